@@ -1,0 +1,1 @@
+"""The store: tables, queries and migrations, for SQLite and PostgreSQL alike."""
