@@ -1,0 +1,161 @@
+"""Guilds, channels and accounts, and what the bot may do in each."""
+
+import time
+import zlib
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+
+from askrelay.sandbox.discord.rules import Json, Refusal
+
+EPOCH_MS = 1_420_070_400_000
+# Whatever must keep its ID from run to run counts from this moment of 2021.
+FOUNDING_MS = 200_000_000_000
+FOUNDED = "2021-05-03T19:33:20+00:00"
+TEXT, DM, THREAD = 0, 1, 11
+PERMISSIONS = {
+    "add_reactions": 1 << 6,
+    "view_channel": 1 << 10,
+    "send_messages": 1 << 11,
+    "embed_links": 1 << 14,
+    "attach_files": 1 << 15,
+    "read_message_history": 1 << 16,
+    "create_public_threads": 1 << 35,
+    "send_messages_in_threads": 1 << 38,
+}
+GRANTED = sum(PERMISSIONS.values())
+
+
+class Snowflakes:
+    """Rising IDs that carry the present time, from which SDKs work out a token's expiry."""
+
+    def __init__(self) -> None:
+        self._last = 0
+
+    def __call__(self) -> str:
+        self._last = max(self._last + 1, (int(time.time() * 1000) - EPOCH_MS) << 22)
+        return str(self._last)
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat()
+
+
+def account(name: str, bot: bool = False) -> Json:
+    return {
+        "id": str(FOUNDING_MS // 2 + zlib.crc32(name.encode()) << 22),
+        "username": name.lower(),
+        "global_name": name,
+        "discriminator": "0",
+        "avatar": None,
+        "bot": bot,
+    }
+
+
+def membership(roles: list[str]) -> Json:
+    return {"roles": roles, "joined_at": FOUNDED, "deaf": False, "mute": False, "flags": 0}
+
+
+def role(role_id: str, name: str, permissions: int = 0) -> Json:
+    return {"id": role_id, "name": name, "permissions": str(permissions), "managed": False}
+
+
+@dataclass
+class Channel:
+    id: str
+    name: str
+    guild: "Guild | None" = None
+    parent: "Channel | None" = None
+    recipient: Json | None = None
+    denied: int = 0
+    archived: bool = False
+    locked: bool = False
+    # The IDs of the messages that everyone sees, oldest first.
+    history: list[int] = field(default_factory=list)
+
+    @property
+    def guild_id(self) -> str | None:
+        return self.guild.id if self.guild else None
+
+    @property
+    def bot_member(self) -> Json | None:
+        return self.guild.bot_member if self.guild else None
+
+    @property
+    def permissions(self) -> int:
+        denied = self.denied | (self.parent.denied if self.parent else 0)
+        return 0 if denied & PERMISSIONS["view_channel"] else GRANTED & ~denied
+
+    def allows(self, permission: str) -> bool:
+        return bool(self.permissions & PERMISSIONS[permission])
+
+    def demand(self, permission: str, code: int = 50013) -> None:
+        if not self.allows(permission):
+            raise Refusal(code)
+
+    def demand_voice(self) -> None:
+        permission = "send_messages_in_threads" if self.parent else "send_messages"
+        self.demand(permission, 50013 if self.guild else 50007)
+
+    def demand_active(self) -> None:
+        if self.archived:
+            raise Refusal(50083)
+
+    def payload(self) -> Json:
+        if not self.guild:
+            return {"id": self.id, "type": DM, "recipients": [self.recipient]}
+        common = {"id": self.id, "guild_id": self.guild.id, "name": self.name, "flags": 0}
+        if self.parent:
+            return common | {
+                "type": THREAD,
+                "parent_id": self.parent.id,
+                "owner_id": self.guild.owner,
+                "message_count": len(self.history),
+                "member_count": 1,
+                "thread_metadata": {
+                    "archived": self.archived,
+                    "locked": self.locked,
+                    "auto_archive_duration": 1440,
+                    "archive_timestamp": FOUNDED,
+                },
+            }
+        if not self.allows("view_channel"):
+            common |= {"name": "___hidden___", "flags": 1 << 17}
+        overwrite = {"id": self.guild.bot_role, "type": 0, "allow": "0", "deny": str(self.denied)}
+        return common | {
+            "type": TEXT,
+            "position": int(self.id) - int(self.guild.id),
+            "parent_id": None,
+            "nsfw": False,
+            "permission_overwrites": [overwrite] if self.denied else [],
+        }
+
+
+class Guild:
+    def __init__(self, index: int, bot: Json) -> None:
+        # Shards are dealt by an ID's timestamp, so neighbours in time land on different ones.
+        base = FOUNDING_MS + index << 22
+        self.id, self.bot_role, self.name = str(base), str(base + 100), f"Server {index + 1}"
+        self.owner: str = account("Owner")["id"]
+        self.channels = [Channel(str(base + n), f"channel-{n}", self) for n in range(1, 26)]
+        self.threads: list[Channel] = []
+        self.bot_member = membership([self.bot_role])
+        managed = {"managed": True, "tags": {"bot_id": bot["id"]}}
+        self.roles = {
+            self.id: role(self.id, "@everyone", GRANTED),
+            self.bot_role: role(self.bot_role, bot["username"], GRANTED) | managed,
+        }
+        self._bot = bot
+
+    def payload(self) -> Json:
+        return {
+            "id": self.id,
+            "name": self.name,
+            "owner_id": self.owner,
+            "unavailable": False,
+            "member_count": 2,
+            "preferred_locale": "en-US",
+            "roles": list(self.roles.values()),
+            "members": [self.bot_member | {"user": self._bot}],
+            "channels": [channel.payload() for channel in self.channels],
+            "threads": [thread.payload() for thread in self.threads if not thread.archived],
+        }

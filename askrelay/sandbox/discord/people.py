@@ -1,0 +1,225 @@
+"""A person at Discord's client. What the client would not let them do raises ValueError."""
+
+import asyncio
+import contextlib
+import secrets
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+from askrelay.sandbox.chat import Delivery, File, Message, Modal
+from askrelay.sandbox.discord.channels import GRANTED, Channel, membership
+from askrelay.sandbox.discord.forms import Entry, fill_modal, fill_options, insist, read_modal
+from askrelay.sandbox.discord.gateway import Event
+from askrelay.sandbox.discord.interactions import (
+    AUTOCOMPLETE,
+    CLICK,
+    COMMAND,
+    DEADLINE,
+    SUBMISSION,
+    Interaction,
+    Interactions,
+)
+from askrelay.sandbox.discord.posts import Post
+from askrelay.sandbox.discord.rules import BUTTON, MESSAGE_MENU, SLASH, Json
+from askrelay.sandbox.discord.world import FILE_LIMIT
+
+
+@dataclass
+class Dispatch(Delivery):
+    """A delivery that remembers its event, so that it can be sent again."""
+
+    event: Event = field(kw_only=True, repr=False)
+
+
+class User:
+    def __init__(
+        self,
+        interactions: Interactions,
+        account: Json,
+        channel: Channel,
+        roles: Sequence[str],
+        locale: str,
+    ) -> None:
+        self.id: str = account["id"]
+        self.channel = channel.id
+        self._interactions, self._world = interactions, interactions.world
+        self._account, self._roles, self._locale = account, list(roles), locale
+
+    @property
+    def modal(self) -> Modal | None:
+        shown = self._interactions.modals.get((self.id, self.channel))
+        return read_modal(shown[0]) if shown else None
+
+    async def say(
+        self,
+        text: str,
+        files: Sequence[File] = (),
+        *,
+        reply_to: Message | None = None,
+        **event_overrides: object,
+    ) -> Message:
+        post, _ = self._write(self._here, text, files, reply_to, event_overrides)
+        return post.seen
+
+    async def mention(
+        self,
+        text: str,
+        files: Sequence[File] = (),
+        *,
+        reply_to: Message | None = None,
+        **event_overrides: object,
+    ) -> Delivery:
+        text = f"<@{self._world.bot['id']}> {text}".rstrip()
+        post, event = self._write(self._here, text, files, reply_to, event_overrides)
+        return Dispatch(time.monotonic(), post.seen, event=event)
+
+    async def dm(self, text: str, files: Sequence[File] = ()) -> Delivery:
+        post, event = self._write(self._world.dm(self._account), text, files, None, {})
+        return Dispatch(time.monotonic(), post.seen, event=event)
+
+    async def react(self, message: Message, emoji: str) -> Delivery:
+        post = self._reactable(message)
+        event = self._world.react(post, emoji, self._account, self._member(post.channel))
+        return Dispatch(time.monotonic(), event=event)
+
+    async def unreact(self, message: Message, emoji: str) -> Delivery:
+        event = self._world.unreact(self._reactable(message), emoji, self._account)
+        return Dispatch(time.monotonic(), event=event)
+
+    async def clear_reactions(self, message: Message, emoji: str | None = None) -> Delivery:
+        event = self._world.clear_reactions(self._reactable(message), emoji)
+        return Dispatch(time.monotonic(), event=event)
+
+    async def command(self, name: str, /, **options: str | float | bool | File) -> Delivery:
+        command, data = self._command(SLASH, name.removeprefix("/"), self._here)
+        if filled := fill_options(command, options, partial(self._upload, data)):
+            data["options"] = filled
+        return await self._deliver(self._begin(COMMAND, data, self._here))
+
+    async def autocomplete(self, name: str, option: str, typed: str) -> list[str]:
+        """The names of the bot's suggestions."""
+        command, data = self._command(SLASH, name.removeprefix("/"), self._here)
+        kinds = {o["name"]: o["type"] for o in command.get("options", ()) if o.get("autocomplete")}
+        insist(option in kinds, f"{option} has no autocomplete")
+        data["options"] = [{"name": option, "type": kinds[option], "value": typed, "focused": True}]
+        interaction = self._begin(AUTOCOMPLETE, data, self._here)
+        await self._deliver(interaction)
+        return [suggestion["name"] for suggestion in interaction.suggestions]
+
+    async def shortcut(self, name: str, message: Message) -> Delivery:
+        post = self._visible(message)
+        _, data = self._command(MESSAGE_MENU, name, post.channel)
+        data["target_id"] = message.id
+        data["resolved"] = {"messages": {message.id: self._world.payload(post, revealed=True)}}
+        return await self._deliver(self._begin(COMMAND, data, post.channel))
+
+    async def click(self, message: Message, label: str) -> Delivery:
+        post = self._visible(message)
+        button = post.buttons.get(label, {})
+        insist("custom_id" in button and not button.get("disabled"), f"no live button {label}")
+        data = {"component_type": BUTTON, "custom_id": button["custom_id"]}
+        return await self._deliver(self._begin(CLICK, data, post.channel, post))
+
+    async def submit(self, values: Mapping[str, Entry] | None = None) -> Delivery:
+        modals, screen = self._interactions.modals, (self.id, self.channel)
+        insist(screen in modals, "no modal is open")
+        modal, opener = modals[screen]
+        data = {"custom_id": modal["custom_id"]}
+        data["components"] = fill_modal(modal, values or {}, partial(self._upload, data))
+        del modals[screen]
+        return await self._deliver(self._begin(SUBMISSION, data, opener.channel, opener.source))
+
+    @property
+    def _here(self) -> Channel:
+        return self._world.channels[self.channel]
+
+    def _member(self, channel: Channel) -> Json | None:
+        return membership(self._roles) if channel.guild else None
+
+    def _visible(self, message: Message) -> Post:
+        insist(not message.deleted and message.only_for in (None, self.id), "no such message")
+        return self._world.posts[message.id]
+
+    def _reactable(self, message: Message) -> Post:
+        post = self._visible(message)
+        insist(not message.only_for, "an ephemeral message takes no reactions")
+        insist(not post.channel.archived, "the thread is archived")
+        return post
+
+    def _attach(self, channel: Channel, file: File) -> Json:
+        insist(len(file.content) <= FILE_LIMIT, f"{file.name} is too large")
+        return self._world.attach(channel, file)
+
+    def _upload(self, data: Json, file: File) -> str:
+        attachment = self._attach(self._here, file) | {"ephemeral": True}
+        data.setdefault("resolved", {"attachments": {}})["attachments"][attachment["id"]] = (
+            attachment
+        )
+        return str(attachment["id"])
+
+    def _write(
+        self,
+        channel: Channel,
+        text: str,
+        files: Sequence[File],
+        reply_to: Message | None,
+        overrides: Json,
+    ) -> tuple[Post, Event]:
+        insist(text.strip() or files, "the message is empty")
+        insist(len(text) <= 4000 and len(files) <= 10, "over 4,000 characters or ten files")
+        insist(not channel.locked, "the thread is locked")
+        post = self._world.draft(channel, self._account, self._member(channel))
+        post.content, post.extra = text, overrides
+        post.reply_to = self._visible(reply_to) if reply_to else None
+        post.attachments = [(self._attach(channel, file), file) for file in files]
+        return post, self._world.publish(post)
+
+    def _command(self, kind: int, name: str, channel: Channel) -> tuple[Json, Json]:
+        """A synced command, and the start of the data that invokes it."""
+        found = [c for c in self._world.commands if c["name"] == name and c["type"] == kind]
+        insist(found, f"{name} is not synced")
+        contexts = found[0]["contexts"] or ([0, 1] if found[0]["dm_permission"] else [0])
+        insist((0 if channel.guild else 1) in contexts, f"{name} is not offered here")
+        return found[0], {"id": found[0]["id"], "name": name, "type": kind}
+
+    def _begin(
+        self, kind: int, data: Json, channel: Channel, source: Post | None = None
+    ) -> Interaction:
+        insist(not channel.archived, "the thread is archived")
+        payload = {
+            "id": self._world.snowflake(),
+            "application_id": self._world.bot["id"],
+            "type": kind,
+            "data": data,
+            "token": secrets.token_urlsafe(48),
+            "version": 1,
+            "channel": channel.payload(),
+            "channel_id": channel.id,
+            "locale": self._locale,
+            "app_permissions": str(channel.permissions),
+            "context": 0 if channel.guild else 1,
+            "authorizing_integration_owners": {"0": channel.guild_id or "0"},
+            "attachment_size_limit": FILE_LIMIT,
+            "entitlements": [],
+        }
+        if member := self._member(channel):
+            payload["member"] = member | {"user": self._account, "permissions": str(GRANTED)}
+            payload["guild"] = {"id": channel.guild_id, "locale": "en-US", "features": []}
+            payload |= {"guild_id": channel.guild_id, "guild_locale": "en-US"}
+        else:
+            payload["user"] = self._account
+        if source:
+            payload["message"] = self._world.payload(source)
+        interaction = Interaction(payload, channel, self._account, source, self.channel)
+        self._interactions.by_token[payload["token"]] = interaction
+        return interaction
+
+    async def _deliver(self, interaction: Interaction) -> Delivery:
+        event = Event("INTERACTION_CREATE", interaction.payload, interaction.channel.guild_id)
+        self._world.gateway.dispatch(event)
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(DEADLINE):
+                await interaction.acked.wait()
+        return Dispatch(interaction.sent_at, acked_at=interaction.acked_at, event=event)
