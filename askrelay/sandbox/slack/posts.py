@@ -1,0 +1,124 @@
+"""A Slack message: what was sent, what people see of it, and what the API says about it."""
+
+import time
+from dataclasses import dataclass, field
+
+from askrelay.sandbox.chat import Message, Version
+from askrelay.sandbox.slack import blocks, text
+from askrelay.sandbox.slack.wire import APP_ID, BOT_ID, Json, flag, present, require
+
+
+@dataclass(frozen=True)
+class Content:
+    text: str
+    blocks: list[Json]
+    metadata: Json | None = None
+    # Whether a bare @here in `text` notifies.
+    link_names: bool = False
+
+    @classmethod
+    def of(cls, args: Json) -> "Content":
+        """Check the arguments that all ways of posting share."""
+        fallback, parts = args.get("text") or "", args.get("blocks") or []
+        require(isinstance(fallback, str), "invalid_arguments")
+        if markdown := args.get("markdown_text"):
+            require(not fallback and not parts, "markdown_text_conflict")
+            parts = [{"type": "markdown", "text": markdown}]
+        require(fallback or parts, "no_text")
+        blocks.check_message(parts)
+        if metadata := args.get("metadata"):
+            fits = isinstance(metadata, dict) and isinstance(metadata.get("event_payload"), dict)
+            require(fits and metadata.get("event_type"), "invalid_metadata_format")
+        link_names = flag(args.get("link_names")) or args.get("parse") == "full"
+        return cls(fallback, parts, metadata, link_names)
+
+
+@dataclass
+class Stream:
+    started: float
+    # "markdown_text" or "chunks", whichever came first.
+    mode: str | None = None
+
+
+@dataclass
+class Post(Message):
+    workspace: str = ""
+    # The `text` field of the wire, which is only a fallback when there are blocks.
+    fallback: str = ""
+    blocks: list[Json] = field(default_factory=list)
+    metadata: Json | None = None
+    shared: list[Json] = field(default_factory=list)
+    replies: list["Post"] = field(default_factory=list, repr=False)
+    unfurls: bool = False
+    stream: Stream | None = None
+
+    @property
+    def streaming(self) -> bool:
+        return self.stream is not None and time.monotonic() - self.stream.started < 300
+
+    def show(self, content: Content) -> None:
+        """Make this the newest version."""
+        self.fallback, self.blocks = content.text, content.blocks
+        self.metadata = content.metadata or self.metadata
+        self.pinged |= text.pings(content.text, bare=content.link_names)
+        self.previews |= self.unfurls and text.has_link(content.text)
+        body: list[str] = []
+        self.small_print, self.buttons = [], {}
+        for block in content.blocks:
+            if block["type"] == "markdown":
+                body.append(block["text"])
+            elif block["type"] == "context":
+                self.small_print += [e["text"] for e in block["elements"] if blocks.is_text(e)]
+            elif block["type"] in ("section", "header") and "text" in block:
+                body.append(block["text"]["text"])
+            elif block["type"] == "rich_text":
+                body.append("".join(e["text"] for e in blocks.walk(block) if blocks.is_text(e)))
+            for part in blocks.walk(block):
+                self._notice(part)
+        self.text = "\n\n".join(body) if content.blocks else content.text
+        self.versions.append(Version(time.monotonic(), self.text))
+
+    def _notice(self, part: Json) -> None:
+        watching = self.unfurls and not self.previews
+        match part.get("type"):
+            case "markdown":
+                self.pinged |= text.markdown_pings(part["text"])
+                self.previews |= watching and text.markdown_has_link(part["text"])
+            case "mrkdwn":
+                self.pinged |= text.pings(part["text"], bare=not part.get("verbatim"))
+                self.previews |= watching and text.has_link(part["text"])
+            case "link":
+                self.previews |= watching
+            case "user" | "usergroup":
+                self.pinged.add(part[f"{part['type']}_id"])
+            case "broadcast":
+                self.pinged.add(f"@{part['range']}")
+            case "button":
+                self.buttons[part["text"]["text"]] = part.get("action_id", "")
+
+    def json(self, *, all_metadata: bool = True, with_blocks: bool = True) -> Json:
+        """Replies to writes go without the blocks, which spares each edit a Markdown parse."""
+        metadata = self.metadata
+        if metadata and not all_metadata:
+            metadata = {"event_type": metadata["event_type"]}
+        replies = sum(not reply.deleted for reply in self.replies)
+        return {
+            "type": "message",
+            "ts": self.id,
+            "user": self.author,
+            "team": self.workspace,
+            "text": self.fallback,
+            **present(
+                bot_id=self.from_bot and BOT_ID,
+                app_id=self.from_bot and APP_ID,
+                blocks=with_blocks and blocks.expanded(self.blocks),
+                thread_ts=self.parent or (replies and self.id),
+                reply_count=replies,
+                metadata=metadata,
+                files=self.shared,
+                reactions=[
+                    {"name": name, "users": sorted(users), "count": len(users)}
+                    for name, users in self.reactions.items()
+                ],
+            ),
+        }

@@ -1,0 +1,294 @@
+"""The stand-in itself: the door to the Web API, and the controls that tests hold."""
+
+import base64
+import contextlib
+import json
+import math
+import secrets
+import time
+from collections.abc import Iterable
+from typing import Literal
+
+from aiohttp import web
+
+from askrelay.sandbox.chat import Delivery, Message
+from askrelay.sandbox.server import Call, StandIn, Window
+from askrelay.sandbox.slack.courier import Courier, Envelope
+from askrelay.sandbox.slack.files import Files
+from askrelay.sandbox.slack.methods import METHODS, Request
+from askrelay.sandbox.slack.oauth import OAuth
+from askrelay.sandbox.slack.responses import Responses
+from askrelay.sandbox.slack.state import Install, State
+from askrelay.sandbox.slack.user import User
+from askrelay.sandbox.slack.views import View
+from askrelay.sandbox.slack.wire import APP_ID, BOT_USER, Json, Refusal, present, require
+
+SCOPES = (
+    "commands",
+    "chat:write",
+    "app_mentions:read",
+    "im:history",
+    "channels:history",
+    "groups:history",
+    "mpim:history",
+    "channels:join",
+    "files:read",
+    "files:write",
+    "reactions:read",
+    "reactions:write",
+    "users:read",
+)
+
+
+class _RateLimited(Exception):
+    def __init__(self, seconds: float) -> None:
+        self.seconds = seconds
+
+
+class Slack(StandIn):
+    bot_user = BOT_USER
+
+    def __init__(
+        self,
+        *,
+        latency: float = 0.0,
+        rates: bool = True,
+        workspaces: int = 1,
+        scopes: Iterable[str] | None = None,
+    ) -> None:
+        super().__init__(latency=latency)
+        self.scopes = set(SCOPES if scopes is None else scopes)
+        self.limits = _limits() if rates else {}
+        # Seconds to acknowledge a payload or to use a trigger.
+        self.deadline = 3.0
+        # Set to a loopback URL to get signed requests there in place of Socket Mode.
+        self.request_url: str | None = None
+        self.file_shape: Literal["hosted", "connect", "external"] = "hosted"
+        self.state = State()
+        self.messages = self.state.messages
+        self.bot_tokens = {
+            f"T{n}": self.state.issue(Install(self.state.workspace(f"T{n}")))
+            for n in range(1, workspaces + 1)
+        }
+        self.bot_token = self.bot_tokens["T1"]
+        self.app_token = f"xapp-1-{secrets.token_hex(12)}"
+        self.client_id = "1000.2000"
+        self.client_secret, self.signing_secret = secrets.token_hex(16), secrets.token_hex(16)
+        self.courier, self.files = Courier(self), Files(self)
+        self.oauth, self.responses = OAuth(self), Responses(self)
+        self.app.router.add_route("*", "/api/{method}", self._call)
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.courier.close()
+        await super().__aexit__()
+
+    @property
+    def api_url(self) -> str:
+        return f"{self.url}/api/"
+
+    @property
+    def env(self) -> dict[str, str]:
+        return {
+            "SLACK_BOT_TOKEN": self.bot_token,
+            "SLACK_APP_TOKEN": self.app_token,
+            "SLACK_API_URL": self.api_url,
+        }
+
+    @property
+    def connections(self) -> int:
+        return len(self.courier.sockets)
+
+    def user(
+        self,
+        id: str = "U1",
+        *,
+        channel: str = "C1",
+        workspace: str = "T1",
+        name: str | None = None,
+        locale: str = "en-US",
+        team: str | None = None,
+    ) -> User:
+        """A person in a channel. Asking for them again keeps what the defaults do not say."""
+        person = self.state.person(workspace, id)
+        person.name, person.team = name or person.name, team or person.team
+        person.locale = person.locale if locale == "en-US" else locale
+        return User(self, person, self.state.channel(workspace, channel))
+
+    def channel(
+        self,
+        id: str,
+        *,
+        member: bool = False,
+        private: bool = False,
+        archived: bool = False,
+        workspace: str = "T1",
+    ) -> None:
+        """Declare or change a channel. One that is never declared is public and has the bot."""
+        channel = self.state.channel(workspace, id)
+        channel.member, channel.archived = member, archived
+        channel.private = private or channel.direct
+
+    def delete(self, message: Message) -> None:
+        message.deleted = True
+
+    def authorize(
+        self,
+        workspace: str = "T2",
+        *,
+        enterprise: str | None = None,
+        org_wide: bool = False,
+        expires_in: int | None = None,
+    ) -> str:
+        """Approve an install, as a person does in the browser, and return the OAuth code."""
+        home = self.state.workspace(workspace)
+        home.enterprise = enterprise or home.enterprise
+        if org_wide and not home.enterprise:
+            raise ValueError("An org-wide install needs an enterprise.")
+        code = secrets.token_hex(12)
+        self.state.codes[code] = Install(home, org_wide, expires_in)
+        return code
+
+    async def uninstall(self, workspace: str) -> None:
+        for event in self.oauth.revoke(workspace):
+            await self.send_event(event, workspace)
+
+    async def drop_sockets(self) -> None:
+        await self.courier.drop_sockets()
+
+    async def send_event(self, event: Json, workspace: str = "T1") -> Delivery:
+        return await self.courier.deliver(self._envelope(event, workspace))
+
+    async def redeliver(self, delivery: Delivery) -> Delivery:
+        if not isinstance(delivery, Envelope) or delivery.kind != "events_api":
+            raise ValueError("Slack only redelivers events.")
+        again = Envelope(time.monotonic(), delivery.message, payload=delivery.payload)
+        again.attempt = delivery.attempt + 1
+        return await self.courier.deliver(again)
+
+    def announce(self, event: Json, workspace: str) -> None:
+        """Send an event without waiting for its ack."""
+        self.courier.spawn(self.courier.deliver(self._envelope(event, workspace)))
+
+    def installed(self, workspace: str) -> tuple[str | None, bool]:
+        """The workspace's Grid, and whether the app is installed for all of it."""
+        grid = self.state.workspace(workspace).enterprise
+        return grid, grid in self.state.org_wide
+
+    def view_json(self, view: View) -> Json:
+        return view.json(lambda file: self.files.share(file, view.workspace))
+
+    def require_scope(self, scope: str) -> None:
+        if scope not in self.scopes:
+            raise Refusal("missing_scope", needed=scope, provided=",".join(sorted(self.scopes)))
+
+    def spend(self, *buckets: tuple[str, str]) -> None:
+        """Count one call in each (limit, key), or in none if any of them is spent."""
+        windows = [(self.limits[name], key) for name, key in buckets if name in self.limits]
+        if waits := [
+            window.reset_after(key) for window, key in windows if not window.remaining(key)
+        ]:
+            raise _RateLimited(max(waits))
+        for window, key in windows:
+            window.take(key)
+
+    def failure(self, status: int) -> web.StreamResponse:
+        return _too_many(1) if status == 429 else super().failure(status)
+
+    def _envelope(self, event: Json, workspace: str) -> Envelope:
+        grid, org_wide = self.installed(workspace)
+        authorization = {
+            "enterprise_id": grid,
+            "team_id": None if org_wide else workspace,
+            "user_id": BOT_USER,
+            "is_bot": True,
+            "is_enterprise_install": org_wide,
+        }
+        payload = {
+            "type": "event_callback",
+            "team_id": workspace,
+            "api_app_id": APP_ID,
+            "event": {"event_ts": self.state.new_ts(), **event},
+            "event_id": self.state.new_id("Ev"),
+            "event_time": int(time.time()),
+            "authorizations": [authorization],
+            "is_ext_shared_channel": event.get("user_team", workspace) != workspace,
+            **present(enterprise_id=grid),
+        }
+        return Envelope(time.monotonic(), payload=payload)
+
+    async def _call(self, request: web.Request) -> web.StreamResponse:
+        name, args = request.match_info["method"], await _arguments(request)
+
+        async def act(call: Call) -> web.StreamResponse:
+            try:
+                if args is None:
+                    raise Refusal("invalid_json")
+                reply = {"ok": True, **self._act(name, args, request.headers.get("Authorization"))}
+            except Refusal as refusal:
+                call.error = refusal.error
+                reply = {"ok": False, "error": refusal.error, **refusal.fields}
+            except _RateLimited as limited:
+                call.error = "ratelimited"
+                return _too_many(limited.seconds)
+            scopes = {"x-oauth-scopes": ",".join(sorted(self.scopes))}
+            return web.json_response(reply, headers=scopes if name == "auth.test" else None)
+
+        return await self.serve(request, name, args, act)
+
+    def _act(self, name: str, args: Json, authorization: str | None) -> Json:
+        scheme, _, credential = (authorization or "").partition(" ")
+        token = credential if scheme == "Bearer" else args.get("token", "")
+        if name == "oauth.v2.access":
+            if scheme == "Basic":
+                id, _, secret = base64.b64decode(credential).decode().partition(":")
+                args = {**args, "client_id": id, "client_secret": secret}
+            return self.oauth.access(args)
+        if name == "apps.connections.open":
+            require(token, "not_authed")
+            require(token not in self.state.tokens, "not_allowed_token_type")
+            require(token == self.app_token, "invalid_auth")
+            self.spend((name, APP_ID))
+            return {"url": self.courier.socket_url()}
+        require(name in METHODS, "unknown_method")
+        if token == self.app_token:
+            require(name == "auth.test", "not_allowed_token_type")
+            return {"app_name": "askrelay", "app_id": APP_ID}
+        install, method = self.state.authenticate(token), METHODS[name]
+        if method.scope:
+            self.require_scope(method.scope)
+        # chat.postMessage is counted by channel, once that is known.
+        if name != "chat.postMessage":
+            self.spend((name, install.workspace.id))
+        return method.act(Request(self, install, args))
+
+
+def _limits() -> dict[str, Window]:
+    return {
+        **{name: Window(m.per_minute, 60) for name, m in METHODS.items() if m.per_minute},
+        "chat.postMessage": Window(1, 1),
+        "chat.postMessage/workspace": Window(300, 60),
+        "apps.connections.open": Window(50, 60),
+    }
+
+
+def _too_many(seconds: float) -> web.StreamResponse:
+    headers = {"Retry-After": str(math.ceil(seconds))}
+    return web.json_response({"ok": False, "error": "ratelimited"}, status=429, headers=headers)
+
+
+async def _arguments(request: web.Request) -> Json | None:
+    """The query and the body as one mapping, or None for a body that is not a JSON object."""
+    args: Json = dict(request.query)
+    if request.content_type != "application/json":
+        args.update(await request.post())
+    elif body := await request.read():
+        try:
+            args.update(json.loads(body))
+        except (ValueError, TypeError):
+            return None
+    for key in ("blocks", "chunks", "files", "metadata", "view"):
+        if isinstance(args.get(key), str):
+            # Left as a string, it is refused by the method in that method's own words.
+            with contextlib.suppress(ValueError):
+                args[key] = json.loads(args[key])
+    return args
