@@ -1,0 +1,73 @@
+"""How Dify checks a run's inputs against the form, and turns them into a prompt."""
+
+import re
+from typing import Any
+
+from askrelay.sandbox.dify.apps import App
+from askrelay.sandbox.dify.errors import invalid, plain
+from askrelay.sandbox.model import Json
+
+FILE_KINDS = ("file", "file-list")
+SLOT = re.compile(r"\{\{([a-zA-Z_]\w{0,29})\}\}", re.ASCII)
+TICKS = dict.fromkeys(("true", "1", "yes", "on"), True) | dict.fromkeys(
+    ("false", "0", "no", "off"), False
+)
+
+
+def check(app: App, given: Json) -> Json:
+    """A value for each variable. One left out is None: the form's default is never used."""
+    return {
+        spec["variable"]: _value(kind, spec, given.get(spec["variable"]))
+        for kind, spec in app.variables
+        if kind != "external_data_tool"
+    }
+
+
+def render(app: App, inputs: Json) -> str:
+    """The prompt, with the changes that Dify makes to people's text."""
+    values = {name: SLOT.sub(r"{\1}", str(value)) for name, value in inputs.items()}
+    if app.template is None:
+        names = (spec["variable"] for kind, spec in app.variables if kind not in FILE_KINDS)
+        prompt = " ".join(values[name] for name in names if name in values)
+    else:
+        prompt = SLOT.sub(lambda slot: values.get(slot[1], f"{{{slot[1]}}}"), app.template)
+    return re.sub(r"<\|.*?\|>", "", prompt)
+
+
+def _value(kind: str, spec: Json, value: Any) -> Any:
+    name, limit = spec["variable"], spec.get("max_length")
+    if value is None:
+        if spec.get("required"):
+            raise invalid(f"{name} is required in input form")
+        return None
+    if kind in ("text-input", "paragraph", "select") and not isinstance(value, str):
+        raise invalid(f"(type '{kind}') {name} in input form must be a string")
+    match kind:
+        case "text-input" | "paragraph" if limit and len(value) > limit:
+            raise invalid(f"{name} in input form must be less than {limit} characters")
+        case "select" if value not in (options := spec.get("options", [])):
+            raise invalid(f"{name} in input form must be one of the following: {options}")
+        case "number":
+            return _number(name, value)
+        case "checkbox" if isinstance(value, str | int):
+            value = TICKS.get(str(value).strip().lower(), value)
+        case "file" if not isinstance(value, dict):
+            raise invalid(f"{name} in input form must be a file")
+        case "file-list" if not isinstance(value, list):
+            raise invalid(f"{name} in input form must be a list of files")
+        case "file-list" if limit and len(value) > limit:
+            raise invalid(f"{name} in input form must be less than {limit} files")
+    return value.replace("\0", "") if isinstance(value, str) else value
+
+
+def _number(name: str, value: object) -> float | None:
+    if isinstance(value, int | float):
+        return value
+    if not isinstance(value, str):
+        raise plain(500)
+    if not value.strip():
+        return None
+    try:
+        return float(value) if "." in value else int(value)
+    except ValueError:
+        raise invalid(f"{name} in input form must be a valid number") from None

@@ -1,0 +1,48 @@
+"""Recordings of a real Dify server: `NAME.http` is the exchange, `NAME.body` the reply's bytes."""
+
+import ast
+import json
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+REQUEST_LINE = re.compile(r"> (\w+) (\S+) +\(app: (\w+)\)")
+
+
+@dataclass(frozen=True)
+class Recording:
+    name: str
+    method: str
+    # With the `/v1` prefix and any query string.
+    path: str
+    # None where the request had no valid key.
+    app: str | None
+    # The JSON sent, or None. For an upload, httpx's arguments, with "N bytes" for the content.
+    request: Any
+    status: int
+    # Names are in lower case.
+    headers: dict[str, str]
+    body: bytes
+
+
+def load(reference: Path) -> dict[str, Recording]:
+    return {path.stem: _parse(path) for path in sorted((reference / "dify-wire").glob("*.http"))}
+
+
+def _parse(path: Path) -> Recording:
+    first, second, *rest = path.read_text(encoding="utf-8").split("\n")
+    method, target, app = REQUEST_LINE.fullmatch(first).groups()
+    sent = second.removeprefix(">").strip()
+    read = ast.literal_eval if sent.startswith("{'") else json.loads
+    status, *headers = (line.removeprefix("< ") for line in rest if line.startswith("< "))
+    return Recording(
+        name=path.stem,
+        method=method,
+        path=target,
+        app=None if app == "None" else app,
+        request=read(sent) if sent else None,
+        status=int(status),
+        headers=dict(header.split(": ", 1) for header in headers),
+        body=path.with_suffix(".body").read_bytes(),
+    )
