@@ -1,0 +1,141 @@
+"""The configured apps, with what each has last said about itself."""
+
+import asyncio
+import logging
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from bot.access import barrier
+from bot.backend import Backend, Profile
+from bot.errors import BackendError, InvalidInputs, Refusal, Unreachable
+from bot.forms import Form, Value, fold
+from bot.policy import Access, AppPolicy, Policy
+from bot.questions import Person, Place
+from bot.text import listing, shorten
+
+log = logging.getLogger(__name__)
+
+REFRESH_SECONDS = 60.0
+DESCRIBE_SECONDS = 10.0
+_PLACEHOLDER = re.compile(r"\{(user_name|user_locale)\}")
+
+
+@dataclass(eq=False)
+class App:
+    name: str
+    backend: Backend
+    policy: AppPolicy = field(default_factory=AppPolicy)
+    # None until the app has answered once. After that the last good one stands.
+    known: Profile | None = None
+    trouble: BackendError | None = None
+
+    @property
+    def profile(self) -> Profile:
+        if self.known is None:
+            raise Refusal(f"{self.name} is not ready. {self.trouble or 'Try again in a moment.'}")
+        return self.known
+
+    @property
+    def description(self) -> str:
+        theirs = self.known and (self.known.description or self.known.title)
+        return self.policy.description or theirs or f"Ask {self.name}"
+
+    @property
+    def wants_identity(self) -> bool:
+        """Whether a preset uses the asker's name or locale, which may cost a call to learn."""
+        return any(_PLACEHOLDER.search(str(value)) for value in self.policy.presets.values())
+
+    def inputs(self, values: Mapping[str, Value], asker: Person) -> dict[str, Value]:
+        """Every input's value: the person's, the operator's presets, and the form's defaults."""
+        facts = {"user_name": asker.name or asker.id, "user_locale": asker.locale}
+        fields = []
+        for entry in self.profile.form.fields:
+            if entry.hidden and isinstance(entry.default, str):
+                # A long display name is no reason to refuse someone.
+                filled = _PLACEHOLDER.sub(lambda name: facts[name[1]], entry.default)
+                if filled != entry.default:
+                    entry = replace(entry, default=filled[: entry.max_length] or None)
+            fields.append(entry)
+        return Form(tuple(fields)).fill(values)
+
+    async def refresh(self) -> bool:
+        """Ask the app to describe itself. True if the description has changed."""
+        before = self.known
+        try:
+            async with asyncio.timeout(DESCRIBE_SECONDS):
+                self.known, self.trouble = self._with_presets(await self.backend.describe()), None
+        except TimeoutError:
+            self.trouble = Unreachable("Its server did not answer in time. Try again in a minute.")
+        except BackendError as error:
+            self.trouble = error
+        return self.known != before
+
+    def preset_problems(self) -> Iterator[str]:
+        fields = {entry.name: entry for entry in self.profile.form.fields}
+        for name, value in self.policy.presets.items():
+            if name not in fields:
+                yield f"{name} is not an input. The app has {listing(fields or ['none'])}."
+            elif not _PLACEHOLDER.search(str(value)):
+                try:
+                    Form((fields[name],)).fill({})
+                except InvalidInputs as problem:
+                    yield str(problem)
+
+    def _with_presets(self, profile: Profile) -> Profile:
+        presets = self.policy.presets
+        fields = tuple(
+            replace(entry, hidden=True, default=presets[entry.name])
+            if entry.name in presets
+            else entry
+            for entry in profile.form.fields
+        )
+        return replace(profile, form=Form(fields))
+
+
+class Catalog:
+    def __init__(self, apps: Sequence[App], policy: Policy) -> None:
+        self._apps = {fold(app.name): app for app in apps}
+        self._policy = policy
+        self.on_change: list[Callable[[], None]] = []
+
+    def __iter__(self) -> Iterator[App]:
+        return iter(self._apps.values())
+
+    def find(self, name: str) -> App | None:
+        return self._apps.get(fold(name))
+
+    def choose(self, name: str, place: Place) -> App:
+        """The app of this name or, given none, the default for this place."""
+        channels = self._policy.channels
+        name = name or channels.get(place.channel) or channels.get(place.parent) or ""
+        if app := self.find(name or self._policy.default_app or next(iter(self)).name):
+            return app
+        raise Refusal(f"There is no app called “{shorten(name, 40)}”. Ask for help to list them.")
+
+    def rules(self, app: App) -> tuple[Access, ...]:
+        return self._policy.access, app.policy.access
+
+    def check_access(self, app: App, person: Person, place: Place) -> None:
+        if reason := barrier(self.rules(app), person, place):
+            raise Refusal(f"{app.name} {reason}. The bot's operator can change that.")
+
+    def open_to(self, person: Person, place: Place) -> list[App]:
+        return [app for app in self if not barrier(self.rules(app), person, place)]
+
+    async def watch(self) -> None:
+        await asyncio.gather(*map(self._keep_fresh, self))
+
+    async def _keep_fresh(self, app: App) -> None:
+        pause = 0.5
+        while True:
+            pause = min(pause * 2, REFRESH_SECONDS / 2) if app.trouble else 0.5
+            await asyncio.sleep(pause if app.trouble else REFRESH_SECONDS)
+            was_down = app.trouble
+            if await app.refresh():
+                for listener in self.on_change:
+                    listener()
+            if app.trouble and not was_down:
+                log.warning("%s is down: %s (%s)", app.name, app.trouble, app.trouble.detail)
+            elif was_down and not app.trouble:
+                log.info("%s is up", app.name)

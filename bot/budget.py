@@ -1,0 +1,241 @@
+"""The edit budget: every answer that shares a rate limit shares one bucket.
+
+An answer that is shown unfinished holds a reserved call for its final text. What remains is
+spread over the time that the answers are expected to last, and goes to whoever has waited longest.
+All time comes from the event loop, so tests can run this in virtual time.
+"""
+
+import asyncio
+from bisect import bisect_right, insort
+from collections.abc import AsyncIterator, Callable
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from dataclasses import dataclass
+from weakref import WeakValueDictionary
+
+from bot.errors import RateLimited
+
+BRISK = 0.45  # Seconds between edits while there is plenty. Faster is no easier to read.
+HEADROOM = 0.1  # The part of a bucket that progress leaves for whoever asks next.
+SHORT_WINDOW = 10.0  # In a window this short, a borrowed call is back before it is missed.
+TRANSIT = 1.0  # A call is taken to have reached the platform by its reply, or after this long.
+PEER_MEMORY = 120.0  # A silent replica's reservations lapse.
+
+
+def now() -> float:
+    return asyncio.get_running_loop().time()
+
+
+@dataclass(frozen=True)
+class Rate:
+    """At most `calls` in any `seconds`, for everything that names the same `key`."""
+
+    key: str
+    calls: int
+    seconds: float
+    # A wider limit that these calls count against too.
+    within: "Rate | None" = None
+    # Whether other replicas draw on it as well.
+    shared: bool = False
+
+
+@dataclass(frozen=True)
+class Spending:
+    """What one replica tells the others about a shared bucket."""
+
+    rate: Rate
+    spent: bool
+    reserved: int
+    pause: float = 0.0
+
+
+class Bucket:
+    def __init__(self, rate: Rate, budget: "Budget") -> None:
+        self.rate, self.budget = rate, budget
+        self.seats: set[Seat] = set()
+        self._outer = budget.bucket(rate.within) if rate.within else None
+        self._returns: list[float] = []  # When each spent call is available again, in order.
+        self._queued = 0
+        self._paused_until = 0.0
+        self._penalty = 0
+        self._peers: dict[str, tuple[int, float]] = {}
+
+    @property
+    def capacity(self) -> int:
+        """The stated limit, lowered by each 429 and raised by one for each quiet window."""
+        forgiven = int(max(0.0, now() - self._paused_until) / self.rate.seconds)
+        lowered = self.rate.calls - max(0, self._penalty - forgiven)
+        return max(lowered, min(2, self.rate.calls))
+
+    @property
+    def reserved(self) -> int:
+        theirs = sum(count for count, until in self._peers.values() if until > now())
+        return theirs + sum(seat.held for seat in self.seats)
+
+    @property
+    def idle(self) -> bool:
+        untroubled = self.capacity == self.rate.calls and now() >= self._paused_until
+        return untroubled and not self._spent() and not self.reserved
+
+    def spare(self, horizon: float = 0.0) -> int:
+        """The calls that nobody has a claim on, now or within `horizon` seconds."""
+        if now() + horizon < self._paused_until or (self._outer and not self._outer.spare(horizon)):
+            return 0
+        # Two replicas may reach for the last call before either has heard of the other.
+        margin = 1 if self._peers and self.rate.seconds > SHORT_WINDOW else 0
+        spent = self._spent() - bisect_right(self._returns, now() + horizon)
+        return max(0, self.capacity - spent - self.reserved - self._queued - margin)
+
+    def affords(self, calls: int, patience: float) -> bool:
+        """Whether so many more calls could all be made within about `patience` seconds."""
+        later_windows = int(patience / self.rate.seconds) * self.capacity
+        return self.spare() + max(0, later_windows - self._queued) >= calls
+
+    @asynccontextmanager
+    async def call(self, *, reserved: bool = False) -> AsyncIterator[None]:
+        """Wait until the limit allows a call, and count the one that is made inside."""
+        borrows = reserved or self.rate.seconds <= SHORT_WINDOW
+        async with AsyncExitStack() as outer:
+            self._queued += 1
+            try:
+                while (wait := self._wait(0 if borrows else self.reserved)) > 0:
+                    await asyncio.sleep(wait)
+            finally:
+                self._queued -= 1
+            latest = now() + TRANSIT + self.rate.seconds
+            insort(self._returns, latest)
+            self.announce(spent=True)
+            if self._outer:
+                await outer.enter_async_context(self._outer.call())
+            try:
+                yield
+            except RateLimited as limited:
+                # The wider limit is not told: nothing says that the 429 came from it.
+                await outer.aclose()
+                self._pause(limited.seconds)
+                self.announce(pause=limited.seconds)
+                raise
+            finally:
+                if (returns := now() + self.rate.seconds) < latest + TRANSIT:
+                    with suppress(ValueError):
+                        self._returns.remove(latest)
+                    insort(self._returns, returns)
+
+    def announce(self, *, spent: bool = False, pause: float = 0.0) -> None:
+        self.budget.keep(self)
+        if self.rate.shared:
+            held = sum(seat.held for seat in self.seats)
+            self.budget.tell_peers(Spending(self.rate, spent, held, pause))
+
+    def hear(self, peer: str, news: Spending) -> None:
+        self._peers[peer] = (news.reserved, now() + PEER_MEMORY)
+        if news.spent:
+            insort(self._returns, now() + self.rate.seconds + TRANSIT / 4)
+        if news.pause:
+            self._pause(news.pause)
+        self.budget.keep(self)
+
+    def _pause(self, seconds: float) -> None:
+        if now() >= self._paused_until:  # Calls that were in flight together are one lesson.
+            self._penalty = self.rate.calls - self.capacity + max(1, self.capacity // 5)
+        self._paused_until = max(self._paused_until, now() + seconds)
+
+    def _spent(self) -> int:
+        del self._returns[: bisect_right(self._returns, now())]
+        return len(self._returns)
+
+    def _wait(self, keep: int) -> float:
+        if self._spent() + keep < self.capacity:
+            return self._paused_until - now()
+        # Look again soon: a call in flight comes back earlier than it is booked to.
+        return min(0.05, max(0.001, self._returns[0] - now())) if self._returns else 0.05
+
+
+class Seat:
+    """One answer's standing in the bucket that its edits draw on."""
+
+    def __init__(self, bucket: Bucket) -> None:
+        self.bucket = bucket
+        self.held = False
+        self._seeking = False
+        self._waiting = False
+        self._began = self._last_write = now()
+        bucket.seats.add(self)
+
+    def reserve(self, posts: Bucket) -> bool:
+        """Hold a call for the final text, if there is one and a page can be posted right now."""
+        needed = 1
+        if posts is self.bucket:
+            # The post itself, and those of the answers that will have to be posted whole.
+            needed += 1 + sum(s._seeking for s in self.bucket.seats if s._began < self._began)
+        self._seeking = self.bucket.spare() < needed
+        if not self._seeking and posts.spare():
+            self.held = True
+            self.bucket.announce()
+        return self.held
+
+    def release(self) -> None:
+        self._seeking = self._waiting = False
+        if self.held:
+            self.held = False
+            self.bucket.announce()
+
+    def leave(self) -> None:
+        self.release()
+        self.bucket.seats.discard(self)
+
+    def wrote(self) -> None:
+        self._last_write, self._waiting = now(), False
+
+    def delay(self, *, urgent: bool) -> float:
+        """Seconds to wait before asking again, or 0 if an unfinished text may be sent now."""
+        bucket, budget = self.bucket, self.bucket.budget
+        self._waiting = True
+        kept = int(bucket.capacity * HEADROOM) + 2 * sum(seat._seeking for seat in bucket.seats)
+        if urgent:
+            return 0.0 if bucket.spare() else BRISK / 2
+        age = now() - self._began
+        # An answer that has outlasted the usual length is likely to go on for a while yet.
+        horizon = min(max(budget.usual_length - age, age / 2), bucket.rate.seconds)
+        fair = bucket.reserved * horizon / max(bucket.spare(horizon) - kept, 0.5)
+        if (due := self._last_write + max(fair, BRISK * budget.strain) - now()) > 0.001:
+            return min(due, budget.strain)
+        ahead = sum(s._waiting and s._last_write < self._last_write for s in bucket.seats)
+        return 0.0 if bucket.spare() > kept + ahead else BRISK / 2 * budget.strain
+
+
+class Budget:
+    """All buckets, and what their pacing has in common."""
+
+    def __init__(self, tell_peers: Callable[[Spending], None] = lambda _: None) -> None:
+        self.tell_peers = tell_peers
+        # How many times slower than brisk the process can afford to edit.
+        self.strain = 1.0
+        self.usual_length = 20.0
+        self._buckets: WeakValueDictionary[str, Bucket] = WeakValueDictionary()
+        self._kept: set[Bucket] = set()
+
+    def bucket(self, rate: Rate) -> Bucket:
+        if (bucket := self._buckets.get(rate.key)) is None:
+            bucket = self._buckets[rate.key] = Bucket(rate, self)
+        return bucket
+
+    def keep(self, bucket: Bucket) -> None:
+        """Remember a bucket's calls even when no answer is using it."""
+        self._kept.add(bucket)
+
+    def learn_length(self, seconds: float) -> None:
+        self.usual_length += (seconds - self.usual_length) / 20
+
+    def learn_lag(self, seconds: float) -> None:
+        """A loop that runs late is short of CPU, and progress edits are the work that can wait."""
+        self.strain = (
+            min(40.0, self.strain * 1.25) if seconds > 0.03 else max(1, self.strain * 0.98)
+        )
+
+    async def watch(self) -> None:
+        while True:
+            for _ in range(100):
+                due = now() + 0.1
+                await asyncio.sleep(0.1)
+                self.learn_lag(now() - due)
+            self._kept = {bucket for bucket in self._kept if not bucket.idle}

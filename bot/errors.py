@@ -1,0 +1,109 @@
+"""Every error that askrelay raises on purpose. Each one's text is fit to show to a person."""
+
+from collections.abc import Mapping
+
+
+class RelayError(Exception):
+    pass
+
+
+class ConfigError(RelayError):
+    """The operator has to change a setting or a credential."""
+
+
+class StoreError(RelayError):
+    """The database did not take a read or a write. Nothing was half written."""
+
+
+class Refusal(RelayError):
+    """A person asked for something that cannot be done. They are told in private."""
+
+
+class InvalidInputs(Refusal):
+    """Values that the app's form does not accept, with a sentence for each input by name."""
+
+    def __init__(self, problems: Mapping[str, str]) -> None:
+        super().__init__(" ".join(problems.values()))
+        self.problems = problems
+
+
+class MissingInputs(InvalidInputs):
+    """Nothing is wrong but for required inputs that are empty, so a form can finish the job."""
+
+
+class BackendError(RelayError):
+    """A completion backend failed. `detail` is its own wording, which only the log may hold."""
+
+    def __init__(self, message: str, detail: str = "") -> None:
+        super().__init__(message)
+        self.detail = detail
+
+
+class Misconfigured(BackendError):
+    """Only the operator or the app's author can mend this."""
+
+
+class BadKey(Misconfigured):
+    pass
+
+
+class WrongAppType(Misconfigured):
+    pass
+
+
+class OutOfQuota(BackendError):
+    pass
+
+
+class BadRequest(BackendError):
+    pass
+
+
+class NotFound(BackendError):
+    pass
+
+
+class GenerationFailed(BackendError):
+    pass
+
+
+class Unreachable(BackendError):
+    """A passing fault: the same call may work later."""
+
+
+class Busy(Unreachable):
+    """The app is at its concurrency cap."""
+
+
+class PlatformError(RelayError):
+    """A chat platform did not do what was asked."""
+
+
+class Unavailable(PlatformError):
+    """A passing fault. The call may or may not have taken effect."""
+
+
+class RateLimited(PlatformError):
+    def __init__(self, seconds: float) -> None:
+        super().__init__(f"Rate limited for {seconds:g} s.")
+        self.seconds = seconds
+
+
+class PageRefused(PlatformError):
+    """The message is too large or too intricate for the platform."""
+
+
+class ContentBlocked(PlatformError):
+    """The platform's moderation refused the text."""
+
+
+class MessageGone(PlatformError):
+    pass
+
+
+class Uneditable(PlatformError):
+    """The message stands but can no longer change. A new one may still be posted."""
+
+
+class Forbidden(PlatformError):
+    pass

@@ -1,0 +1,1 @@
+"""Attachments, from a platform's link to what a backend takes."""

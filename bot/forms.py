@@ -1,0 +1,128 @@
+"""An app's inputs, and how what a person gave becomes the values that the app is sent."""
+
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from bot.errors import InvalidInputs, MissingInputs
+from bot.numbers import read_number
+from bot.text import listing, shorten
+
+Value = str | int | float | bool
+Kind = Literal["text", "paragraph", "select", "number", "checkbox"]
+
+_TICKS = dict.fromkeys(("true", "yes", "y", "on", "1"), True) | dict.fromkeys(
+    ("false", "no", "n", "off", "0"), False
+)
+
+
+def fold(text: str) -> str:
+    """The form in which two names are compared: letter case and width do not count."""
+    return unicodedata.normalize("NFKC", text).casefold().strip()
+
+
+@dataclass(frozen=True)
+class Field:
+    name: str
+    label: str
+    kind: Kind = "text"
+    required: bool = False
+    default: Value | None = None
+    options: tuple[str, ...] = ()
+    max_length: int | None = None
+    # A hidden input is never asked for: it gets its default.
+    hidden: bool = False
+
+    @property
+    def is_text(self) -> bool:
+        return self.kind in ("text", "paragraph")
+
+    @property
+    def needs_value(self) -> bool:
+        """Whether the person has to fill it in. A checkbox is never empty: it is unticked."""
+        return self.required and self.default is None and self.kind != "checkbox"
+
+    def read(self, given: Value) -> Value:
+        """Raises ValueError, with the end of a sentence that starts with the label."""
+        text = str(given)
+        match self.kind:
+            case "number":
+                if isinstance(given, str | bool):
+                    return read_number(text)
+                return int(given) if float(given).is_integer() else given
+            case "checkbox":
+                if fold(text) not in _TICKS:
+                    raise ValueError("must be yes or no.")
+                return _TICKS[fold(text)]
+            case "select":
+                return self._choose(text)
+        if self.max_length and len(text) > self.max_length:
+            raise ValueError(
+                f"takes up to {self.max_length:,} characters, and you gave {len(text):,}."
+            )
+        return text
+
+    def _choose(self, text: str) -> str:
+        if text in self.options:
+            return text
+        alike = [option for option in self.options if fold(option) == fold(text)]
+        if len(alike) == 1:
+            return alike[0]
+        choices = shorten(listing(alike or self.options or ["(nothing)"], "or"), 300)
+        raise ValueError(f"must be {choices}, not “{shorten(text, 40)}”.")
+
+
+@dataclass(frozen=True)
+class Form:
+    fields: tuple[Field, ...] = ()
+
+    @property
+    def asked(self) -> tuple[Field, ...]:
+        return tuple(field for field in self.fields if not field.hidden)
+
+    def named(self, name: str) -> Field | None:
+        exact = [field for field in self.asked if field.name == name]
+        alike = [field for field in self.asked if fold(field.name) == fold(name)]
+        return next(iter(exact + alike), None)
+
+    def main(self, values: Mapping[str, Value]) -> Field | None:
+        """The input that free text fills."""
+        texts = [field for field in self.asked if field.is_text]
+        query = [field for field in texts if field.name == "query"]
+        empty = [field for field in texts if field.needs_value and field.name not in values]
+        empty.sort(key=lambda field: field.kind != "paragraph")
+        return next(iter(query + empty + texts), None)
+
+    def with_text(self, values: Mapping[str, Value], text: str) -> dict[str, Value]:
+        """The values with the text in the main input, after any value that it already has."""
+        main = self.main(values)
+        if not main or not text:
+            return dict(values)
+        before = values.get(main.name, "")
+        return {**values, main.name: f"{before} {text}" if before != "" else text}
+
+    def fill(self, values: Mapping[str, Value]) -> dict[str, Value]:
+        """Every input's value. Defaults are sent because Dify would write "None" for them."""
+        inputs: dict[str, Value] = {}
+        wrong, missing = {}, {}
+        for field in self.fields:
+            given = None if field.hidden else values.get(field.name)
+            if given is None or not str(given).strip():
+                given = field.default
+            if given is not None:
+                try:
+                    inputs[field.name] = field.read(given)
+                except ValueError as problem:
+                    wrong[field.name] = f"{field.label} {problem}"
+            elif field.needs_value and not field.hidden:
+                missing[field.name] = f"{field.label} is required."
+            elif field.is_text:
+                inputs[field.name] = ""
+            elif field.kind == "checkbox":
+                inputs[field.name] = False
+        if wrong:
+            raise InvalidInputs(wrong | missing)
+        if missing:
+            raise MissingInputs(missing)
+        return inputs

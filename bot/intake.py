@@ -1,0 +1,145 @@
+"""Where questions come in: each becomes an answer, a form, or a private refusal."""
+
+import hashlib
+import hmac
+import logging
+import re
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import replace
+
+from bot import request
+from bot.answer import Answer, new_id
+from bot.apps import App, Catalog
+from bot.chat import Action, Button, Dialog, Draft
+from bot.errors import BackendError, MissingInputs, Refusal, StoreError
+from bot.forms import fold
+from bot.help import help_text
+from bot.inline import split_inputs
+from bot.policy import Policy
+from bot.questions import Person, Question
+from bot.runner import Runner
+from bot.store import AnswerStore
+
+log = logging.getLogger(__name__)
+
+_FIRST_WORD = re.compile(r"\s*(\S+)\s*")
+
+
+class Intake:
+    def __init__(
+        self,
+        catalog: Catalog,
+        policy: Policy,
+        store: AnswerStore,
+        runner: Runner,
+        pseudonym_key: bytes | None = None,
+    ) -> None:
+        self._catalog, self._policy, self._store, self._runner = catalog, policy, store, runner
+        self._pseudonym_key = pseudonym_key
+
+    async def ask(self, question: Question, dialog: Dialog) -> None:
+        """Take a question whose app, values and text are already apart."""
+        async with self.explaining(question.event, dialog):
+            app = self._admitted(question)
+            question = replace(question, app=app.name)
+            try:
+                self.check(question)
+            except MissingInputs as missing:
+                await self._offer_form(Draft(new_id(), question, app), dialog, str(missing))
+                return
+            answer = Answer(question, self._backend_user(question.asker))
+            await self._runner.start(answer, app, dialog.surface(question))
+
+    async def ask_typed(self, question: Question, dialog: Dialog) -> None:
+        """Take a line in the form `[app] [name=value ...] text`, or "help"."""
+        if fold(question.text) == "help" and not question.attachments:
+            return await self.help(question, dialog)
+        async with self.explaining(question.event, dialog):
+            question = self._with_app(question)
+            values, text = split_inputs(question.text, self._admitted(question).profile.form)
+            question = replace(question, values=values, text=text)
+            if text or values or question.attachments:
+                await self.ask(question, dialog)
+            else:
+                await self.compose(question, dialog)
+
+    async def compose(self, question: Question, dialog: Dialog) -> None:
+        """Open a form for the question, with a choice of apps unless it names one."""
+        async with self.explaining(question.event, dialog):
+            await self._offer_form(
+                self._draft(new_id(), question), dialog, "What is your question?"
+            )
+
+    async def help(self, question: Question, dialog: Dialog) -> None:
+        async with self.explaining(question.event, dialog):
+            apps = self._catalog.open_to(question.asker, question.place)
+            if question.app or not apps:
+                apps = [self._admitted(question)]
+            if await self._store.claim(question.event):
+                await dialog.tell(help_text(apps, self._catalog.choose("", question.place)))
+
+    async def resume(self, id: str, person: Person, app: str = "") -> Draft:
+        """The draft behind a form or its button, for the app that is now picked."""
+        question = await self._store.load_draft(id)
+        if not question or question.asker.id != person.id:
+            raise Refusal("This form has expired, or is someone else's. Ask again for a new one.")
+        # Roles may have changed since. In a DM they cannot be seen, so the earlier ones stand.
+        if person.workspace == question.asker.workspace:
+            question = replace(question, asker=person)
+        return self._draft(id, question, app)
+
+    def check(self, question: Question) -> None:
+        """Raises `InvalidInputs` by name, for a form that shows errors beside its fields."""
+        request.check(self._admitted(question), question, self._policy.limits)
+
+    @asynccontextmanager
+    async def explaining(self, event: str, dialog: Dialog) -> AsyncIterator[None]:
+        """Tell the person why what they did inside came to nothing, once for each event."""
+        try:
+            try:
+                yield
+            except (Refusal, BackendError) as error:
+                if isinstance(error, BackendError):
+                    log.warning("%s (%s)", error, error.detail)
+                if await self._store.claim(event):
+                    await dialog.tell(str(error))
+        except StoreError as error:
+            log.error("%s", error)
+            await dialog.tell(
+                "The bot cannot use its database, so nothing was done. "
+                "Try again in a minute, and tell its operator if this goes on."
+            )
+
+    def _admitted(self, question: Question) -> App:
+        app = self._catalog.choose(question.app, question.place)
+        self._catalog.check_access(app, question.asker, question.place)
+        return app
+
+    def _with_app(self, question: Question) -> Question:
+        word = _FIRST_WORD.match(question.text)
+        if question.app or not word or not (app := self._catalog.find(word[1])):
+            return question
+        # "ask" is the name that the only app has by default, and also starts many a sentence.
+        if app.name == "ask" and app is self._catalog.choose("", question.place):
+            return question
+        return replace(question, app=app.name, text=question.text[word.end() :])
+
+    def _draft(self, id: str, question: Question, picked: str = "") -> Draft:
+        ready = [app for app in self._catalog.open_to(question.asker, question.place) if app.known]
+        choices = [] if question.app else ready
+        app = self._catalog.choose(question.app or picked, question.place)
+        if choices and app not in choices and not picked:
+            app = choices[0]
+        self._catalog.check_access(app, question.asker, question.place)
+        return Draft(id, question, app, choices if len(choices) > 1 else ())
+
+    async def _offer_form(self, draft: Draft, dialog: Dialog, why: str) -> None:
+        await self._store.keep_draft(draft.id, draft.question)
+        if await self._store.claim(draft.question.event) and not await dialog.show_form(draft):
+            await dialog.tell(why, Button(Action.FORM, draft.id))
+
+    def _backend_user(self, person: Person) -> str:
+        if not self._pseudonym_key:
+            return person.key
+        return hmac.new(self._pseudonym_key, person.key.encode(), hashlib.sha256).hexdigest()[:32]

@@ -1,0 +1,112 @@
+"""What a platform can show and how much of it, and the rewriting that follows from that."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from bot.markdown import tables
+from bot.markdown.syntax import Block, blocks, margin, sub_outside_code
+from bot.text import units
+
+INVISIBLE = "\u200b"
+# Text with none of these has no fence, table, heading or rule, and needs no parsing.
+_STRUCTURE = re.compile(r"```|~~~|[|#]|[-*_] *[-*_] *[-*_]|^[ >]*(?:=+|--?) *$", re.MULTILINE)
+
+
+@dataclass(frozen=True)
+class TableLimits:
+    rows: int
+    columns: int
+    characters: int
+
+
+@dataclass(frozen=True)
+class Dialect:
+    # In UTF-16 units: the Markdown of one message, and the same with its small print.
+    page_size: int
+    message_size: int
+    # Makes one line of plain text into small print that shows exactly that text.
+    small_print: Callable[[str], str] = str
+    # How many headings, rules, tables and runs of prose between them a message may hold.
+    max_blocks: int | None = None
+    tables: TableLimits | None = None
+    heading_depth: int = 6
+    rules: bool = True
+    # Whether only exactly three backticks make a fence.
+    plain_fences: bool = False
+    # Text that would notify someone if it were sent as it is.
+    pings: re.Pattern[str] | None = None
+
+    def simplified(self) -> "Dialect":
+        return replace(self, tables=None, heading_depth=0, rules=False)
+
+    def render(self, source: str) -> str:
+        """One page in this dialect, with every fence closed and every ping made harmless."""
+        if _STRUCTURE.search(source):
+            lines = source.removesuffix("\n").split("\n")
+            for block in reversed(blocks(source)):
+                span = slice(block.start, block.end)
+                lines[span] = self._rewrite(block, lines[span])
+            source = "\n".join(lines)
+        page = re.sub(r"\A(?:[ \t]*\n)+", "", source).rstrip()
+        return sub_outside_code(self.pings, defuse, page) if self.pings else page
+
+    def load(self, page: str, room: int) -> float:
+        """How full a rendered page is, by the limit that it is closest to. Above 1 is too full."""
+        loads = [units(page) / room]
+        if loads[0] <= 1 and self.max_blocks and _STRUCTURE.search(page):
+            found = blocks(page)
+            loads.append(_expanded(found) / self.max_blocks)
+            if self.tables:
+                lines = page.split("\n")
+                grids = [lines[b.start : b.end] for b in found if b.kind == "table"]
+                loads += [(len(grid) - 1) / self.tables.rows for grid in grids]
+                loads.append(sum(len(r) for grid in grids for r in grid) / self.tables.characters)
+        return max(loads)
+
+    def _rewrite(self, block: Block, lines: list[str]) -> list[str]:
+        match block.kind:
+            case "fence":
+                return self._fence(block, lines)
+            case "table":
+                columns = max(len(tables.cells(line)) for line in lines)
+                native = self.tables and columns <= self.tables.columns
+                return lines if native else tables.flatten(lines)
+            case "heading":
+                return self._heading(block, lines)
+            case "hr" if not self.rules:
+                return ["─" * 12]
+        return lines
+
+    def _heading(self, block: Block, lines: list[str]) -> list[str]:
+        if not block.markup.startswith("#"):
+            # Underlined headings are CommonMark's alone; the same platforms lack rules.
+            return lines if self.rules else [*lines[:-1], "─" * 12]
+        if len(block.markup) <= self.heading_depth:
+            return lines
+        before, title = lines[0][: lines[0].index("#")], block.label.replace("**", "")
+        return [f"{before}**{title}**" if title else before]
+
+    def _fence(self, block: Block, lines: list[str]) -> list[str]:
+        opener, *code = lines if block.unclosed else lines[:-1]
+        closer = margin(opener, block) + block.markup if block.unclosed else lines[-1]
+        if self.plain_fences:
+            before = opener[: opener.index(block.markup)]
+            closer = margin(opener, block) + "```"
+            opener = f"{before}```{block.label.replace('`', '').lstrip('~')}"
+            code = [re.sub("``(?=`)", f"``{INVISIBLE}", line) for line in code]
+        return [opener, *code, closer]
+
+
+def defuse(ping: str) -> str:
+    """Looks the same, and no longer means anything to the platform."""
+    return ping[0] + INVISIBLE + ping[1:]
+
+
+def _expanded(found: tuple[Block, ...]) -> int:
+    count, in_prose = 0, False
+    for block in found:
+        apart = block.kind in ("heading", "hr", "table")
+        count += apart or not in_prose
+        in_prose = not apart
+    return count

@@ -1,0 +1,90 @@
+"""The operator's choices. These models are also the tables of `askrelay.toml`."""
+
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PositiveFloat, PositiveInt
+
+from bot.forms import Value
+
+
+def _as_id(value: Any) -> Any:
+    return str(value).strip() if isinstance(value, str) or type(value) is int else value
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str | int) else value
+
+
+Id = Annotated[str, BeforeValidator(_as_id), Field(min_length=1)]
+Ids = Annotated[tuple[Id, ...], BeforeValidator(_as_list)]
+
+
+class Table(BaseModel):
+    """A mistyped key is an error, never ignored."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class Access(Table):
+    allow_workspaces: Ids = ()
+    deny_workspaces: Ids = ()
+    allow_channels: Ids = ()
+    deny_channels: Ids = ()
+    allow_users: Ids = ()
+    deny_users: Ids = ()
+    allow_roles: Ids = ()
+    deny_roles: Ids = ()
+    # Unset means on, unless a DM would be a way round one of the lists.
+    direct_messages: bool | None = None
+    # Unset means off, unless the other of [access] and the app's own table turns it on.
+    outsiders: bool | None = None
+    moderators: Ids = ()
+
+
+class Limits(Table):
+    questions_per_user_per_minute: PositiveInt = 10
+    questions_per_user_per_day: PositiveInt | None = None
+    questions_per_workspace_per_day: PositiveInt | None = None
+    tokens_per_user_per_day: PositiveInt | None = None
+    tokens_per_workspace_per_day: PositiveInt | None = None
+    concurrent_answers: PositiveInt = 500
+    queued_questions: int = Field(default=500, ge=0)
+    queue_seconds: PositiveFloat = 240
+    input_characters: PositiveInt = 100_000
+    attachment_megabytes: PositiveFloat = 100
+    image_megapixels: PositiveFloat = 64
+    answer_characters: PositiveInt = 200_000
+    answer_seconds: PositiveFloat = 600
+    stall_seconds: PositiveFloat = 120
+    shutdown_seconds: float = Field(default=20, ge=0)
+
+    @property
+    def attachment_bytes(self) -> int:
+        return int(self.attachment_megabytes * 2**20)
+
+
+class Answers(Table):
+    max_pages: PositiveInt = 5
+    show_usage: bool = False
+
+
+class Reactions(Table):
+    like: Ids = Field(default=("👍",), min_length=1)
+    dislike: Ids = Field(default=("👎",), min_length=1)
+    hints: bool = True
+
+
+class Policy(Table):
+    default_app: str | None = None
+    channels: dict[Id, str] = {}
+    access: Access = Access()
+    limits: Limits = Limits()
+    answers: Answers = Answers()
+    reactions: Reactions = Reactions()
+
+
+class AppPolicy(Table):
+    description: str = ""
+    presets: dict[str, Value] = {}
+    access: Access = Access()
+    concurrent_answers: PositiveInt | None = None

@@ -1,0 +1,66 @@
+"""Who asked what, and where: a platform's event in the core's own terms."""
+
+from dataclasses import dataclass, field
+
+from bot.backend import FileKind
+from bot.forms import Value
+
+
+@dataclass(frozen=True)
+class Person:
+    platform: str
+    # Slack's enterprise or team, Discord's server, or "dm" for a Discord DM.
+    workspace: str
+    id: str
+    name: str = ""
+    locale: str = ""
+    roles: tuple[str, ...] = ()
+    # From another organisation, through Slack Connect.
+    outsider: bool = False
+
+    @property
+    def key(self) -> str:
+        """The user ID of the contract."""
+        return f"{self.platform}:{self.workspace}:{self.id}"
+
+
+@dataclass(frozen=True)
+class Place:
+    channel: str
+    # The channel that holds this one, if it is a Discord thread.
+    parent: str = ""
+    # What the answer hangs from: a Slack thread, or a Discord message to reply to.
+    anchor: str = ""
+    direct: bool = False
+
+
+@dataclass(frozen=True)
+class Attachment:
+    """A file that is still on the platform."""
+
+    name: str
+    url: str
+    size: int = 0
+    mime: str = ""
+    # The app's input that it is meant for, if the person said.
+    slot: str | None = None
+    # Set once the backend has the file, so that asking again needs no second upload.
+    upload_id: str = ""
+    kind: FileKind | None = None
+
+
+@dataclass(frozen=True)
+class Question:
+    # The same for every delivery of one event.
+    event: str
+    asker: Person
+    place: Place
+    app: str = ""
+    text: str = ""
+    values: dict[str, Value] = field(default_factory=dict)
+    attachments: tuple[Attachment, ...] = ()
+    private: bool = False
+    # Whether the answer has to say who asked what, because no message of theirs does.
+    echo: bool = False
+    # Whether the text is someone else's message, which the asker runs the app on.
+    quoted: bool = False

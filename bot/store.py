@@ -1,0 +1,96 @@
+"""The ports to the store and to the other replicas. Their methods raise `StoreError`."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from bot.access import Spent
+from bot.answer import Answer
+from bot.backend import Rating
+from bot.questions import Question
+
+
+class AnswerStore(Protocol):
+    async def claim(self, key: str) -> bool:
+        """True for the first caller with this key, in any process."""
+
+    async def release(self, key: str) -> None: ...
+
+    async def admit(self, answer: Answer, check: Callable[[Spent], None]) -> bool:
+        """Claim the question's event and keep the answer, unless `check` raises: all or nothing.
+
+        False if the event was claimed before.
+        """
+
+    async def save(self, answer: Answer) -> None: ...
+
+    async def load(self, id: str) -> Answer | None: ...
+
+    async def unfinished(self) -> Mapping[str, int]:
+        """The replica that owns each answer which is not closed."""
+
+    async def adopt(self, id: str, owner: int) -> Answer | None:
+        """Take an unclosed answer over, if it still belongs to `owner`."""
+
+    async def keep_draft(self, id: str, question: Question) -> None: ...
+
+    async def load_draft(self, id: str) -> Question | None: ...
+
+
+@dataclass(frozen=True)
+class Mark:
+    """One reaction or button press. A person may hold several; their latest is their vote."""
+
+    voter: str
+    message: str
+    emoji: str
+    rating: Rating
+    at: float
+    # False once removed. The row stays, so that a late copy of the adding event is ignored.
+    standing: bool = True
+
+
+@dataclass(frozen=True)
+class Ballot:
+    """All that is needed to tell a backend where the rating of one answer stands."""
+
+    answer: str
+    app: str
+    message: str
+    user: str
+    asker: str
+    marks: Sequence[Mark]
+    comments: Sequence[str]
+    revision: int
+    attempts: int
+
+
+class VoteStore(Protocol):
+    """Each change puts its answer in the outbox, in the same transaction."""
+
+    async def answer_at(self, message: str) -> str | None: ...
+
+    async def writing_in(self, channel: str) -> bool: ...
+
+    async def mark(self, answer: str, mark: Mark) -> None: ...
+
+    async def clear(self, answer: str, message: str, emoji: str | None, at: float) -> None: ...
+
+    async def comment(self, answer: str, voter: str, text: str) -> bool:
+        """Returns whether the answer has a verdict for the comment to travel with."""
+
+    async def take_due(self, limit: int) -> Sequence[Ballot]:
+        """Take ballots from the outbox. No other caller gets them until they are settled."""
+
+    async def settle(self, ballot: Ballot, retry_in: float | None) -> None: ...
+
+
+class Peers(Protocol):
+    id: int
+
+    async def alive(self) -> set[int]: ...
+
+    def publish(self, topic: str, payload: str) -> None:
+        """Tell every other replica, without waiting."""
+
+    def subscribe(self, topic: str, listener: Callable[[int, str], None]) -> None: ...
