@@ -4,6 +4,7 @@ import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
+from zlib import crc32
 
 from bot.errors import InvalidInputs, MissingInputs
 from bot.numbers import read_number
@@ -20,6 +21,11 @@ _TICKS = dict.fromkeys(("true", "yes", "y", "on", "1"), True) | dict.fromkeys(
 def fold(text: str) -> str:
     """The form in which two names are compared: letter case and width do not count."""
     return unicodedata.normalize("NFKC", text).casefold().strip()
+
+
+def option_key(option: str) -> str:
+    """What stands for an option in a menu, whose values hold at most 100 characters."""
+    return option if len(option) <= 100 else f"{option[:90]}~{crc32(option.encode()):08x}"
 
 
 @dataclass(frozen=True)
@@ -64,8 +70,9 @@ class Field:
         return text
 
     def _choose(self, text: str) -> str:
-        if text in self.options:
-            return text
+        for option in self.options:
+            if text in (option, option_key(option)):
+                return option
         alike = [option for option in self.options if fold(option) == fold(text)]
         if len(alike) == 1:
             return alike[0]

@@ -17,7 +17,8 @@ def help_text(apps: Sequence[App], default: App) -> str:
 
 
 def _describe(app: App, is_default: bool) -> Iterator[str]:
-    yield f"{app.name}{' (the default here)' if is_default else ''}: {shorten(app.description, 300)}"
+    mark = " (the default here)" if is_default else ""
+    yield f"{app.name}{mark}: {shorten(app.description, 300)}"
     if not (profile := app.known):
         yield "It cannot be reached right now."
         return

@@ -45,9 +45,9 @@ class Layout:
             for index, page in enumerate(pages or [""])
         ]
         if not answer.ended:
-            footer = (self._dialect.small_print(self._status(frames[-1].body, thinking)),)
+            status = (self._dialect.small_print(self._status(frames[-1].body, thinking)),)
             stop = (Button(Action.STOP, answer.id),)
-            frames[-1] = replace(frames[-1], footer=footer, buttons=stop, finished=False)
+            frames[-1] = replace(frames[-1], footer=status, buttons=stop, finished=False)
             return frames
         has_text = bool(text.strip())
         footer = self._notes(has_text)

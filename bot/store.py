@@ -90,6 +90,11 @@ class Peers(Protocol):
 
     async def alive(self) -> set[int]: ...
 
+    async def hold(self, name: str) -> bool:
+        """Take a named lock if no other replica has it. It is freed if this one dies."""
+
+    async def drop(self, name: str) -> None: ...
+
     def publish(self, topic: str, payload: str) -> None:
         """Tell every other replica, without waiting."""
 

@@ -1,0 +1,74 @@
+"""Dify's error codes, each as a type and a sentence that a person can act on."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from adapters.http import error_for_status
+from bot.errors import (
+    BackendError,
+    BadKey,
+    BadRequest,
+    Busy,
+    GenerationFailed,
+    Misconfigured,
+    NotFound,
+    OutOfQuota,
+    Unreachable,
+    WrongAppType,
+)
+from bot.text import shorten
+
+_AUTHOR = "Its author can mend that in Dify."
+_BUSY = Busy, "The app is busy. Try again in a minute."
+_TOO_LARGE = BadRequest, "The file is too large for the app. Send a smaller one."
+_UNSUPPORTED = BadRequest, "The app does not take that type of file. Send another type."
+_SERVER = Unreachable, "Dify had an internal error. Try again in a minute."
+_WRONG_TYPE = WrongAppType, "The key is for another type of app. The operator has to replace it."
+_CODES: dict[str, tuple[type[BackendError], str]] = {
+    "unauthorized": (BadKey, "Dify refused the app's API key. The operator has to replace it."),
+    "forbidden": (Misconfigured, f"The app's API is switched off. {_AUTHOR}"),
+    "invalid_param": (
+        BadRequest,
+        "The app did not accept the inputs. Its form may have just changed: ask again in a minute.",
+    ),
+    "app_unavailable": (Misconfigured, f"The app is not published or not set up. {_AUTHOR}"),
+    "not_completion_app": _WRONG_TYPE,
+    "not_chat_app": _WRONG_TYPE,
+    "not_workflow_app": _WRONG_TYPE,
+    "provider_not_initialize": (Misconfigured, f"The app's model has no credentials. {_AUTHOR}"),
+    "model_currently_not_support": (Misconfigured, f"The app's model is unavailable. {_AUTHOR}"),
+    "provider_quota_exceeded": (OutOfQuota, f"The app's model has used up its quota. {_AUTHOR}"),
+    "rate_limit_error": (OutOfQuota, f"The app has used up its plan's quota. {_AUTHOR}"),
+    "completion_request_error": (GenerationFailed, "The app's model failed. Try again."),
+    "too_many_requests": _BUSY,
+    "not_found": (NotFound, "Dify no longer has that answer. Ask the question again."),
+    "no_file_uploaded": (BadRequest, "The file did not reach the app. Attach it again."),
+    "filename_not_exists_error": (BadRequest, "The file has no name. Name it and attach it again."),
+    "too_many_files": (BadRequest, "The app takes one file at a time. Send fewer."),
+    "file_too_large": _TOO_LARGE,
+    "s3_file_too_large": _TOO_LARGE,
+    "unsupported_file_type": _UNSUPPORTED,
+    "unsupported_preview": _UNSUPPORTED,
+    "unsupported_estimate": _UNSUPPORTED,
+    "file_extension_blocked": _UNSUPPORTED,
+    "s3_connection_failed": (Unreachable, "Dify cannot reach its file storage. Try again later."),
+    "s3_permission_denied": (
+        Misconfigured,
+        "Dify may not write to its file storage. Its administrator has to allow that.",
+    ),
+    "internal_server_error": _SERVER,
+    "unknown": _SERVER,
+}
+# Dify's validation errors quote what they were sent, and the log must hold no prompts.
+_QUOTED_INPUT = re.compile(r"input_value=.*", re.DOTALL)
+
+
+def dify_error(status: int, body: Mapping[str, Any]) -> BackendError:
+    code, said = str(body.get("code")), _QUOTED_INPUT.sub("", str(body.get("message", "")))
+    if code == "invalid_param" and said.startswith("Too many requests"):
+        code = "too_many_requests"  # The concurrency cap, which the docs say is a 429.
+    if code not in _CODES:
+        return error_for_status(status, said)
+    kind, sentence = _CODES[code]
+    return kind(sentence, f"{code}: {shorten(said, 300)}")

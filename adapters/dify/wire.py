@@ -1,0 +1,105 @@
+"""Dify's JSON. Much of it is stored configuration, so any key may be missing or null."""
+
+from datetime import datetime
+from decimal import Decimal
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, model_validator
+
+
+class Wire(BaseModel):
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _blank_is_missing(cls, data: Any) -> Any:
+        if isinstance(data, dict):
+            return {key: value for key, value in data.items() if value not in (None, "")}
+        return data
+
+
+class Info(Wire):
+    name: str = ""
+    description: str = ""
+    mode: str = ""
+
+
+class Site(Wire):
+    title: str = ""
+    description: str = ""
+    custom_disclaimer: str = ""
+
+
+class FileRules(Wire):
+    allowed_file_types: list[str] = []
+    allowed_file_extensions: list[str] = []
+    allowed_file_upload_methods: list[str] = []
+
+
+class FileUpload(FileRules):
+    enabled: bool = False
+    number_limits: int = 3
+
+
+class Input(FileRules):
+    variable: str = ""
+    label: str = ""
+    required: bool = False
+    default: Any = None
+    options: list[str] = []
+    max_length: int = 0
+    hide: bool = False
+
+
+class Switch(Wire):
+    enabled: bool = False
+
+
+class SizeLimits(Wire):
+    """In MiB."""
+
+    image_file_size_limit: float = 10
+    audio_file_size_limit: float = 50
+    video_file_size_limit: float = 100
+    file_size_limit: float = 15
+
+
+class Parameters(Wire):
+    opening_statement: str = ""
+    suggested_questions: list[str] = []
+    text_to_speech: Switch = Switch()
+    user_input_form: list[dict[str, Input]] = []
+    file_upload: FileUpload = FileUpload()
+    system_parameters: SizeLimits = SizeLimits()
+
+
+class Usage(Wire):
+    total_tokens: int = 0
+    total_price: Decimal = Decimal(0)
+    currency: str = ""
+
+
+class Resource(Wire):
+    document_name: str = ""
+    dataset_name: str = ""
+
+
+class Metadata(Wire):
+    usage: Usage = Usage()
+    retriever_resources: list[Resource] = []
+
+
+class WorkflowResult(Wire):
+    status: str = ""
+    outputs: dict[str, Any] = {}
+    error: str = ""
+    total_tokens: int = 0
+
+
+class Feedback(Wire):
+    message_id: str
+    rating: str = ""
+    content: str = ""
+    # "user" through the API or the web app, and "admin" from Dify's console.
+    from_source: str = ""
+    created_at: datetime | None = None

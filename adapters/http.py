@@ -1,0 +1,147 @@
+"""The HTTP that adapters share: one long-lived client, and reads that cannot grow without bound."""
+
+import json
+from collections.abc import AsyncGenerator, AsyncIterator
+from contextlib import aclosing, asynccontextmanager
+from typing import Any
+from urllib.parse import urlsplit
+from urllib.request import getproxies, proxy_bypass
+
+import httpx
+from httpx_aiohttp import HttpxAiohttpClient
+from httpx_sse import EventSource
+
+from bot.errors import (
+    BackendError,
+    BadKey,
+    BadRequest,
+    Busy,
+    GenerationFailed,
+    Misconfigured,
+    Refusal,
+    Unreachable,
+)
+from bot.text import megabytes, shorten
+
+MOST_FRAME = 8 * 2**20
+TIMEOUT = httpx.Timeout(30, connect=10)
+# A generation's headers can be as late as its first token. The core times out a silent one.
+PATIENT = httpx.Timeout(30, connect=10, read=None)
+BROKE_OFF = "The connection to the app broke off before the answer was complete. Try again."
+
+
+def new_client() -> httpx.AsyncClient:
+    """aiohttp's transport reads streams on far less CPU than httpx's own.
+
+    The pool has no cap, so a stop or a rating never waits behind streams. The core caps those.
+    """
+    limits = httpx.Limits(max_connections=None, keepalive_expiry=4)
+    # Sizes are counted on the wire, so nothing may expand after that.
+    headers = {"Accept-Encoding": "identity", "User-Agent": "askrelay"}
+    return HttpxAiohttpClient(limits=limits, timeout=TIMEOUT, headers=headers)
+
+
+def proxy_for(url: str) -> str | None:
+    """The proxy that the environment names for this URL. The chat SDKs ignore NO_PROXY."""
+    parts = urlsplit(url)
+    return None if proxy_bypass(parts.netloc) else getproxies().get(parts.scheme)
+
+
+class _Frames(httpx.AsyncByteStream):
+    """A body that fails once more than `most` bytes have passed without the end of a frame."""
+
+    def __init__(self, response: httpx.Response, most: int, ends: tuple[bytes, ...] = ()) -> None:
+        assert isinstance(response.stream, httpx.AsyncByteStream)
+        self._stream, self._most, self._ends = response.stream, most, ends
+
+    async def __aiter__(self) -> AsyncIterator[bytes]:
+        pending = 0
+        async for chunk in self._stream:
+            pending = 0 if any(end in chunk for end in self._ends) else pending + len(chunk)
+            if pending > self._most:
+                raise GenerationFailed(f"The app sent more than {megabytes(self._most)} at once.")
+            yield chunk
+
+    async def aclose(self) -> None:
+        await self._stream.aclose()
+
+
+@asynccontextmanager
+async def exchange(
+    client: httpx.AsyncClient, method: str, url: str, **options: Any
+) -> AsyncIterator[httpx.Response]:
+    """A backend's response, unread. Faults of the network and of parsing become `BackendError`."""
+    response = None
+    try:
+        async with client.stream(method, url, **options) as response:
+            yield response
+    except (httpx.HTTPError, OSError) as error:
+        unreached = "The app's server cannot be reached. Try again in a minute."
+        raise Unreachable(BROKE_OFF if response else unreached, repr(error)) from None
+    except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError) as error:
+        raise GenerationFailed(
+            "The app's reply could not be understood. The operator should check its base URL.",
+            type(error).__name__,
+        ) from None
+
+
+async def read(response: httpx.Response, most: int = MOST_FRAME) -> bytes:
+    response.stream = _Frames(response, most)
+    return await response.aread()
+
+
+async def read_error(response: httpx.Response) -> dict[str, Any]:
+    """The JSON object of an error response. Proxies and old servers send HTML instead."""
+    content = await read(response)
+    try:
+        body = json.loads(content)
+    except ValueError:
+        body = None
+    return body if isinstance(body, dict) else {"message": content.decode(errors="replace")}
+
+
+async def server_events(response: httpx.Response) -> AsyncGenerator[str]:
+    """The data of each server-sent event. Pings have none, and are left out."""
+    response.stream = _Frames(response, MOST_FRAME, (b"\n\n", b"\n\r\n"))
+    async with aclosing(EventSource(response).aiter_sse()) as events:
+        async for event in events:
+            if event.data:
+                yield event.data
+
+
+async def lines(response: httpx.Response) -> AsyncGenerator[bytes]:
+    """Split at LF alone: httpx would also split at U+2028, which JSON may hold unescaped."""
+    response.stream = _Frames(response, MOST_FRAME, (b"\n",))
+    pending = b""
+    async for chunk in response.aiter_bytes():
+        *whole, pending = (pending + chunk).split(b"\n")
+        for line in filter(bytes.strip, whole):
+            yield line
+    if pending.strip():
+        yield pending
+
+
+def error_for_status(status: int, said: str) -> BackendError:
+    """The error that an HTTP status means when the backend has no finer code for it."""
+    detail = f"HTTP {status}: {shorten(said, 300)}"
+    if status in (401, 403):
+        return BadKey("The app's API key was refused. The operator has to replace it.", detail)
+    if status == 429:
+        return Busy("The app is busy. Try again in a minute.", detail)
+    if status in (404, 405) or status < 400:
+        return Misconfigured("No app answers at its address. The operator has to check it.", detail)
+    if status >= 500 or status == 408:
+        return Unreachable("The app's server has a problem. Try again in a minute.", detail)
+    return BadRequest("The app did not accept the question. It may be too long.", detail)
+
+
+async def read_file(response: httpx.Response, name: str, limit: int) -> bytes:
+    """A person's attachment, given up on as soon as it is known to be too large."""
+    if not response.is_success:
+        raise Refusal(f"{name} could not be downloaded. Attach it again.")
+    content = bytearray()
+    async for chunk in response.aiter_bytes():
+        content += chunk
+        if len(content) > limit:
+            raise Refusal(f"{name} is over the limit of {megabytes(limit)}. Send a smaller file.")
+    return bytes(content)

@@ -1,0 +1,1 @@
+"""OpenAI-compatible chat completions: Ollama, vLLM, Yandex's newer models and others."""

@@ -1,0 +1,1 @@
+"""Yandex Foundation Models, through its REST completion API."""

@@ -1,0 +1,26 @@
+"""A prompt and its inputs, for backends that have no form of their own."""
+
+import re
+from dataclasses import dataclass
+
+from bot.backend import Request
+from bot.forms import Form
+
+PLACEHOLDER = re.compile(r"\{\{\s*([\w-]+)\s*\}\}")
+
+
+@dataclass(frozen=True)
+class Template:
+    form: Form
+    prompt: str
+    system_prompt: str = ""
+
+    def render(self, request: Request) -> tuple[str, str]:
+        """The system and user messages. One pass, so braces in a person's text stay as they are."""
+
+        def value(placeholder: re.Match[str]) -> str:
+            given = request.inputs.get(placeholder[1], "")
+            return ("yes" if given else "no") if isinstance(given, bool) else str(given)
+
+        prompt = "\n\n".join(filter(None, (PLACEHOLDER.sub(value, self.prompt), request.query)))
+        return PLACEHOLDER.sub(value, self.system_prompt), prompt

@@ -1,0 +1,149 @@
+"""Opening a database, bringing it up to date, and saying plainly when it fails."""
+
+import os
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from pathlib import Path
+from typing import Any, Self
+
+from alembic import command
+from alembic.config import Config
+from alembic.runtime.migration import MigrationContext
+from alembic.script import ScriptDirectory
+from sqlalchemy import URL, Connection, Table, event, func, make_url, select
+from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.exc import ArgumentError, SQLAlchemyError
+from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine, create_async_engine
+
+from bot.errors import ConfigError, StoreError
+
+_PRAGMAS = ("journal_mode=WAL", "synchronous=NORMAL", "foreign_keys=ON", "secure_delete=ON")
+_ADVICE = {
+    "disk is full": "Free some space on its disk.",
+    "No space left": "Free some space on its disk.",
+    "is locked": "Another program is writing to it. Close that program.",
+    "not a database": "Point ASKRELAY_DATABASE at askrelay's own file, or at a new one.",
+    "readonly": "Let this user write to the file and its folder.",
+}
+
+
+def is_postgres(location: str) -> bool:
+    return location.startswith(("postgresql://", "postgres://"))
+
+
+class Database:
+    def __init__(self, location: str) -> None:
+        self.location = location
+        # None for PostgreSQL.
+        self.path = None if is_postgres(location) else Path(location).expanduser().resolve()
+        self.engine = _sqlite(self.path) if self.path else _postgres(location)
+        self.name = str(self.path or make_url(location).set(query={}))
+        self._failures: tuple[type[Exception], ...] = (SQLAlchemyError, OSError)
+        if not self.path:
+            import asyncpg
+
+            self._failures += (asyncpg.PostgresError, asyncpg.InterfaceError)
+
+    @classmethod
+    @asynccontextmanager
+    async def open(cls, location: str) -> AsyncIterator[Self]:
+        """The database at a path or a `postgresql://` URL, created and migrated as needed."""
+        database = cls(location)
+        try:
+            async with database.transaction() as connection:
+                await database.lock(connection, "migration")
+                await connection.run_sync(database._migrate)
+            yield database
+        finally:
+            await database.engine.dispose()
+
+    @asynccontextmanager
+    async def transaction(self) -> AsyncIterator[AsyncConnection]:
+        try:
+            async with self.engine.begin() as connection:
+                yield connection
+        except self._failures as error:
+            # Only the first line: PostgreSQL's DETAIL line can quote a row.
+            cause = str(getattr(error, "orig", error)).partition("\n")[0] or type(error).__name__
+            advice = next((text for sign, text in _ADVICE.items() if sign in cause), "")
+            raise StoreError(
+                f"The database {self.name} failed: {cause}. {advice}".strip()
+            ) from None
+
+    async def lock(self, connection: AsyncConnection, name: str) -> None:
+        """Keep other replicas out until the transaction ends. SQLite has one writer anyway."""
+        if not self.path:
+            await connection.execute(
+                select(func.pg_advisory_xact_lock(func.hashtextextended(name, 0)))
+            )
+
+    def insert(self, table: Table) -> sqlite.Insert | postgresql.Insert:
+        """An INSERT that can be given an ON CONFLICT clause."""
+        return sqlite.insert(table) if self.path else postgresql.insert(table)
+
+    def _migrate(self, connection: Connection) -> None:
+        config = Config(attributes={"connection": connection})
+        folder = str(Path(__file__).with_name("migrations"))
+        config.set_main_option("script_location", folder.replace("%", "%%"))
+        scripts = ScriptDirectory.from_config(config)
+        found = MigrationContext.configure(connection).get_current_revision()
+        if found == scripts.get_current_head():
+            return
+        if found and found not in {script.revision for script in scripts.walk_revisions()}:
+            raise ConfigError(
+                f"The database {self.name} has format {found}, which this askrelay does not know. "
+                "Upgrade askrelay, or point ASKRELAY_DATABASE at another database."
+            )
+        if self.path:
+            # Python's driver would run each CREATE on its own, and a crash could leave half.
+            connection.exec_driver_sql("BEGIN IMMEDIATE")
+        command.upgrade(config, "head")
+
+
+def _sqlite(path: Path) -> AsyncEngine:
+    if "://" in str(path) or ":/" in str(path)[2:]:
+        raise ConfigError("ASKRELAY_DATABASE must be a file's path or a postgresql:// URL.")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if not path.exists():
+            os.close(os.open(path, os.O_CREAT | os.O_WRONLY, 0o600))
+        elif path.is_file() and path.stat().st_mode & 0o077:
+            path.chmod(0o600)
+    except OSError as error:
+        raise ConfigError(f"ASKRELAY_DATABASE: cannot use {path}: {error.strerror}.") from None
+    engine = create_async_engine(
+        URL.create("sqlite+aiosqlite", database=str(path)),
+        pool_size=1,
+        max_overflow=0,
+        hide_parameters=True,
+    )
+
+    @event.listens_for(engine.sync_engine, "connect")
+    def configure(connection: Any, _: Any) -> None:
+        cursor = connection.cursor()
+        for pragma in _PRAGMAS:
+            cursor.execute(f"PRAGMA {pragma}")
+        cursor.close()
+
+    return engine
+
+
+def _postgres(location: str) -> AsyncEngine:
+    try:
+        import asyncpg
+
+        make_url(location)
+    except ImportError:
+        raise ConfigError(
+            "ASKRELAY_DATABASE names PostgreSQL. Install askrelay with its `postgres` extra."
+        ) from None
+    except (ArgumentError, ValueError):
+        raise ConfigError(
+            "ASKRELAY_DATABASE is not a URL of the form postgresql://user:password@host/name."
+        ) from None
+    # asyncpg reads the URL itself, so that libpq's options such as sslmode keep their meaning.
+    return create_async_engine(
+        "postgresql+asyncpg://",
+        async_creator=lambda: asyncpg.connect(location, timeout=10),
+        hide_parameters=True,
+    )

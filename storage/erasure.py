@@ -1,0 +1,62 @@
+"""Removing what is old, and what a person wants forgotten."""
+
+import time
+from dataclasses import dataclass
+
+from sqlalchemy import select, union
+
+from bot.access import DAY
+from storage.database import Database
+from storage.tables import answers, claims, comments, drafts, marks
+from storage.votes import recounting
+
+BATCH = 1000  # Rows in one transaction, so that questions are not kept waiting.
+CLAIM_DAYS = 7  # Slack retries an event for up to a day.
+DRAFT_DAYS = 1
+
+
+async def prune(database: Database, retention_days: float) -> None:
+    now = time.time()
+    expired = (
+        (answers.c.id, answers.c.asked_at, retention_days, [answers.c.closed]),
+        (claims.c.key, claims.c.at, CLAIM_DAYS, []),
+        (drafts.c.id, drafts.c.at, min(DRAFT_DAYS, retention_days), []),
+    )
+    for key, at, days, conditions in expired:
+        old = select(key).where(at < now - days * DAY, *conditions).limit(BATCH)
+        deleted = BATCH
+        while deleted == BATCH:
+            async with database.transaction() as connection:
+                result = await connection.execute(key.table.delete().where(key.in_(old)))
+                deleted = result.rowcount
+
+
+@dataclass(frozen=True)
+class Forgotten:
+    answers: int
+    votes: int
+    comments: int
+
+
+async def forget(database: Database, user: str) -> Forgotten:
+    """Erase a person in every workspace, given their platform ID, contract ID or pseudonym.
+
+    The verdicts that they had a part in are counted again and queued for the backend.
+    """
+    async with database.transaction() as connection:
+        known = select(answers.c.asker).where(answers.c.backend_user == user).limit(1)
+        person = await connection.scalar(known) or user.rpartition(":")[2]
+        asked = await connection.execute(answers.delete().where(answers.c.asker == person))
+        await connection.execute(drafts.delete().where(drafts.c.asker == person))
+        touched = union(*(select(t.c.answer).where(t.c.voter == person) for t in (marks, comments)))
+        counts = {marks: 0, comments: 0}
+        for answer in (await connection.scalars(touched)).all():
+            async with recounting(database, connection, answer):
+                for table in counts:
+                    theirs = table.delete().where(table.c.answer == answer, table.c.voter == person)
+                    counts[table] += (await connection.execute(theirs)).rowcount
+    if database.path:
+        async with database.transaction() as connection:
+            # Deleted rows would otherwise linger in the write-ahead log.
+            await connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)")
+    return Forgotten(asked.rowcount, counts[marks], counts[comments])

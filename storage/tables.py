@@ -1,0 +1,124 @@
+"""The tables as they are today. A change here needs a migration in `migrations/versions`."""
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    MetaData,
+    Table,
+    Text,
+    text,
+)
+
+# Costs are whole billionths, which both databases add up exactly.
+COST_UNIT = 10**9
+
+metadata = MetaData()
+
+
+def _answer_key() -> Column[str]:
+    return Column("answer", Text, ForeignKey("answers.id", ondelete="CASCADE"), primary_key=True)
+
+
+answers = Table(
+    "answers",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("app", Text, nullable=False),
+    Column("workspace", Text, nullable=False),  # "slack:T1", "discord:123" or "discord:dm"
+    Column("channel", Text, nullable=False),
+    Column("asker", Text, nullable=False),  # The platform's user ID.
+    Column("backend_user", Text, nullable=False),
+    Column("asked_at", Double, nullable=False),  # Unix time, like every other time here.
+    Column("state", Text, nullable=False),
+    Column("error", Text, nullable=False),
+    Column("tokens", BigInteger, nullable=False),
+    Column("cost", BigInteger, nullable=False),
+    Column("currency", Text, nullable=False),
+    Column("first_text_seconds", Double),
+    Column("seconds", Double),
+    Column("rating", Text),  # The verdict: "like", "dislike" or null.
+    Column("closed", Boolean, nullable=False),
+    Column("owner", Integer, nullable=False),  # The replica that shows it.
+    Column("task", Text, nullable=False),
+    Column("message", Text, nullable=False),  # The backend's ID for it, which takes feedback.
+    Column("link", Text, nullable=False),
+    Column("pages", JSON, nullable=False),
+    Column("notes", JSON, nullable=False),
+    Column("question", Text, nullable=False),  # JSON, for "Try again".
+    Column("address", Text, nullable=False),  # Emptied on closing: it may hold a token.
+    Column("text", Text, nullable=False),  # Emptied on closing, unless a preview may be posted.
+    Index("answers_by_asker", "asker", "asked_at"),
+    Index("answers_by_workspace", "workspace", "asked_at"),
+    Index("answers_by_time", "asked_at"),
+    Index(
+        "answers_open",
+        "channel",
+        sqlite_where=text("closed = 0"),
+        postgresql_where=text("NOT closed"),
+    ),
+)
+
+# Which answer a platform message belongs to.
+pages = Table(
+    "pages",
+    metadata,
+    Column("message", Text, primary_key=True),
+    Column("answer", Text, ForeignKey("answers.id", ondelete="CASCADE"), nullable=False),
+    Index("pages_by_answer", "answer"),
+)
+
+marks = Table(
+    "marks",
+    metadata,
+    _answer_key(),
+    Column("voter", Text, primary_key=True),
+    Column("message", Text, primary_key=True),
+    Column("emoji", Text, primary_key=True),
+    Column("rating", Text, nullable=False),
+    Column("at", Double, nullable=False),
+    Column("standing", Boolean, nullable=False),
+)
+
+comments = Table(
+    "comments",
+    metadata,
+    _answer_key(),
+    Column("voter", Text, primary_key=True),
+    Column("text", Text, nullable=False),
+    Column("at", Double, nullable=False),
+)
+
+# Answers whose verdict the backend has yet to hear.
+outbox = Table(
+    "outbox",
+    metadata,
+    _answer_key(),
+    Column("revision", Integer, nullable=False),
+    Column("attempts", Integer, nullable=False),
+    Column("due_at", Double, nullable=False),
+    Column("owner", Integer),  # The replica that is sending it now.
+)
+
+# Events that have been acted on.
+claims = Table(
+    "claims",
+    metadata,
+    Column("key", Text, primary_key=True),
+    Column("at", Double, nullable=False),
+)
+
+# Questions that wait for a form.
+drafts = Table(
+    "drafts",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("asker", Text, nullable=False),
+    Column("question", Text, nullable=False),
+    Column("at", Double, nullable=False),
+)
