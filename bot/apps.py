@@ -116,6 +116,18 @@ class Catalog:
     def rules(self, app: App) -> tuple[Access, ...]:
         return self._policy.access, app.policy.access
 
+    @property
+    def unfenced(self) -> bool:
+        """Whether some app would serve any workspace or server that adds the bot."""
+        return any(
+            not any(
+                {*rule.allow_workspaces, *rule.allow_channels, *rule.allow_users, *rule.allow_roles}
+                - {"*"}
+                for rule in self.rules(app)
+            )
+            for app in self
+        )
+
     def check_access(self, app: App, person: Person, place: Place) -> None:
         if reason := barrier(self.rules(app), person, place):
             raise Refusal(f"{app.name} {reason}. The bot's operator can change that.")

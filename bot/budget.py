@@ -57,7 +57,7 @@ class Bucket:
         self._queued = 0
         self._paused_until = 0.0
         self._penalty = 0
-        self._peers: dict[str, tuple[int, float]] = {}
+        self._peers: dict[int, tuple[int, float]] = {}
 
     @property
     def capacity(self) -> int:
@@ -126,7 +126,7 @@ class Bucket:
             held = sum(seat.held for seat in self.seats)
             self.budget.tell_peers(Spending(self.rate, spent, held, pause))
 
-    def hear(self, peer: str, news: Spending) -> None:
+    def hear(self, peer: int, news: Spending) -> None:
         self._peers[peer] = (news.reserved, now() + PEER_MEMORY)
         if news.spent:
             insort(self._returns, now() + self.rate.seconds + TRANSIT / 4)

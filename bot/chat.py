@@ -140,8 +140,8 @@ class Dialog(Protocol):
 
 
 class Platform(Protocol):
-    async def download(self, question: Question, attachment: Attachment, limit: int) -> bytes:
-        """Raises `Refusal` if the file cannot be had or grows past `limit` bytes."""
+    async def download(self, address: str, attachment: Attachment, limit: int) -> bytes:
+        """For the surface at `address`. `Refusal` if the file cannot be had or is over `limit`."""
 
     def reopen(self, question: Question, address: str) -> Surface:
         """The surface of an answer that another process began."""

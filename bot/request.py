@@ -16,7 +16,7 @@ from bot.policy import Limits
 from bot.questions import Attachment, Question
 from bot.text import clean, counted, listing, megabytes
 
-Download = Callable[[Question, Attachment, int], Awaitable[bytes]]
+Download = Callable[[Attachment, int], Awaitable[bytes]]
 
 _IMAGE_LINK = re.compile(
     r"https?://[^\s<>()?]+\.(?:png|jpe?g|gif|webp)(?:\?[^\s<>()]*[^\s<>().,;!])?(?![\w/])", re.I
@@ -79,7 +79,7 @@ class Preparation:
         return Request(self._user, inputs, query, tuple(self._uploads))
 
     async def _read(self, paste: Attachment, download: Download) -> str:
-        content = await download(self.question, paste, 4 * self._limits.input_characters + 4)
+        content = await download(paste, 4 * self._limits.input_characters + 4)
         if (text := decode_unicode(content)) is None:
             encoding = await asyncio.to_thread(guess_code_page, content, self.question.asker.locale)
             if not encoding:
@@ -93,7 +93,7 @@ class Preparation:
             slot = self._slot(attachment, attachment.kind)
             self._uploads.append(Upload(slot.name, attachment.kind, id=attachment.upload_id))
             return attachment
-        content = await download(self.question, attachment, self._limits.attachment_bytes)
+        content = await download(attachment, self._limits.attachment_bytes)
         kind, file = await asyncio.to_thread(self._examine, attachment, content)
         slot, backend = self._slot(attachment, kind), self._app.backend
         if not isinstance(backend, TakesUploads):

@@ -100,8 +100,14 @@ class Runner:
         await self._tasks.wait(self._policy.limits.shutdown_seconds)
         for answer in self._live.values():
             answer.interrupt()
-        await self._tasks.close(CLOSING_SECONDS)
-        await self._errands.close(1.0)
+        await self._tasks.wait(CLOSING_SECONDS)
+        await self._errands.wait(1.0)
+
+    async def abort(self) -> None:
+        """Drop everything where it stands, as a crash would."""
+        self._closing = True
+        await self._tasks.close()
+        await self._errands.close()
 
     def _stop_here(self, id: str) -> None:
         if answer := self._live.get(id):
@@ -209,7 +215,7 @@ class Runner:
 
     async def _prepare(self, answer: Answer, app: App) -> Request:
         preparation = Preparation(app, answer.question, answer.user, self._policy.limits)
-        download = self.platforms[answer.question.asker.platform].download
+        download = partial(self.platforms[answer.question.asker.platform].download, answer.address)
         if not answer.question.attachments:
             return await preparation.request(download)
         async with self._files:

@@ -93,7 +93,7 @@ class Answers:
         return True
 
     async def save(self, answer: Answer) -> None:
-        """Saves that arrive together share one transaction, which writes each one's newest state."""
+        """Saves that arrive together share a transaction, which writes their newest state."""
         self._unsaved[answer.id] = answer
         self._next_flush = self._next_flush or asyncio.create_task(self._flush())
         await asyncio.shield(self._next_flush)

@@ -46,8 +46,10 @@ class Database:
 
     @classmethod
     @asynccontextmanager
-    async def open(cls, location: str) -> AsyncIterator[Self]:
+    async def open(cls, location: str, *, create: bool = True) -> AsyncIterator[Self]:
         """The database at a path or a `postgresql://` URL, created and migrated as needed."""
+        if not (create or is_postgres(location) or Path(location).exists()):
+            raise ConfigError(f"There is no database at {location}. Check ASKRELAY_DATABASE.")
         database = cls(location)
         try:
             async with database.transaction() as connection:
@@ -77,6 +79,10 @@ class Database:
                 select(func.pg_advisory_xact_lock(func.hashtextextended(name, 0)))
             )
 
+    async def check_writable(self) -> None:
+        async with self.transaction() as connection:
+            await connection.exec_driver_sql("UPDATE alembic_version SET version_num = version_num")
+
     def insert(self, table: Table) -> sqlite.Insert | postgresql.Insert:
         """An INSERT that can be given an ON CONFLICT clause."""
         return sqlite.insert(table) if self.path else postgresql.insert(table)
@@ -101,8 +107,6 @@ class Database:
 
 
 def _sqlite(path: Path) -> AsyncEngine:
-    if "://" in str(path) or ":/" in str(path)[2:]:
-        raise ConfigError("ASKRELAY_DATABASE must be a file's path or a postgresql:// URL.")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         if not path.exists():

@@ -3,7 +3,7 @@
 import time
 from dataclasses import dataclass
 
-from sqlalchemy import select, union
+from sqlalchemy import select, true, union
 
 from bot.access import DAY
 from storage.database import Database
@@ -18,12 +18,12 @@ DRAFT_DAYS = 1
 async def prune(database: Database, retention_days: float) -> None:
     now = time.time()
     expired = (
-        (answers.c.id, answers.c.asked_at, retention_days, [answers.c.closed]),
-        (claims.c.key, claims.c.at, CLAIM_DAYS, []),
-        (drafts.c.id, drafts.c.at, min(DRAFT_DAYS, retention_days), []),
+        (answers.c.id, answers.c.asked_at, retention_days, answers.c.closed),
+        (claims.c.key, claims.c.at, CLAIM_DAYS, true()),
+        (drafts.c.id, drafts.c.at, min(DRAFT_DAYS, retention_days), true()),
     )
-    for key, at, days, conditions in expired:
-        old = select(key).where(at < now - days * DAY, *conditions).limit(BATCH)
+    for key, at, days, may_go in expired:
+        old = select(key).where(at < now - days * DAY, may_go).limit(BATCH)
         deleted = BATCH
         while deleted == BATCH:
             async with database.transaction() as connection:

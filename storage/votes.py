@@ -96,7 +96,7 @@ class Votes:
         # Until there is text, a retry may yet give the answer another ID at the backend.
         settled = answers.c.closed | answers.c.first_text_seconds.is_not(None)
         due = (
-            select(outbox, answers.c["app", "message", "backend_user", "asker"])
+            select(*outbox.c, *answers.c["app", "message", "backend_user", "asker"])
             .join(answers)
             .where(outbox.c.owner.is_(None), outbox.c.due_at <= time.time(), settled)
             .order_by(outbox.c.due_at)

@@ -78,16 +78,17 @@ class DifyClient:
             if rating or "feedback not exists" not in error.detail:
                 raise
 
-    async def feedbacks(self) -> AsyncIterator[wire.Feedback]:
+    async def feedbacks(self, most: int | None = None) -> AsyncIterator[wire.Feedback]:
         """Newest first. Raises `Misconfigured` on servers from before 1.4, which lack the route."""
+        size = min(most or _PAGE, _PAGE)
         for page in count(1):
-            query = {"page": page, "limit": _PAGE}
+            query = {"page": page, "limit": size}
             async with self._request("GET", "/app/feedbacks", params=query) as response:
                 rows = json.loads(await http.read(response))["data"]
                 feedbacks = [wire.Feedback.model_validate(row) for row in rows]
             for feedback in feedbacks:
                 yield feedback
-            if len(feedbacks) < _PAGE:
+            if len(feedbacks) < size or (most and page * size >= most):
                 return
 
     async def text_to_audio(self, user: str, *, message: str = "", text: str = "") -> bytes:

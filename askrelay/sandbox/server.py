@@ -54,7 +54,9 @@ class StandIn:
         """Make the next calls of this name go wrong, one fault each."""
         self._planned[name].extend(faults)
 
-    def misbehave(self, odds: Mapping[Fault, float], seed: int, spare: tuple[str, ...] = ()) -> None:
+    def misbehave(
+        self, odds: Mapping[Fault, float], seed: int, spare: tuple[str, ...] = ()
+    ) -> None:
         """Make any call go wrong with these odds, except those named in `spare`."""
         self._odds, self._spared, self._dice = odds, spare, random.Random(seed)
 

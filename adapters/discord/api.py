@@ -1,0 +1,85 @@
+"""discord.py's calls, with their failures in the core's terms."""
+
+import asyncio
+from collections.abc import Coroutine
+from typing import Any, TypeVar
+
+import aiohttp
+import discord
+
+from bot.budget import Rate
+from bot.errors import (
+    ContentBlocked,
+    Forbidden,
+    MessageGone,
+    PageRefused,
+    PlatformError,
+    RateLimited,
+    Unavailable,
+)
+
+T = TypeVar("T")
+
+# Passed with every call. The client-wide setting misses some edits, and each edit pings anew.
+NOBODY = discord.AllowedMentions.none()
+QUIET: dict[str, Any] = {"suppress_embeds": True, "allowed_mentions": NOBODY}
+_EVERYTHING = Rate("discord", 50, 1, shared=True)
+_in_flight: set[asyncio.Task[Any]] = set()
+
+
+class Refused(Forbidden):
+    def __init__(self, code: int, text: str) -> None:
+        super().__init__(f"Discord refused the call: {text} ({code}).")
+        self.code = code
+
+
+def channel_rate(channel: int) -> Rate:
+    """Sends and edits share it."""
+    return Rate(f"discord:{channel}", 5, 5, within=_EVERYTHING)
+
+
+def reaction_rate(channel: int) -> Rate:
+    return Rate(f"discord:{channel}:react", 1, 0.25, within=_EVERYTHING)
+
+
+def interaction_rate(interaction: int) -> Rate:
+    return Rate(f"discord:{interaction}", 5, 2)
+
+
+async def call(request: Coroutine[Any, Any, T]) -> T:
+    """Make a call that goes on even if we are cancelled.
+
+    Cancelling discord.py while it sleeps on a global 429 would block every later call for good.
+    """
+    task = asyncio.create_task(request)
+    _in_flight.add(task)
+    task.add_done_callback(_landed)
+    try:
+        return await asyncio.shield(task)
+    except discord.RateLimited as limited:
+        raise RateLimited(limited.retry_after) from None
+    except discord.HTTPException as error:
+        raise _meaning(error) from None
+    except (aiohttp.ClientError, OSError) as error:
+        # Only the type: aiohttp's own text may hold an interaction's token.
+        raise Unavailable(f"Discord cannot be reached ({type(error).__name__}).") from None
+
+
+def _landed(task: asyncio.Task[Any]) -> None:
+    _in_flight.discard(task)
+    if not task.cancelled():
+        task.exception()  # Whoever still waits for it reports it.
+
+
+def _meaning(error: discord.HTTPException) -> PlatformError:
+    if error.status == 429:
+        return RateLimited(float(error.response.headers.get("Retry-After", 1)))
+    if error.status >= 500:
+        return Unavailable(f"Discord answered with HTTP {error.status}.")
+    if error.code in (10003, 10008):
+        return MessageGone("The message or its channel was deleted.")
+    if error.code in (200000, 200001, 240000):
+        return ContentBlocked("Discord's moderation refused this answer. Ask in another way.")
+    if error.code in (40005, 50006, 50035) or error.status == 413:
+        return PageRefused(f"Discord refused the content: {error.text}")
+    return Refused(error.code, error.text)

@@ -1,0 +1,126 @@
+"""Talking to one person in Discord, after an interaction or after a message."""
+
+import asyncio
+from contextlib import suppress
+from typing import Any
+
+import discord
+
+from adapters.discord import api, components
+from adapters.discord.api import QUIET, call
+from adapters.discord.surface import Address, DiscordSurface
+from adapters.discord.text import escape
+from bot.chat import Action, Button, Draft
+from bot.errors import Forbidden, PlatformError, Refusal
+from bot.questions import Question
+from bot.relay import Relay
+from bot.text import pieces
+
+
+def _notices(text: str, buttons: tuple[Button, ...]) -> list[dict[str, Any]]:
+    # Escaping can double the length.
+    notices = [{"content": escape(piece)} | QUIET for piece in pieces(text, 1000)]
+    if buttons:
+        notices[-1]["view"] = components.buttons(buttons)
+    return notices
+
+
+class InteractionDialog:
+    """An interaction takes one response, within 3 s, and who may see it is then fixed."""
+
+    def __init__(
+        self, rest: discord.Client, relay: Relay, interaction: discord.Interaction
+    ) -> None:
+        self._rest, self._relay, self._interaction = rest, relay, interaction
+        # Whether the placeholder is for the asker alone.
+        self.private = False
+        self._is_press = interaction.type is discord.InteractionType.component
+        self._responded = self._placeholder = False
+        self._turn = asyncio.Lock()
+
+    async def acknowledge(self) -> None:
+        """Respond, unless that is done: silently to a press, and otherwise with a placeholder."""
+        async with self._turn:
+            if self._responded:
+                return
+            self._responded, self._placeholder = True, not self._is_press
+            response = self._interaction.response
+            # If this fails the token is dead, and the surface finds another way.
+            with suppress(PlatformError):
+                if self._is_press:
+                    await call(response.defer())
+                else:
+                    # Not a defer, which cannot turn link previews off.
+                    await call(
+                        response.send_message("-# Thinking…", ephemeral=self.private, **QUIET)
+                    )
+
+    async def tell(self, text: str, *buttons: Button) -> None:
+        interaction = self._interaction
+        for notice in _notices(text, buttons):
+            async with self._turn:
+                if not self._responded:
+                    self._responded = True
+                    await call(interaction.response.send_message(ephemeral=True, **notice))
+                    continue
+            await call(interaction.followup.send(ephemeral=True, **notice))
+        if self._placeholder:
+            self._placeholder = False
+            await call(interaction.delete_original_response())
+
+    async def show_form(self, draft: Draft) -> bool:
+        return await self._open(components.form(draft))
+
+    async def ask_why(self, answer: str) -> None:
+        if not await self._open(components.comment(answer)):
+            raise Refusal("The form did not open in time. Press again.")
+
+    def surface(self, question: Question) -> DiscordSurface:
+        interaction = self._interaction
+        at = Address(interaction.channel_id or int(question.place.channel))
+        here = str(at.channel) == question.place.channel
+        may_reply = here and question.place.anchor and interaction.app_permissions.send_messages
+        # Only the channel's route can make the answer a reply to the message that it is about.
+        if not (self._is_press and may_reply and not question.private):
+            at.interaction, at.token = interaction.id, interaction.token
+            at.placeholder = not self._is_press
+        reactions = self._relay.policy.reactions
+        return DiscordSurface(self._rest, question, reactions, at, self.acknowledge)
+
+    async def _open(self, modal: discord.ui.Modal) -> bool:
+        async with self._turn:
+            if self._responded or self._interaction.type is discord.InteractionType.modal_submit:
+                return False
+            self._responded = True
+            await call(self._interaction.response.send_modal(modal))
+            return True
+
+
+class MessageDialog:
+    def __init__(self, rest: discord.Client, relay: Relay, message: discord.Message) -> None:
+        self._rest, self._relay, self._message = rest, relay, message
+
+    async def tell(self, text: str, *buttons: Button) -> None:
+        """By DM. In the channel if DMs are closed, or to offer a form, which gives nothing away."""
+        message, notices = self._message, _notices(text, buttons)
+        if message.guild and not any(button.action is Action.FORM for button in buttons):
+            with suppress(Forbidden):
+                direct = await call(self._rest.create_dm(discord.Object(message.author.id)))
+                return await self._send(direct.id, notices)
+        reply = {"reference": message.to_reference(fail_if_not_exists=False)}
+        await self._send(message.channel.id, [notice | reply for notice in notices])
+
+    async def show_form(self, draft: Draft) -> bool:
+        return False
+
+    async def ask_why(self, answer: str) -> None:
+        raise Refusal("Use the button under the answer.")
+
+    def surface(self, question: Question) -> DiscordSurface:
+        at = Address(self._message.channel.id)
+        return DiscordSurface(self._rest, question, self._relay.policy.reactions, at)
+
+    async def _send(self, channel: int, notices: list[dict[str, Any]]) -> None:
+        for notice in notices:
+            async with self._relay.budget.bucket(api.channel_rate(channel)).call():
+                await call(self._rest.get_partial_messageable(channel).send(**notice))

@@ -1,0 +1,224 @@
+"""Discord's events, translated for the core."""
+
+import asyncio
+import re
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, cast
+
+import discord
+
+from adapters.discord import components
+from adapters.discord.api import call
+from adapters.discord.commands import FREE_TEXT, MENU, PRIVATELY, Command, Commands, choices
+from adapters.discord.dialogs import InteractionDialog, MessageDialog
+from adapters.discord.text import decode
+from bot import sheet
+from bot.backend import Slot
+from bot.chat import Button
+from bot.emoji import rating_of
+from bot.errors import Refusal
+from bot.forms import Field, Value, fold
+from bot.questions import Person, Place, Question
+from bot.relay import Relay
+from bot.store import Mark
+from bot.tasks import Tasks
+
+# How long the core has to refuse in private, or to open a modal, before we respond for it.
+ACK_SECONDS, MODAL_ACK_SECONDS = 0.5, 2.0
+
+Data = Mapping[str, Any]
+
+
+class Events:
+    def __init__(self, relay: Relay, rest: discord.Client, tasks: Tasks) -> None:
+        self._relay, self._rest, self._tasks = relay, rest, tasks
+        self.commands = Commands(relay.catalog)
+
+    def attach(self, client: discord.Client) -> None:
+        for name in dir(self):
+            if name.startswith("on_"):
+                setattr(client, name, getattr(self, name))
+
+    async def on_interaction(self, interaction: discord.Interaction) -> None:
+        data = cast(Data, interaction.data)
+        if interaction.type is discord.InteractionType.autocomplete:
+            self._tasks.spawn(self._suggest(interaction, data))
+            return
+        dialog = InteractionDialog(self._rest, self._relay, interaction)
+        work = self._tasks.spawn(self._interact(interaction, data, dialog))
+        is_slash = (
+            interaction.type is discord.InteractionType.application_command and data["type"] == 1
+        )
+        await asyncio.wait([work], timeout=ACK_SECONDS if is_slash else MODAL_ACK_SECONDS)
+        await dialog.acknowledge()
+
+    async def on_message(self, message: discord.Message) -> None:
+        me = self._rest.user
+        if not me or message.author.bot or message.is_system():
+            return
+        # The picker often inserts the bot's role, which has the same name as the bot.
+        roles = (role for role in message.role_mentions if role.tags and role.tags.bot_id == me.id)
+        mention = "|".join([rf"<@!?{me.id}>", *(role.mention for role in roles)])
+        text, mentioned = re.subn(rf"(?:{mention})[:,]? ?", "", message.content, count=1)
+        if message.guild and not mentioned and "|" not in mention:
+            return
+        named = (*message.role_mentions, *message.channel_mentions)
+        names = {str(thing.id): thing.name for thing in named}
+        names |= {str(user.id): user.display_name for user in message.mentions}
+        guild = message.guild
+        question = Question(
+            event=f"discord:{message.id}",
+            asker=_person(
+                message.author, *((guild.id, guild.preferred_locale) if guild else (None, None))
+            ),
+            place=_place(message.channel.id, message.channel, bool(guild), message.id),
+            text=decode(text, names),
+            attachments=tuple(components.attachment(_raw(file)) for file in message.attachments),
+        )
+        dialog = MessageDialog(self._rest, self._relay, message)
+        self._tasks.spawn(self._relay.intake.ask_typed(question, dialog))
+
+    async def on_raw_reaction_add(self, event: discord.RawReactionActionEvent) -> None:
+        me = self._rest.user
+        if (
+            me
+            and event.message_author_id in (None, me.id)
+            and not (event.member and event.member.bot)
+        ):
+            self._react(event, standing=True)
+
+    async def on_raw_reaction_remove(self, event: discord.RawReactionActionEvent) -> None:
+        self._react(event, standing=False)
+
+    async def on_raw_reaction_clear(self, event: discord.RawReactionClearEvent) -> None:
+        message = f"{event.channel_id}/{event.message_id}"
+        self._tasks.spawn(self._relay.votes.clear(message, None, time.time()))
+
+    async def on_raw_reaction_clear_emoji(self, event: discord.RawReactionClearEmojiEvent) -> None:
+        message = f"{event.channel_id}/{event.message_id}"
+        self._tasks.spawn(self._relay.votes.clear(message, _emoji(event.emoji), time.time()))
+
+    def _react(self, event: discord.RawReactionActionEvent, *, standing: bool) -> None:
+        emoji, me = _emoji(event.emoji), self._rest.user
+        if (
+            (rating := rating_of(emoji, self._relay.policy.reactions))
+            and me
+            and event.user_id != me.id
+        ):
+            message = f"{event.channel_id}/{event.message_id}"
+            mark = Mark(str(event.user_id), message, emoji, rating, time.time(), standing)
+            self._tasks.spawn(self._relay.votes.react(str(event.channel_id), mark))
+
+    async def _interact(
+        self, interaction: discord.Interaction, data: Data, dialog: InteractionDialog
+    ) -> None:
+        intake, controls = self._relay.intake, self._relay.controls
+        event = f"discord:{interaction.id}"
+        person = _person(interaction.user, interaction.guild_id, interaction.locale)
+        place = _place(interaction.channel_id, interaction.channel, bool(interaction.guild_id))
+        blank = Question(event, person, place, echo=True)
+        async with intake.explaining(event, dialog):
+            match interaction.type, data.get("custom_id", "").split(":", 2):
+                case discord.InteractionType.component, _:
+                    if button := Button.parse(data["custom_id"]):
+                        await controls.press(button, event, person, dialog)
+                case discord.InteractionType.modal_submit, [components.COMMENT, answer]:
+                    dialog.private = True
+                    text = str(components.read(data)[0][components.COMMENT])
+                    await controls.comment(answer, text, event, person, dialog)
+                case discord.InteractionType.modal_submit, [components.FORM, id, app]:
+                    given, files = components.read(data)
+                    dialog.private = bool(given.get(sheet.PRIVATE))
+                    draft = await intake.resume(id, person, str(given.get(sheet.APP) or app))
+                    question = sheet.submitted(draft, event, given, files)
+                    dialog.private = question.private
+                    await intake.ask(question, dialog)
+                case _ if data.get("name") == MENU:
+                    await intake.compose(_about_message(blank, data), dialog)
+                case _ if data.get("name") == self.commands.help:
+                    dialog.private = True
+                    await intake.help(blank, dialog)
+                case _:
+                    question = self._from_options(blank, data)
+                    dialog.private = question.private
+                    await intake.ask(question, dialog)
+
+    def _from_options(self, blank: Question, data: Data) -> Question:
+        if not (app := self.commands.apps.get(data.get("name", ""))):
+            raise Refusal(f"That command is gone. Use /{self.commands.help} to list the apps.")
+        question = replace(blank, app=app.name)
+        if not app.known:
+            return question  # The core says why it is not ready.
+        controls, resolved = Command.of(app).options, data.get("resolved", {})
+        values: dict[str, Value] = {}
+        files = []
+        for option in data.get("options", ()):
+            control, value = controls.get(option["name"]), option["value"]
+            if control is None:
+                raise Refusal(f"{app.name}'s inputs have just changed. Type the command again.")
+            if isinstance(control, Slot):
+                files.append(components.attachment(resolved["attachments"][value], control.name))
+            elif control is PRIVATELY:
+                question = replace(question, private=bool(value))
+            elif control is FREE_TEXT:
+                question = replace(question, text=decode(value, _names(resolved)))
+            else:
+                values[control.name] = decode(value, _names(resolved)) if control.is_text else value
+        return replace(question, values=values, attachments=tuple(files))
+
+    async def _suggest(self, interaction: discord.Interaction, data: Data) -> None:
+        app = self.commands.apps.get(data["name"])
+        person = _person(interaction.user, interaction.guild_id, interaction.locale)
+        place = _place(interaction.channel_id, interaction.channel, bool(interaction.guild_id))
+        focused = next(option for option in data["options"] if option.get("focused"))
+        allowed = app in self._relay.catalog.open_to(person, place)
+        field = Command.of(app).options.get(focused["name"]) if app and allowed else None
+        typed = fold(str(focused["value"]))
+        found = [o for o in field.options if typed in fold(o)] if isinstance(field, Field) else []
+        found.sort(key=lambda option: not fold(option).startswith(typed))
+        offered = [discord.app_commands.Choice(**choice) for choice in choices(found)]
+        await call(interaction.response.autocomplete(offered))
+
+
+def _about_message(blank: Question, data: Data) -> Question:
+    message = data["resolved"]["messages"][data["target_id"]]
+    users = {user["id"]: user for user in message.get("mentions", ())}
+    return replace(
+        blank,
+        place=replace(blank.place, anchor=data["target_id"]),
+        text=decode(message.get("content", ""), _names({"users": users})),
+        attachments=tuple(map(components.attachment, message.get("attachments", ()))),
+        private=True,
+        quoted=True,
+    )
+
+
+def _names(resolved: Data) -> dict[str, str]:
+    things = (
+        item for kind in ("users", "roles", "channels") for item in resolved.get(kind, {}).items()
+    )
+    return {id: it.get("global_name") or it.get("username") or it["name"] for id, it in things}
+
+
+def _person(
+    user: discord.User | discord.Member, guild: int | None, locale: discord.Locale | None
+) -> Person:
+    # The raw IDs, because `roles` leaves out any that the client has not cached.
+    roles = tuple(map(str, getattr(user, "_roles", ())))
+    workspace = str(guild or "dm")
+    return Person("discord", workspace, str(user.id), user.display_name, str(locale or ""), roles)
+
+
+def _place(id: int | None, channel: object, in_guild: bool, anchor: int | None = None) -> Place:
+    parent = channel.parent_id if isinstance(channel, discord.Thread) else ""
+    return Place(str(id), str(parent), str(anchor or ""), direct=not in_guild)
+
+
+def _emoji(emoji: discord.PartialEmoji) -> str:
+    return f"{emoji.name}:{emoji.id}" if emoji.id else emoji.name
+
+
+def _raw(file: discord.Attachment) -> Data:
+    return {**file.to_dict(), "title": file.title}

@@ -1,0 +1,50 @@
+"""Logging in to Discord."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import discord
+from discord.gateway import DiscordWebSocket
+from discord.http import Route
+from yarl import URL
+
+from adapters.discord.api import NOBODY, call
+from adapters.discord.invite import INTENTS, WHERE
+from adapters.http import proxy_for
+from bot.errors import ConfigError
+
+CLOUD = Route.BASE
+GATEWAY = str(DiscordWebSocket.DEFAULT_GATEWAY)
+
+# Voice is never used, so its missing libraries are no news.
+discord.VoiceClient.warn_nacl = discord.VoiceClient.warn_dave = False
+
+
+@dataclass(frozen=True)
+class DiscordSettings:
+    token: str = field(repr=False)
+    api_url: str = CLOUD
+    gateway_url: str = GATEWAY
+    shards: int = 1
+
+
+@asynccontextmanager
+async def logged_in(settings: DiscordSettings, **options: Any) -> AsyncIterator[discord.Client]:
+    # discord.py has no setting for these, and keeps them for the whole process.
+    Route.BASE = settings.api_url
+    DiscordWebSocket.DEFAULT_GATEWAY = URL(settings.gateway_url)
+    async with discord.Client(
+        intents=INTENTS,
+        allowed_mentions=NOBODY,
+        max_messages=None,
+        max_ratelimit_timeout=30,
+        proxy=proxy_for(settings.api_url),
+        **options,
+    ) as client:
+        try:
+            await call(client.login(settings.token))
+        except discord.LoginFailure:
+            raise ConfigError(f"Discord refused DISCORD_BOT_TOKEN. {WHERE}") from None
+        yield client

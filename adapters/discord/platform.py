@@ -1,0 +1,102 @@
+"""The connection to Discord. One client makes every call, and each shard's only listens."""
+
+import asyncio
+import json
+import logging
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager
+from typing import Self
+
+import discord
+import httpx
+from aiohttp import web
+
+from adapters.discord.events import Events
+from adapters.discord.login import DiscordSettings, logged_in
+from adapters.discord.shards import Shards
+from adapters.discord.surface import Address, DiscordSurface
+from adapters.http import read_file
+from bot.errors import PlatformError, Refusal
+from bot.questions import Attachment, Question
+from bot.relay import Relay
+from bot.store import Peers
+from bot.tasks import Tasks
+
+log = logging.getLogger(__name__)
+
+UNFENCED = (
+    "This Discord bot is public and has no server list: anyone can add it to a server and spend "
+    "your model's budget. Set allow_workspaces under [access], or turn off Public Bot."
+)
+
+
+class DiscordPlatform:
+    name = "discord"
+    redelivers = False
+    routes: Sequence[web.RouteDef] = ()
+
+    def __init__(
+        self,
+        settings: DiscordSettings,
+        relay: Relay,
+        http: httpx.AsyncClient,
+        rest: discord.Client,
+        peers: Peers,
+    ) -> None:
+        self._relay, self._http, self._rest = relay, http, rest
+        self._tasks = Tasks()
+        self.events = Events(relay, rest, self._tasks)
+        self._shards = Shards(settings, peers, self.events.attach)
+        self._forms_changed = asyncio.Event()
+        self._sync_tried = False
+        relay.catalog.on_change.append(self._forms_changed.set)
+
+    @classmethod
+    @asynccontextmanager
+    async def open(
+        cls, settings: DiscordSettings, relay: Relay, http: httpx.AsyncClient, peers: Peers
+    ) -> AsyncIterator[Self]:
+        async with logged_in(settings) as rest:
+            if rest.application and rest.application.bot_public and relay.catalog.unfenced:
+                log.warning(UNFENCED)
+            platform = cls(settings, relay, http, rest, peers)
+            try:
+                yield platform
+            finally:
+                await platform._tasks.close(1.0)
+
+    @property
+    def connected(self) -> bool:
+        return self._sync_tried and self._shards.connected
+
+    async def listen(self) -> None:
+        """Until cancelled."""
+        async with asyncio.TaskGroup() as group:
+            group.create_task(self._keep_commands_in_step())
+            group.create_task(self._shards.run())
+
+    async def download(self, address: str, attachment: Attachment, limit: int) -> bytes:
+        try:
+            async with self._http.stream("GET", attachment.url) as response:
+                return await read_file(response, attachment.name, limit)
+        except (httpx.HTTPError, OSError):
+            raise Refusal(f"{attachment.name} could not be downloaded. Try again.") from None
+
+    def reopen(self, question: Question, address: str) -> DiscordSurface:
+        at = Address(**json.loads(address))
+        return DiscordSurface(self._rest, question, self._relay.policy.reactions, at)
+
+    async def _keep_commands_in_step(self) -> None:
+        pause = 2.0
+        while True:
+            self._forms_changed.clear()
+            try:
+                await self.events.commands.sync(self._rest)
+            except PlatformError as error:
+                log.error("Discord's commands are not up to date: %s", error)
+                self._sync_tried = True
+                await asyncio.sleep(pause)
+                pause = min(pause * 2, 3600)
+            else:
+                self._sync_tried, pause = True, 2.0
+                await self._forms_changed.wait()

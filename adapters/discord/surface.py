@@ -1,0 +1,269 @@
+"""An answer's messages in Discord: replies in a channel, or an interaction's own messages."""
+
+import hashlib
+import io
+import json
+import time
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field
+from datetime import UTC, datetime
+from typing import Any, cast
+
+import discord
+
+from adapters.discord import api, components
+from adapters.discord.api import NOBODY, QUIET, Refused, call
+from adapters.discord.text import DIALECT, content
+from bot.backend import File, Rating
+from bot.budget import Rate
+from bot.chat import Button, Frame, Rates
+from bot.emoji import choices
+from bot.errors import Forbidden, MessageGone, PlatformError, Uneditable
+from bot.policy import Reactions
+from bot.questions import Question
+
+TOKEN_SECONDS = 14.5 * 60
+# The token has expired or was never acknowledged, or its follow-ups are used up.
+_DEAD_TOKEN = (10015, 10062, 40094, 50027)
+_NO_HISTORY = 160002
+_DIVERTED = "-# I cannot post this answer where you asked, so here it is."
+
+
+@dataclass
+class Address:
+    channel: int
+    since: float = field(default_factory=time.time)
+    interaction: int = 0
+    # Emptied when it stops working. From then on the channel's routes are used.
+    token: str = field(default="", repr=False)
+    # Whether the interaction's response is a placeholder that the first page takes over.
+    placeholder: bool = False
+    diverted: bool = False
+
+
+async def _nothing() -> None:
+    pass
+
+
+class DiscordSurface:
+    dialect = DIALECT
+
+    def __init__(
+        self,
+        client: discord.Client,
+        question: Question,
+        reactions: Reactions,
+        at: Address,
+        acknowledge: Callable[[], Awaitable[None]] = _nothing,
+    ) -> None:
+        self._client, self._question, self._reactions = client, question, reactions
+        self._at, self._acknowledge = at, acknowledge
+
+    @property
+    def address(self) -> str:
+        return json.dumps(asdict(self._at))
+
+    @property
+    def rates(self) -> Rates:
+        at = self._at
+        writes = (
+            api.interaction_rate(at.interaction)
+            if self._has_token
+            else api.channel_rate(at.channel)
+        )
+        react = None if self._ephemeral else api.reaction_rate(at.channel)
+        return Rates(writes, writes, react, promise=Rate(f"discord:{at.channel}:typing", 5, 5))
+
+    async def post(self, frame: Frame, after: str | None) -> str:
+        await self._acknowledge()
+        if self._has_token:
+            try:
+                return await self._post_by_token(frame, after)
+            except Refused as error:
+                self._lose_token(error)
+        text = content(frame)
+        # Discord returns the first message for a nonce that it has seen in the last minutes.
+        nonce = hashlib.sha256(f"{frame.key}{text}".encode()).hexdigest()[:24]
+        view = components.buttons(frame.buttons)
+        return self._id(
+            await self._send(after, lambda: {"content": text, "view": view, "nonce": nonce})
+        )
+
+    async def find(self, key: str, after: str | None) -> str | None:
+        if self._has_token and self._at.placeholder and not after:
+            return None  # That post is an edit, which is safe to repeat.
+        return next(iter(await self._posts_of(key, after)), None)
+
+    async def edit(self, message: str, frame: Frame) -> None:
+        if self._has_token:
+            try:
+                await self._edit_by_token(_snowflake(message), frame)
+                return
+            except Refused as error:
+                self._lose_token(error)
+        if self._ephemeral:
+            raise Uneditable("An ephemeral message cannot be edited after 15 minutes.")
+        try:
+            await call(self._message(message).edit(**_shown(frame)))
+        except Refused as error:  # An archived thread, for one, opens again for a new post.
+            raise Uneditable(str(error)) from None
+
+    async def delete(self, message: str) -> None:
+        with suppress(Refused):
+            if self._has_token:
+                await call(self._webhook.delete_message(_snowflake(message)))
+            else:
+                await call(self._message(message).delete())
+
+    async def hint(self, message: str, rating: Rating) -> None:
+        usable = (
+            name for name in choices(rating, self._reactions) if ":" in name or not name.isascii()
+        )
+        if emoji := next(usable, None):
+            await call(self._message(message).add_reaction(emoji + "\ufe0f" * (emoji == "❤")))
+
+    async def attach(self, file: File) -> None:
+        def upload() -> dict[str, Any]:
+            return {"file": discord.File(io.BytesIO(file.content), file.name)}
+
+        await self._acknowledge()
+        if self._has_token:
+            try:
+                await self._follow_up(**upload())
+                return
+            except Refused as error:
+                self._lose_token(error)
+        await self._send(None, upload, divert=self._ephemeral)
+
+    async def promise(self, stop: Button) -> None:
+        """A channel has no private messages, so the bot is shown typing."""
+        await call(self._client.http.send_typing(self._at.channel))
+
+    def link(self, message: str) -> str:
+        server = self._question.asker.workspace
+        server = "@me" if server == "dm" or self._at.diverted else server
+        return "" if self._ephemeral else f"https://discord.com/channels/{server}/{message}"
+
+    @property
+    def _has_token(self) -> bool:
+        return bool(self._at.token) and time.time() < self._at.since + TOKEN_SECONDS
+
+    @property
+    def _ephemeral(self) -> bool:
+        return self._question.private and not self._at.diverted
+
+    @property
+    def _webhook(self) -> discord.Webhook:
+        assert self._client.application_id
+        webhook = discord.Webhook.partial(
+            self._client.application_id, self._at.token, client=self._client
+        )
+        webhook.type = discord.WebhookType.application
+        return webhook
+
+    def _lose_token(self, error: Refused) -> None:
+        if error.code not in _DEAD_TOKEN:
+            raise error
+        self._at.token = ""
+
+    def _id(self, message: discord.Message) -> str:
+        return f"{self._at.channel}/{message.id}"
+
+    def _message(self, id: str) -> discord.PartialMessage:
+        channel = self._client.get_partial_messageable(int(id.partition("/")[0]))
+        return channel.get_partial_message(_snowflake(id))
+
+    async def _post_by_token(self, frame: Frame, after: str | None) -> str:
+        if self._at.placeholder and not after:
+            return self._id(await self._edit_by_token(cast(int, "@original"), frame))
+        began = time.monotonic()
+        view = components.buttons(frame.buttons)
+        posted = self._id(await self._follow_up(content=content(frame), view=view))
+        if time.monotonic() - began > 1:
+            # discord.py may have slept and sent it again after a 5xx, with no nonce to guard it.
+            with suppress(PlatformError):
+                for twin in set(await self._posts_of(frame.key, after)) - {posted}:
+                    await self.delete(twin)
+        return posted
+
+    async def _edit_by_token(self, message: int, frame: Frame) -> discord.Message:
+        return await call(self._webhook.edit_message(message, **_shown(frame)))
+
+    async def _follow_up(self, **what: Any) -> discord.Message:
+        what |= QUIET | {"ephemeral": self._ephemeral}
+        message: discord.Message = await call(self._webhook.send(wait=True, **what))
+        return message
+
+    async def _send(
+        self, after: str | None, what: Callable[[], dict[str, Any]], divert: bool = True
+    ) -> discord.Message:
+        """Reply if we may, else post plainly, else go to the asker's DM."""
+        if not self._ephemeral:
+            try:
+                return await self._send_here(what, self._target(after))
+            except Refused as error:
+                if error.code == _NO_HISTORY:
+                    return await self._send_here(what, None)
+                if self._at.diverted or not divert:
+                    raise
+        direct = await call(self._client.create_dm(discord.Object(int(self._question.asker.id))))
+        await call(direct.send(_DIVERTED))
+        self._at.channel, self._at.diverted = direct.id, True
+        return await self._send_here(what, None)
+
+    async def _send_here(
+        self, what: Callable[[], dict[str, Any]], reply_to: int | None
+    ) -> discord.Message:
+        how = dict(QUIET)
+        if reply_to:
+            how["reference"] = discord.MessageReference(
+                message_id=reply_to, channel_id=self._at.channel, fail_if_not_exists=False
+            )
+        channel = self._client.get_partial_messageable(self._at.channel)
+        return await call(channel.send(**what() | how))
+
+    def _target(self, after: str | None) -> int | None:
+        """Each page replies to the one before, so that interleaved answers can be followed."""
+        if after and after.startswith(f"{self._at.channel}/"):
+            return _snowflake(after)
+        anchor = self._question.place.anchor
+        return int(anchor) if anchor and not self._at.diverted else None
+
+    async def _posts_of(self, key: str, after: str | None) -> list[str]:
+        if self._ephemeral:
+            return []
+        asked = discord.utils.time_snowflake(datetime.fromtimestamp(self._at.since - 5, UTC))
+        start = discord.Object(_snowflake(after) if after else asked)
+        history = self._client.get_partial_messageable(self._at.channel).history(
+            after=start, limit=300
+        )
+
+        async def search() -> list[str]:
+            return [
+                self._id(message) async for message in history if self._is_page(message, key, after)
+            ]
+
+        try:
+            return await call(search())
+        except (Forbidden, MessageGone):
+            return []
+
+    def _is_page(self, message: discord.Message, key: str, after: str | None) -> bool:
+        if message.author != self._client.user or message.attachments:
+            return False
+        for row in message.components:
+            ids = (getattr(child, "custom_id", "") for child in getattr(row, "children", ()))
+            return any((b := Button.parse(id)) and key.startswith(b.target) for id in ids)
+        if message.interaction_metadata:
+            return message.interaction_metadata.id == self._at.interaction
+        return bool(message.reference and message.reference.message_id == self._target(after))
+
+
+def _snowflake(message: str) -> int:
+    return int(message.partition("/")[2])
+
+
+def _shown(frame: Frame) -> dict[str, Any]:
+    view = components.buttons(frame.buttons) if frame.buttons else None
+    return {"content": content(frame), "view": view, "allowed_mentions": NOBODY}

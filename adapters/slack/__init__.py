@@ -1,0 +1,1 @@
+"""Slack, through slack-bolt: Socket Mode or HTTP, one workspace or many."""

@@ -1,0 +1,41 @@
+"""Block Kit for answers and notices."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from adapters.slack.text import fallback, inert
+from bot.chat import Button, Frame
+from bot.text import shorten
+
+Block = dict[str, Any]
+
+
+def plain(text: str, limit: int | None = None) -> Block:
+    return {"type": "plain_text", "text": shorten(text, limit) if limit else text, "emoji": False}
+
+
+def context(lines: Sequence[str]) -> Block:
+    return {"type": "context", "elements": [plain(line) for line in lines]}
+
+
+def _actions(buttons: Sequence[Button]) -> Block:
+    elements = [{"type": "button", "text": plain(b.label), "action_id": b.id} for b in buttons]
+    return {"type": "actions", "elements": elements}
+
+
+def page(frame: Frame) -> dict[str, Any]:
+    blocks = [context([frame.header])] if frame.header else []
+    if frame.body:
+        blocks.append({"type": "markdown", "text": frame.body})
+    if frame.footer or not frame.buttons:
+        # A message of Markdown alone is stored in a form that Slack may refuse to update.
+        blocks.append(context(frame.footer or ["Continued below"]))
+    if frame.buttons:
+        blocks.append(_actions(frame.buttons))
+    blocks[-1]["block_id"] = frame.key
+    return {"blocks": blocks, "text": fallback(frame.body or frame.header or "Answer")}
+
+
+def notice(text: str, buttons: Sequence[Button] = ()) -> dict[str, Any]:
+    blocks: list[Block] = [{"type": "section", "text": plain(inert(text))}]
+    return {"blocks": blocks + ([_actions(buttons)] if buttons else []), "text": fallback(text)}

@@ -1,0 +1,76 @@
+"""Talking to one person in Slack without anyone else seeing it."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from adapters.slack import blocks, modals
+from adapters.slack.api import Api, Refused
+from adapters.slack.surface import NO_PREVIEWS, SlackSurface
+from bot.chat import Button, Draft
+from bot.errors import PlatformError, RateLimited, Refusal, Unavailable
+from bot.policy import Reactions
+from bot.questions import Question
+from bot.text import pieces
+
+
+@dataclass(frozen=True)
+class SlackDialog:
+    api: Api
+    reactions: Reactions
+    user: str
+    channel: str = ""
+    # Set only if the person is looking at a thread: elsewhere they would not see a reply in one.
+    thread: str | None = None
+    response_url: str = ""
+    trigger: str = ""
+
+    async def tell(self, text: str, *buttons: Button) -> None:
+        *parts, last = pieces(text, 2500)
+        for notice in [*map(blocks.notice, parts), blocks.notice(last, buttons)]:
+            await _persist(partial(self._whisper, notice))
+
+    async def show_form(self, draft: Draft) -> bool:
+        return await self._open(modals.form(draft))
+
+    async def ask_why(self, answer: str) -> None:
+        if not await self._open(modals.comment(answer, self.channel)):
+            raise Refusal("The form did not open in time. Press again.")
+
+    def surface(self, question: Question) -> SlackSurface:
+        return SlackSurface(self.api, question, self.reactions, self.tell)
+
+    async def _open(self, view: dict[str, Any]) -> bool:
+        if self.trigger:
+            with suppress(PlatformError):
+                await self.api.send("views.open", trigger_id=self.trigger, view=view)
+                return True
+        return False
+
+    async def _whisper(self, notice: dict[str, Any]) -> None:
+        """By the first way that works. A response URL works even where the bot is absent."""
+        if self.response_url:
+            how = {"response_type": "ephemeral", "replace_original": False}
+            thread = {"thread_ts": self.thread} if self.thread else {}
+            with suppress(Unavailable):
+                return await self.api.respond(self.response_url, notice | how | thread)
+        if self.channel:
+            place = {"channel": self.channel, "thread_ts": self.thread, "user": self.user}
+            with suppress(Refused):
+                await self.api.send("chat.postEphemeral", **place, **notice)
+                return
+        await self.api.send("chat.postMessage", channel=self.user, **notice, **NO_PREVIEWS)
+
+
+async def _persist(call: Callable[[], Awaitable[None]]) -> None:
+    for pause in (0.5, 1, 2):
+        try:
+            return await call()
+        except RateLimited as limited:
+            await asyncio.sleep(limited.seconds)
+        except Unavailable:
+            await asyncio.sleep(pause)
+    await call()

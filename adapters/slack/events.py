@@ -1,0 +1,210 @@
+"""Slack's payloads, translated for the core."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from adapters.slack import modals
+from adapters.slack.api import Api, Workspace
+from adapters.slack.dialog import SlackDialog
+from adapters.slack.files import attachments, described
+from adapters.slack.manifest import PRIVATE_COMMAND, command_for
+from adapters.slack.people import People
+from adapters.slack.text import decode, unnamed_users
+from bot import sheet
+from bot.chat import Button
+from bot.emoji import rating_of
+from bot.errors import InvalidInputs, Refusal
+from bot.questions import Person, Place, Question
+from bot.relay import Relay
+from bot.store import Mark
+
+Payload = Mapping[str, Any]
+
+_SAID_BY_A_PERSON = (None, "file_share", "thread_broadcast")
+_MOST_NAMES = 10
+
+
+class Incoming:
+    """One payload, for the installation that it was sent to."""
+
+    def __init__(self, relay: Relay, people: People, api: Api, workspace: Workspace) -> None:
+        self._relay, self._people, self._api, self._workspace = relay, people, api, workspace
+        # What the acknowledgement should say, if it is set in time.
+        self.reply: dict[str, Any] | None = None
+        self.acknowledged = False
+
+    async def handle(self, body: Payload) -> None:
+        match body:
+            case {"command": _}:
+                await self._command(body)
+            case {"event": {"type": "app_mention"} | {"type": "message", "channel_type": "im"}}:
+                await self._message(body["event"])
+            case {"event": {"type": "reaction_added" | "reaction_removed"}}:
+                await self._reaction(body["event"])
+            case {"event": {"type": "app_uninstalled"}} | {
+                "event": {"type": "tokens_revoked", "tokens": {"bot": [_, *_]}}
+            }:
+                await self._api.workspaces.remove(self._api.enterprise, self._api.team)
+            case {"type": "message_action"}:
+                await self._shortcut(body)
+            case {"type": "block_actions", "actions": [{"action_id": sheet.APP}]}:
+                await self._pick_app(body)
+            case {"type": "block_actions", "actions": [{"action_id": str(id)}]}:
+                if button := Button.parse(id):
+                    await self._relay.controls.press(button, *await self._interaction(body))
+            case {"type": "view_submission", "view": {"callback_id": modals.FORM}}:
+                await self._submit_form(body)
+            case {"type": "view_submission", "view": {"callback_id": modals.COMMENT}}:
+                text = str(modals.read(body["view"])[0][modals.COMMENT])
+                answer, _, channel = body["view"]["private_metadata"].partition(" ")
+                event, person, dialog = await self._interaction(body)
+                dialog = replace(dialog, channel=channel)
+                await self._relay.controls.comment(answer, text, event, person, dialog)
+
+    async def _command(self, body: Payload) -> None:
+        channel, command = body["channel_id"], body["command"]
+        apps = (app.name for app in self._relay.catalog if command_for(app.name) == command)
+        question = Question(
+            event=f"slack:{body['trigger_id']}",
+            # Slack does not let people from other organisations use our commands.
+            asker=await self._person(body["user_id"], body.get("user_name", ""), team=None),
+            place=Place(channel, direct=channel.startswith("D")),
+            app="" if command == "/ask" else next(apps, ""),
+            text=await self._decode(body.get("text", "")),
+            private=command == PRIVATE_COMMAND,
+            echo=True,
+        )
+        dialog = self._dialog(body["user_id"], channel, None, body)
+        await self._relay.intake.ask_typed(question, dialog)
+
+    async def _message(self, event: Payload) -> None:
+        if (
+            event.get("bot_id")
+            or "edited" in event
+            or event.get("subtype") not in _SAID_BY_A_PERSON
+        ):
+            return
+        channel, thread, direct = (
+            event["channel"],
+            event.get("thread_ts"),
+            event["type"] == "message",
+        )
+        mention = rf"<@{self._workspace.bot_user}(?:\|[^>]*)?>[:,]? ?"
+        question = Question(
+            # One message can arrive as several events, each with an ID of its own.
+            event=f"slack:{channel}:{event['ts']}",
+            asker=await self._person(
+                event["user"], "", event.get("user_team") or event.get("team")
+            ),
+            place=Place(channel, anchor=thread or ("" if direct else event["ts"]), direct=direct),
+            text=await self._decode(re.sub(mention, "", event.get("text", ""), count=1)),
+            attachments=await described(self._api, attachments(event.get("files", ()))),
+        )
+        await self._relay.intake.ask_typed(
+            question, self._dialog(event["user"], channel, thread, {})
+        )
+
+    async def _reaction(self, event: Payload) -> None:
+        item, rating = event["item"], rating_of(event["reaction"], self._relay.policy.reactions)
+        ours = event.get("item_user", self._workspace.bot_user) == self._workspace.bot_user
+        if rating and ours and item.get("type") == "message":
+            mark = Mark(
+                voter=event["user"],
+                message=f"{item['channel']}/{item['ts']}",
+                emoji=event["reaction"],
+                rating=rating,
+                at=float(event["event_ts"]),
+                standing=event["type"] == "reaction_added",
+            )
+            await self._relay.votes.react(item["channel"], mark)
+
+    async def _shortcut(self, body: Payload) -> None:
+        event, person, dialog = await self._interaction(body)
+        message, channel = body["message"], body["channel"]["id"]
+        thread = message.get("thread_ts") or message["ts"]
+        question = Question(
+            event=event,
+            asker=person,
+            place=Place(channel, anchor=thread, direct=channel.startswith("D")),
+            text=await self._decode(message.get("text", "")),
+            attachments=await described(self._api, attachments(message.get("files", ()))),
+            private=True,
+            quoted=True,
+        )
+        await self._relay.intake.compose(question, dialog)
+
+    async def _pick_app(self, body: Payload) -> None:
+        """Redraw the modal for the app that was picked, with the text that was typed so far."""
+        view, intake = body["view"], self._relay.intake
+        event, person, dialog = await self._interaction(body)
+        async with intake.explaining(event, dialog):
+            id, shown = modals.draft_and_app(view)
+            before = await intake.resume(id, person, shown)
+            draft = await intake.resume(id, person, body["actions"][0]["selected_option"]["value"])
+            main = before.app.profile.form.main(before.question.values)
+            text = modals.read(view)[0].get(sheet.INPUT + main.name if main else sheet.TEXT)
+            if text:
+                draft = replace(draft, question=replace(draft.question, text=str(text)))
+            await self._api.send("views.update", view_id=view["id"], view=modals.form(draft))
+
+    async def _submit_form(self, body: Payload) -> None:
+        view, intake = body["view"], self._relay.intake
+        event, person, dialog = await self._interaction(body)
+        async with intake.explaining(event, dialog):
+            id, app = modals.draft_and_app(view)
+            draft = await intake.resume(id, person, app)
+            question = sheet.submitted(draft, f"slack:{view['id']}", *modals.read(view))
+            question = replace(
+                question, attachments=await described(self._api, question.attachments)
+            )
+            try:
+                intake.check(question)
+            except Refusal as refusal:
+                if not self.acknowledged:
+                    named = (
+                        refusal.problems
+                        if isinstance(refusal, InvalidInputs)
+                        else {"": str(refusal)}
+                    )
+                    self.reply = {"response_action": "errors", "errors": modals.errors(view, named)}
+                    return
+            await intake.ask(question, replace(dialog, channel=question.place.channel, trigger=""))
+
+    async def _interaction(self, body: Payload) -> tuple[str, Person, SlackDialog]:
+        user = body["user"]
+        name = user.get("name") or user.get("username", "")
+        channel = (body.get("channel") or {}).get("id", "")
+        thread = body.get("message", {}).get("thread_ts") or body.get("container", {}).get(
+            "thread_ts"
+        )
+        return (
+            f"slack:{body['trigger_id']}",
+            await self._person(user["id"], name, user.get("team_id")),
+            self._dialog(user["id"], channel, thread, body),
+        )
+
+    def _dialog(self, user: str, channel: str, thread: str | None, body: Payload) -> SlackDialog:
+        url, trigger = body.get("response_url", ""), body.get("trigger_id", "")
+        return SlackDialog(
+            self._api, self._relay.policy.reactions, user, channel, thread, url, trigger
+        )
+
+    async def _person(self, user: str, name: str, team: str | None) -> Person:
+        home = self._workspace
+        outsider = bool(team) and team not in (home.team, home.enterprise)
+        person = Person("slack", home.id, user, name, outsider=outsider)
+        if (outsider and home.enterprise) or any(app.wants_identity for app in self._relay.catalog):
+            member = await self._people.look_up(self._api, user)
+            colleague = bool(home.enterprise) and member.enterprise == home.enterprise
+            name = member.name or name
+            return replace(
+                person, name=name, locale=member.locale, outsider=outsider and not colleague
+            )
+        return person
+
+    async def _decode(self, text: str) -> str:
+        users = unnamed_users(text)[:_MOST_NAMES]
+        names = {user: (await self._people.look_up(self._api, user)).name for user in users}
+        return decode(text, names).strip()

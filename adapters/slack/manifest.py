@@ -1,0 +1,95 @@
+"""The Slack app's manifest, and the link that creates an app from it."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+from urllib.parse import quote
+
+from bot.text import shorten
+
+PRIVATE_COMMAND = "/ask-private"
+EVENTS_PATH, INSTALL_PATH, REDIRECT_PATH = (
+    "/slack/events",
+    "/slack/install",
+    "/slack/oauth_redirect",
+)
+MOST_COMMANDS = 25
+SCOPES = {
+    "app_mentions:read": "hear mentions",
+    "channels:history": "find its own post in a public channel after a lost reply",
+    "channels:join": "join a public channel where someone uses a command",
+    "chat:write": "post and edit answers",
+    "commands": "offer commands and the message shortcut",
+    "files:read": "read attachments",
+    "files:write": "attach long answers and audio",
+    "groups:history": "find its own post in a private channel after a lost reply",
+    "im:history": "hear direct messages",
+    "mpim:history": "find its own post in a group DM after a lost reply",
+    "reactions:read": "hear votes",
+    "reactions:write": "offer the two reactions",
+    "users:read": "turn mentions into names, and fill presets",
+}
+# One of Slack's own commands makes the whole manifest invalid.
+_TAKEN = (
+    "active apps archive ask-private away call collapse dm dnd expand feed feedback huddle invite "
+    "join leave me msg mute open pro remind remove rename search shortcuts shrug status topic who"
+)
+
+
+def command_for(app: str) -> str:
+    name = app.lower()
+    return (f"/ask-{name}" if name in _TAKEN.split() else f"/{name}")[:32]
+
+
+def manifest(
+    apps: Mapping[str, str], *, public_url: str = "", http: bool = False, oauth: bool = False
+) -> dict[str, Any]:
+    """`apps` maps each name to its description. Those beyond Slack's limit are left to /ask."""
+    usage = "[name=value …] text"
+    commands = {
+        "/ask": ("Ask an app. Alone, opens a form. Try /ask help", f"[app] {usage}"),
+        PRIVATE_COMMAND: ("Ask an app, and see the answer alone", f"[app] {usage}"),
+    }
+    for name, description in apps.items():
+        commands.setdefault(command_for(name), (shorten(description or f"Ask {name}", 100), usage))
+    url = {"url": public_url + EVENTS_PATH} if http else {}
+    request_url = {"request_url": public_url + EVENTS_PATH} if http else {}
+    events = ["app_mention", "message.im", "reaction_added", "reaction_removed"]
+    return {
+        "display_information": {
+            "name": "askrelay",
+            "description": "Ask your team's AI apps, and rate their answers with a reaction.",
+        },
+        "features": {
+            "app_home": {"messages_tab_enabled": True, "messages_tab_read_only_enabled": False},
+            "bot_user": {"display_name": "askrelay", "always_online": True},
+            "slash_commands": [
+                {"command": name, "description": about, "usage_hint": hint, "should_escape": True}
+                | url
+                for name, (about, hint) in list(commands.items())[:MOST_COMMANDS]
+            ],
+            "shortcuts": [
+                {
+                    "name": "Ask about this",
+                    "type": "message",
+                    "callback_id": "ask_about",
+                    "description": "Run an app on this message's text and files",
+                }
+            ],
+        },
+        "oauth_config": {"scopes": {"bot": list(SCOPES)}}
+        | ({"redirect_urls": [public_url + REDIRECT_PATH]} if oauth else {}),
+        "settings": {
+            "event_subscriptions": request_url
+            | {"bot_events": events + (["app_uninstalled", "tokens_revoked"] if oauth else [])},
+            "interactivity": request_url | {"is_enabled": True},
+            "socket_mode_enabled": not http,
+            "org_deploy_enabled": oauth,
+            "token_rotation_enabled": False,
+        },
+    }
+
+
+def creation_link(manifest: Mapping[str, Any]) -> str:
+    compact = json.dumps(manifest, separators=(",", ":"), ensure_ascii=False)
+    return f"https://api.slack.com/apps?new_app=1&manifest_json={quote(compact, safe='')}"

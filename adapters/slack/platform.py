@@ -1,0 +1,185 @@
+"""The connection to Slack: Bolt receives, checks signatures and acknowledges."""
+
+import asyncio
+import json
+import logging
+import re
+from collections.abc import AsyncIterator, Callable, Mapping
+from contextlib import asynccontextmanager
+from functools import partial
+from typing import Any, Self
+
+import httpx
+from aiohttp import web
+from slack_bolt.adapter.aiohttp import to_aiohttp_response, to_bolt_request
+from slack_bolt.adapter.socket_mode.aiohttp import AsyncSocketModeHandler
+from slack_bolt.async_app import AsyncAck, AsyncApp, AsyncBoltContext
+from slack_bolt.authorization import AuthorizeResult
+from slack_sdk.web.async_client import AsyncWebClient
+from sqlalchemy.ext.asyncio import AsyncEngine
+
+from adapters.slack import files, modals
+from adapters.slack.api import Api, Workspaces, web_client
+from adapters.slack.credentials import SlackSettings, check_app_token, check_bot_token
+from adapters.slack.dialog import SlackDialog
+from adapters.slack.events import Incoming
+from adapters.slack.installs import Installs
+from adapters.slack.manifest import EVENTS_PATH
+from adapters.slack.people import People
+from adapters.slack.surface import SlackSurface
+from bot.access import welcomes
+from bot.questions import Attachment, Question
+from bot.relay import Relay
+from bot.store import Peers
+from bot.tasks import Tasks
+
+log = logging.getLogger(__name__)
+
+# An event is acknowledged once it is stored, so that Slack sends it again if we die before that.
+# Past this wait it is acknowledged anyway. A modal waits longer, to show errors by their fields.
+ACK_SECONDS, MODAL_ACK_SECONDS = 0.5, 2.0
+
+
+class SlackPlatform:
+    name = "slack"
+    # Slack offers an event again if nobody takes it, so a process that is ending stops listening.
+    redelivers = True
+
+    def __init__(
+        self,
+        settings: SlackSettings,
+        relay: Relay,
+        http: httpx.AsyncClient,
+        client: AsyncWebClient,
+        workspaces: Workspaces,
+    ) -> None:
+        self._settings, self._relay, self._http = settings, relay, http
+        self._client, self._workspaces = client, workspaces
+        self._people, self._tasks = People(), Tasks()
+        self._handler: AsyncSocketModeHandler | None = None
+        self._socket_url: str | None = None
+        self._listening = False
+        self.routes = [web.post(EVENTS_PATH, self._receive)] if settings.signing_secret else []
+        self._bolt = AsyncApp(
+            name="askrelay",
+            client=client,
+            authorize=_authorizer(workspaces),
+            signing_secret=settings.signing_secret or "unused in Socket Mode",
+            process_before_response=True,
+        )
+        bolt, anything = self._bolt, re.compile(".*")
+        # Everything gets a listener, because Slack keeps sending what is never acknowledged.
+        for listen_for in (bolt.command, bolt.event, bolt.action, bolt.view, bolt.shortcut):
+            listen_for(anything)(self._take)
+
+    @classmethod
+    @asynccontextmanager
+    async def open(
+        cls,
+        settings: SlackSettings,
+        relay: Relay,
+        http: httpx.AsyncClient,
+        engine: AsyncEngine,
+        peers: Peers,
+    ) -> AsyncIterator[Self]:
+        async with web_client(settings.api_url) as client:
+            if settings.client_id:
+                allows = partial(welcomes, relay.policy.access)
+                installs = Installs(settings, client, engine, peers, allows)
+                await installs.create_tables()
+                platform = cls(settings, relay, http, client, installs)
+                platform.routes += installs.routes
+            else:
+                one = await check_bot_token(client, settings.bot_token)
+                if one.missing_scopes:
+                    log.warning("The Slack app lacks the scopes %s", ", ".join(one.missing_scopes))
+                platform = cls(settings, relay, http, client, one)
+            if not settings.signing_secret:
+                platform._socket_url = await check_app_token(client, settings.app_token)
+            try:
+                yield platform
+            finally:
+                await platform._tasks.close(1.0)
+
+    @property
+    def connected(self) -> bool:
+        if not self._handler:
+            return self._listening
+        socket = self._handler.client
+        return bool(
+            socket.current_session and not socket.current_session.closed and not socket.stale
+        )
+
+    async def listen(self) -> None:
+        """Until cancelled."""
+        for app in self._relay.catalog:
+            if app.known and len(app.known.form.asked) > modals.MOST_ROWS - 3:
+                log.warning(
+                    "%s has more inputs than a Slack modal holds. Required ones are shown first, "
+                    "and the rest can be given as name=value.",
+                    app.name,
+                )
+        try:
+            if self._socket_url:
+                self._handler = AsyncSocketModeHandler(
+                    self._bolt, self._settings.app_token, web_client=self._client, ping_interval=5
+                )
+                self._handler.client.wss_uri = self._socket_url
+                self._handler.client.proxy = self._client.proxy
+                await self._handler.connect_async()  # type: ignore[no-untyped-call]
+            self._listening = True
+            log.info("Slack is connected")
+            await asyncio.Event().wait()
+        finally:
+            self._listening = False
+            if self._handler:
+                await self._handler.close_async()  # type: ignore[no-untyped-call]
+
+    async def download(self, address: str, attachment: Attachment, limit: int) -> bytes:
+        return await files.download(self._api_at(address), self._http, attachment, limit)
+
+    def reopen(self, question: Question, address: str) -> SlackSurface:
+        api, reactions = self._api_at(address), self._relay.policy.reactions
+        dialog = SlackDialog(api, reactions, question.asker.id, question.place.channel)
+        return SlackSurface(api, question, reactions, dialog.tell, address)
+
+    def _api_at(self, address: str) -> Api:
+        stored = json.loads(address)
+        return Api(self._client, self._workspaces, stored["enterprise"], stored["team"])
+
+    async def _take(
+        self, body: Mapping[str, Any], context: AsyncBoltContext, ack: AsyncAck
+    ) -> None:
+        workspace = await self._workspaces.find(context.enterprise_id or "", context.team_id or "")
+        if not workspace:
+            await ack()
+            return
+        api = Api(self._client, self._workspaces, workspace.enterprise, workspace.team)
+        incoming = Incoming(self._relay, self._people, api, workspace)
+        patience = MODAL_ACK_SECONDS if body.get("type") == "view_submission" else ACK_SECONDS
+        await asyncio.wait([self._tasks.spawn(incoming.handle(body))], timeout=patience)
+        incoming.acknowledged = True
+        await ack(**(incoming.reply or {}))
+
+    async def _receive(self, request: web.Request) -> web.Response:
+        if not self._listening:
+            return web.Response(status=503)
+        response = await self._bolt.async_dispatch(await to_bolt_request(request))
+        return await to_aiohttp_response(response)
+
+
+def _authorizer(workspaces: Workspaces) -> Callable[..., Any]:
+    """A plain function, because Bolt fills in arguments by name and would trip over `self`."""
+
+    async def authorize(enterprise_id: str | None, team_id: str | None) -> AuthorizeResult | None:
+        if not (found := await workspaces.find(enterprise_id or "", team_id or "")):
+            return None
+        return AuthorizeResult(
+            enterprise_id=found.enterprise or None,
+            team_id=found.team or None,
+            bot_user_id=found.bot_user,
+            bot_id=found.bot_id,
+            bot_token=found.token,
+        )
+
+    return authorize

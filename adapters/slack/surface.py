@@ -1,0 +1,170 @@
+"""An answer's messages in Slack."""
+
+import json
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import suppress
+from typing import Any
+
+from adapters.slack import blocks
+from adapters.slack.api import Api, Refused
+from adapters.slack.text import DIALECT
+from bot.backend import File, Rating
+from bot.budget import Rate
+from bot.chat import Button, Frame, Rates
+from bot.emoji import choices
+from bot.errors import Forbidden, PlatformError, Uneditable
+from bot.policy import Reactions
+from bot.questions import Question
+
+NO_PREVIEWS = {"unfurl_links": False, "unfurl_media": False}
+_DIVERTED = "I cannot post in that conversation, so the answer is in your direct messages with me."
+_HISTORY_PAGES = 5
+
+Tell = Callable[..., Awaitable[None]]
+
+
+class SlackSurface:
+    dialect = DIALECT
+
+    def __init__(
+        self, api: Api, question: Question, reactions: Reactions, tell: Tell, address: str = ""
+    ) -> None:
+        self._api, self._reactions, self._tell = api, reactions, tell
+        self._user, self._private = question.asker.id, question.private
+        stored = json.loads(address or "{}")
+        self._channel: str = stored.get("channel", question.place.channel)
+        self._thread: str | None = stored.get("thread", question.place.anchor or None)
+        self._since: float = stored.get("since", time.time())
+        self._diverted: bool = stored.get("diverted", False)
+
+    @property
+    def address(self) -> str:
+        install = {"enterprise": self._api.enterprise, "team": self._api.team}
+        place = {"channel": self._channel, "thread": self._thread, "diverted": self._diverted}
+        return json.dumps(install | place | {"since": self._since})
+
+    @property
+    def rates(self) -> Rates:
+        team = f"slack:{self._api.team or self._api.enterprise}"
+        ephemeral = Rate(f"{team}:ephemeral", 100, 60, shared=True)
+        if self._ephemeral:
+            return Rates(post=ephemeral, edit=None, react=None, promise=ephemeral)
+        posts = Rate(f"{team}:post", 300, 60, shared=True)
+        return Rates(
+            post=Rate(f"{team}:post:{self._channel}", 1, 1, within=posts, shared=True),
+            edit=Rate(f"{team}:update", 50, 60, shared=True),
+            react=Rate(f"{team}:react", 50, 60, shared=True),
+            promise=ephemeral,
+        )
+
+    async def post(self, frame: Frame, after: str | None) -> str:
+        content = blocks.page(frame)
+        if self._ephemeral:
+            with suppress(Refused):
+                await self._in_place("chat.postEphemeral", content | {"user": self._user})
+                return f"{self._channel}/{frame.key}"
+            await self._divert()
+        try:
+            posted = await self._in_place("chat.postMessage", content | NO_PREVIEWS)
+        except Refused:
+            if self._diverted:
+                raise
+            await self._divert()
+            posted = await self._in_place("chat.postMessage", content | NO_PREVIEWS)
+        self._channel = posted["channel"]  # A post to a user names their DM.
+        return f"{self._channel}/{posted['ts']}"
+
+    async def find(self, key: str, after: str | None) -> str | None:
+        if not self._ephemeral:
+            with suppress(Forbidden):  # Without a history scope, a double is better than a loss.
+                async for message in self._recent():
+                    if any(block.get("block_id") == key for block in message.get("blocks", ())):
+                        return f"{self._channel}/{message['ts']}"
+        return None
+
+    async def edit(self, message: str, frame: Frame) -> None:
+        channel, ts = message.split("/")
+        try:
+            await self._api.send("chat.update", channel=channel, ts=ts, **blocks.page(frame))
+        except Refused as error:  # Archived, or the bot was removed. A new post finds a way.
+            raise Uneditable(str(error)) from None
+
+    async def delete(self, message: str) -> None:
+        channel, ts = message.split("/")
+        if not self._ephemeral:
+            await self._api.send("chat.delete", channel=channel, ts=ts)
+
+    async def hint(self, message: str, rating: Rating) -> None:
+        channel, ts = message.split("/")
+        names = [name for name in choices(rating, self._reactions) if name.isascii()]
+        if name := next((name for name in names if ":" not in name), None):
+            await self._api.query("reactions.add", channel=channel, timestamp=ts, name=name)
+
+    async def attach(self, file: File) -> None:
+        if not self._ephemeral:
+            try:
+                return await self._api.upload(self._channel, self._thread, file.name, file.content)
+            except Refused as error:
+                if error.code not in ("not_in_channel", "channel_not_found"):
+                    raise
+        # A file cannot be ephemeral.
+        await self._api.upload(await self._open_dm(file.name), None, file.name, file.content)
+        with suppress(PlatformError):
+            await self._tell(f"{file.name} is in your direct messages with me.")
+
+    async def promise(self, stop: Button) -> None:
+        await self._tell("Your answer is being written, and will be posted whole.", stop)
+
+    def link(self, message: str) -> str:
+        channel, ts = message.split("/")
+        if self._ephemeral:
+            return ""
+        host = "slack-gov.com" if "slack-gov.com" in self._api.client.base_url else "slack.com"
+        thread = f"?thread_ts={self._thread}&cid={channel}" if self._thread else ""
+        return f"https://{host}/archives/{channel}/p{ts.replace('.', '')}{thread}"
+
+    @property
+    def _ephemeral(self) -> bool:
+        return self._private and not self._diverted
+
+    async def _in_place(self, method: str, body: dict[str, Any]) -> Any:
+        body = body | {"channel": self._channel, "thread_ts": self._thread}
+        try:
+            return await self._api.send(method, **body)
+        except Refused as error:
+            if error.code != "not_in_channel" or self._private:
+                raise
+        # Posting without joining is possible, but then no reactions would reach us.
+        await self._api.query("conversations.join", channel=self._channel)
+        return await self._api.send(method, **body)
+
+    async def _divert(self) -> None:
+        if not self._diverted:
+            with suppress(PlatformError):
+                await self._tell(_DIVERTED)
+            self._channel, self._thread, self._diverted = self._user, None, True
+
+    async def _open_dm(self, about: str) -> str:
+        notice = blocks.notice(f"You asked for {about}:")
+        return str(
+            (await self._api.send("chat.postMessage", channel=self._user, **notice))["channel"]
+        )
+
+    async def _recent(self) -> AsyncIterator[dict[str, Any]]:
+        """The messages since the question. A post into a deleted thread lands in the channel."""
+        scope = {"channel": self._channel, "oldest": f"{self._since - 60:.6f}", "limit": 200}
+        methods = [("conversations.replies", {"ts": self._thread})] if self._thread else []
+        for method, extra in [*methods, ("conversations.history", {})]:
+            cursor = None
+            for _ in range(_HISTORY_PAGES):
+                try:
+                    found = await self._api.query(method, cursor=cursor, **scope, **extra)
+                except Refused as error:
+                    if error.code == "thread_not_found":
+                        break
+                    raise
+                for message in found["messages"]:
+                    yield message
+                if not (cursor := found.get("response_metadata", {}).get("next_cursor")):
+                    break

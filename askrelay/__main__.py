@@ -1,0 +1,3 @@
+from askrelay.cli import main
+
+main()

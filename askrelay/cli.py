@@ -1,0 +1,192 @@
+"""The command line. Exit status: 0 on success, 2 for bad configuration or usage, 1 otherwise."""
+
+import asyncio
+import json
+import logging
+import signal
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.console import Console
+from typer import Argument, Option
+
+from adapters.discord import invite
+from adapters.slack import installs
+from adapters.slack.manifest import creation_link
+from askrelay import logs
+from askrelay.ask import ask as ask_in_terminal
+from askrelay.config.config import Config
+from askrelay.doctor import doctor as examine
+from askrelay.manifests import slack_manifest
+from askrelay.onboarding import Onboarding
+from askrelay.service import running
+from bot.errors import ConfigError, Refusal, RelayError
+from bot.text import counted
+from storage import erasure
+from storage.database import Database, is_postgres
+from storage.peers import join
+from storage.transfer import transfer
+
+app = typer.Typer(
+    help="Dify and other completion apps as native commands in Slack and Discord.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,  # Those print local variables, which hold secrets.
+    rich_markup_mode=None,
+)
+manifest = typer.Typer(help="Print what a platform needs to create the bot.", no_args_is_help=True)
+app.add_typer(manifest, name="manifest")
+
+
+def _config() -> Config:
+    config = Config.load()
+    logs.configure(config.settings.logs, config.secrets)
+    return config
+
+
+@app.command()
+def run() -> None:
+    """Run the bot until SIGTERM or Ctrl-C."""
+
+    async def serve(config: Config) -> None:
+        stop, loop, task = asyncio.Event(), asyncio.get_running_loop(), asyncio.current_task()
+        started = False
+
+        def on_signal(*_: object) -> None:
+            # A second signal, or one during start-up, does not wait for anything.
+            assert task
+            loop.call_soon_threadsafe(stop.set if started and not stop.is_set() else task.cancel)
+
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, on_signal)
+        with suppress(asyncio.CancelledError):
+            async with running(config) as service:
+                started = True
+                await service.until(stop)
+
+    asyncio.run(serve(_config()))
+
+
+@app.command()
+def demo(
+    live: Annotated[bool, Option("--live", help="Ask your configured app, for real.")] = False,
+    svg: Annotated[Path | None, Option(help="Save the last screen as a picture.")] = None,
+) -> None:
+    """Watch the real bot answer on stand-ins of Slack, Discord and Dify."""
+    from askrelay.demo.play import play  # No other command needs the sandbox in memory.
+
+    asyncio.run(play(Config.load() if live else None, svg))
+
+
+@app.command()
+def ask(
+    words: Annotated[list[str], Argument(metavar="[APP] TEXT", help="May start with name=value.")],
+    file: Annotated[
+        list[Path] | None, Option(exists=True, dir_okay=False, help="Attach a file. Repeatable.")
+    ] = None,
+) -> None:
+    """Stream an app's answer in the terminal."""
+    if not asyncio.run(ask_in_terminal(_config(), words, file or [])):
+        raise typer.Exit(1)
+
+
+@app.command()
+def init(
+    dify_api_key: Annotated[str | None, Option(envvar="DIFY_API_KEY")] = None,
+    dify_base_url: Annotated[str | None, Option(envvar="DIFY_BASE_URL")] = None,
+    slack_bot_token: Annotated[str | None, Option(envvar="SLACK_BOT_TOKEN")] = None,
+    slack_app_token: Annotated[str | None, Option(envvar="SLACK_APP_TOKEN")] = None,
+    discord_bot_token: Annotated[str | None, Option(envvar="DISCORD_BOT_TOKEN")] = None,
+    no_input: Annotated[bool, Option("--no-input", help="Fail instead of asking.")] = False,
+    force: Annotated[bool, Option("--force", help="Change an existing .env.")] = False,
+) -> None:
+    """Check each credential and write .env."""
+    given = {
+        "DIFY_API_KEY": dify_api_key,
+        "DIFY_BASE_URL": dify_base_url,
+        "SLACK_BOT_TOKEN": slack_bot_token,
+        "SLACK_APP_TOKEN": slack_app_token,
+        "DISCORD_BOT_TOKEN": discord_bot_token,
+    }
+    # Not asyncio.run, under which a first Ctrl-C would not interrupt a prompt.
+    with asyncio.Runner() as runner:
+        runner.get_loop().run_until_complete(
+            Onboarding(_config(), given, no_input).run(force=force)
+        )
+
+
+@app.command()
+def doctor() -> None:
+    """Check the configuration, database, apps and tokens. Spends no model tokens."""
+    raise typer.Exit(asyncio.run(examine(_config(), Console())))
+
+
+@manifest.command("slack")
+def manifest_slack(
+    http: Annotated[bool, Option("--http", help="Deliver by HTTP, not Socket Mode.")] = False,
+    oauth: Annotated[bool, Option("--oauth", help="Let other workspaces install it.")] = False,
+) -> None:
+    """Print the app's manifest and, on stderr, the link that creates the app from it."""
+    content = slack_manifest(_config(), http=http, oauth=oauth)
+    typer.echo(json.dumps(content, indent=2, ensure_ascii=False))
+    typer.echo(f"\nCreate the Slack app from this manifest:\n\n{creation_link(content)}", err=True)
+
+
+@manifest.command("discord")
+def manifest_discord() -> None:
+    """Print the bot's settings and invite link."""
+    discord = _config().discord()
+    typer.echo(invite.instructions(discord.token if discord else ""), nl=False)
+
+
+@app.command()
+def forget(
+    user_id: Annotated[str, Argument(help="Such as slack:T123:U456, or just U456.")],
+) -> None:
+    """Erase a person's questions, votes and comments from the store."""
+
+    async def erase(config: Config) -> erasure.Forgotten:
+        async with Database.open(config.database, create=False) as database:
+            return await erasure.forget(database, user_id.strip())
+
+    gone = asyncio.run(erase(_config()))
+    typer.echo(
+        f"Erased {counted(gone.answers, 'question')}, {counted(gone.votes, 'vote')} and "
+        f"{counted(gone.comments, 'comment')}. Chat messages and the backend's own logs remain."
+    )
+
+
+@app.command()
+def move(sqlite_file: Annotated[Path, Argument(exists=True, dir_okay=False)]) -> None:
+    """Copy a SQLite store, whole, into the PostgreSQL database that ASKRELAY_DATABASE names."""
+
+    async def copy(location: str) -> dict[str, int]:
+        if not is_postgres(location):
+            raise ConfigError("Set ASKRELAY_DATABASE to the postgresql:// URL to move to.")
+        async with (
+            Database.open(str(sqlite_file)) as source,
+            join(source),  # Refused while a bot is writing to it.
+            Database.open(location) as target,
+        ):
+            return await transfer(source, target, installs.tables(source.engine))
+
+    for table, rows in asyncio.run(copy(_config().database)).items():
+        typer.echo(f"{table}: {counted(rows, 'row')}")
+    typer.echo(f"Moved. {sqlite_file} is left as it was.")
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # A terminal in a legacy code page gets a question mark for an emoji, not a crash.
+        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    try:
+        app(prog_name="askrelay")
+    except RelayError as error:
+        typer.echo(str(error), err=True)
+        sys.exit(2 if isinstance(error, ConfigError | Refusal) else 1)
+    except Exception:
+        logging.getLogger(__name__).exception("Unexpected error")  # The log hides secrets.
+        sys.exit(1)

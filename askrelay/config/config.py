@@ -1,0 +1,194 @@
+"""The whole configuration. Each part is checked when a command first needs it."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Self
+from urllib.parse import unquote
+
+from adapters.discord import invite, login
+from adapters.discord.login import DiscordSettings
+from adapters.slack import api, credentials
+from adapters.slack.credentials import SlackSettings
+from askrelay.config import environment, urls
+from askrelay.config.file import read_settings
+from askrelay.config.schema import AnyApp, DifyApp, Http, Settings
+from bot.errors import ConfigError
+from bot.forms import fold
+from storage.database import is_postgres
+
+DIFY_WHERE = "In Dify, open the app, then API Access, then API Key."
+
+
+@dataclass(frozen=True)
+class Config:
+    env: Mapping[str, str] = field(repr=False)
+    settings: Settings
+    folder: Path
+    # The TOML file's name, for messages.
+    file: str = "askrelay.toml"
+
+    @classmethod
+    def load(cls, environ: Mapping[str, str] = os.environ, folder: Path = Path()) -> Self:
+        """The process's own variables win over those in the folder's `.env`."""
+        saved = environment.read_dotenv(folder / ".env")
+        given = {name: environment.tidy(value) for name, value in environ.items()}
+        env = {name: value for source in (saved, given) for name, value in source.items() if value}
+        path = folder / Path(env.get("ASKRELAY_CONFIG", "askrelay.toml")).expanduser()
+        if "ASKRELAY_CONFIG" in env and not path.exists():
+            raise ConfigError(f"ASKRELAY_CONFIG names {path}, which does not exist.")
+        config = cls(env, read_settings(path) if path.exists() else Settings(), folder, str(path))
+        known = (*environment.VARIABLES, *config._key_variables)
+        environment.check_names(folder / ".env", saved, known, env)
+        config._check_app_names()
+        return config
+
+    @property
+    def apps(self) -> dict[str, AnyApp]:
+        """Those of the file, then `ask` if DIFY_API_KEY is not spoken for or there is no other."""
+        apps = dict(self.settings.apps)
+        unclaimed = "DIFY_API_KEY" in self.env and "DIFY_API_KEY" not in self._key_variables
+        if not apps or (unclaimed and "ask" not in map(fold, apps)):
+            apps["ask"] = DifyApp()
+        return apps
+
+    @property
+    def database(self) -> str:
+        location = self.env.get("ASKRELAY_DATABASE", "askrelay.db")
+        if is_postgres(location):
+            return location
+        if "://" in location:
+            raise ConfigError("ASKRELAY_DATABASE must be a file's path or a postgresql:// URL.")
+        return str(self.folder / Path(location).expanduser())
+
+    @property
+    def http(self) -> Http:
+        table = self.settings.http
+        port = self.env.get("ASKRELAY_HTTP_PORT", str(table.port or 0))
+        if not port.isdecimal() or int(port) > 65535:
+            raise ConfigError("ASKRELAY_HTTP_PORT must be a number from 1 to 65535.")
+        public = table.public_url and urls.base_url(
+            f"{self.file}: http.public_url", table.public_url
+        )
+        host = self.env.get("ASKRELAY_HTTP_HOST", table.host)
+        return Http(port=int(port) or None, host=host, public_url=public)
+
+    @property
+    def pseudonym_key(self) -> bytes | None:
+        key = self.env.get("ASKRELAY_PSEUDONYM_KEY", "")
+        if 0 < len(key) < 16:
+            raise ConfigError("ASKRELAY_PSEUDONYM_KEY must have at least 16 characters.")
+        return key.encode() or None
+
+    @property
+    def secrets(self) -> list[str]:
+        values = [self.env.get(name, "") for name in (*environment.SECRETS, *self._key_variables)]
+        passwords = re.findall(r"://[^/:@]*:([^@]+)@", self.env.get("ASKRELAY_DATABASE", ""))
+        bare = [*map(_without_scheme, values), *passwords, *map(unquote, passwords)]
+        return [secret for secret in bare if len(secret) >= 6]
+
+    def secret(self, name: str, where: str) -> str:
+        if not (value := _without_scheme(self.env.get(name, ""))):
+            raise ConfigError(f"{name} is not set. {where}")
+        if not re.fullmatch(r"[!-~]+", value):
+            raise ConfigError(f"{name} holds a space or a character that no key has. {where}")
+        return value
+
+    @property
+    def slack_by_http(self) -> bool:
+        return "SLACK_SIGNING_SECRET" in self.env and "SLACK_APP_TOKEN" not in self.env
+
+    @property
+    def slack_by_oauth(self) -> bool:
+        asked = "SLACK_CLIENT_ID" in self.env or "SLACK_CLIENT_SECRET" in self.env
+        return asked and "SLACK_BOT_TOKEN" not in self.env
+
+    @property
+    def slack_api_url(self) -> str:
+        url = urls.base_url("SLACK_API_URL", self.env.get("SLACK_API_URL", api.CLOUD))
+        return urls.ending_in("/api", url) + "/"
+
+    def slack(self) -> SlackSettings | None:
+        if not any(name in self.env for name in credentials.WHERE):
+            return None
+        names = (
+            ["SLACK_CLIENT_ID", "SLACK_CLIENT_SECRET"]
+            if self.slack_by_oauth
+            else ["SLACK_BOT_TOKEN"]
+        )
+        names.append("SLACK_SIGNING_SECRET" if self.slack_by_http else "SLACK_APP_TOKEN")
+        found = {name: self.secret(name, credentials.WHERE[name]) for name in names}
+        bot, app = found.get("SLACK_BOT_TOKEN", ""), found.get("SLACK_APP_TOKEN", "")
+        if bot.startswith("xapp-") and "xoxb-" in app:
+            bot, app = app, bot  # Each says what it is, so there is no doubt about what was meant.
+        for name, token, prefix in (
+            ("SLACK_BOT_TOKEN", bot, "xoxb-"),
+            ("SLACK_APP_TOKEN", app, "xapp-"),
+        ):
+            if token and not token.removeprefix("xoxe.").startswith(prefix):
+                raise ConfigError(f"{name} must start with {prefix}. {credentials.WHERE[name]}")
+        self._check_slack_can_reach_us()
+        return SlackSettings(
+            api_url=self.slack_api_url,
+            bot_token=bot,
+            app_token=app,
+            signing_secret=found.get("SLACK_SIGNING_SECRET", ""),
+            client_id=found.get("SLACK_CLIENT_ID", ""),
+            client_secret=found.get("SLACK_CLIENT_SECRET", ""),
+            public_url=self.http.public_url,
+        )
+
+    def discord(self) -> DiscordSettings | None:
+        if "DISCORD_BOT_TOKEN" not in self.env:
+            return None
+        api_url = urls.base_url("DISCORD_API_URL", self.env.get("DISCORD_API_URL", login.CLOUD))
+        gateway = self.env.get("DISCORD_GATEWAY_URL", login.GATEWAY)
+        return DiscordSettings(
+            token=self.secret("DISCORD_BOT_TOKEN", invite.WHERE),
+            api_url=urls.ending_in("/api/v10", api_url),
+            gateway_url=urls.base_url("DISCORD_GATEWAY_URL", gateway, ("wss", "ws")),
+            shards=self.settings.discord.shards,
+        )
+
+    def require_a_platform(self) -> None:
+        if not (self.slack() or self.discord()):
+            raise ConfigError(
+                "No chat platform is set up. Run `askrelay init`, or set these yourself.\n"
+                f"For Slack, SLACK_BOT_TOKEN: {credentials.WHERE['SLACK_BOT_TOKEN']}\n"
+                f"and SLACK_APP_TOKEN: {credentials.WHERE['SLACK_APP_TOKEN']}\n"
+                f"For Discord, DISCORD_BOT_TOKEN: {invite.WHERE}"
+            )
+
+    @property
+    def _key_variables(self) -> list[str]:
+        return [app.api_key_env for app in self.settings.apps.values() if app.api_key_env]
+
+    def _check_app_names(self) -> None:
+        names = [fold(name) for name in self.apps]
+        if len(set(names)) < len(names):
+            raise ConfigError(f"{self.file}: two apps' names differ only in letter case.")
+        uses = {f"channels.{channel}": app for channel, app in self.settings.channels.items()}
+        for key, app in (uses | {"default_app": self.settings.default_app}).items():
+            if app and fold(app) not in names:
+                meant = environment.suggestion(app, self.apps)
+                raise ConfigError(f"{self.file}: {key} names {app}, which is not an app.{meant}")
+
+    def _check_slack_can_reach_us(self) -> None:
+        if (self.slack_by_http or self.slack_by_oauth) and not self.http.port:
+            raise ConfigError(
+                "Slack by HTTP or OAuth needs a port: set ASKRELAY_HTTP_PORT, or `port` under "
+                "[http]. For Socket Mode in one workspace, set SLACK_BOT_TOKEN and SLACK_APP_TOKEN."
+            )
+        if self.slack_by_oauth and not self.http.public_url:
+            raise ConfigError(f"{self.file}: Slack's install flow needs http.public_url.")
+        if self.slack_by_oauth and not self.settings.access.allow_workspaces:
+            raise ConfigError(
+                f"{self.file}: list the workspaces that may install the app in "
+                'access.allow_workspaces, or write "*" there to allow all.'
+            )
+
+
+def _without_scheme(secret: str) -> str:
+    return re.sub(r"^(?:Bearer|Bot|Api-Key) +", "", secret)

@@ -1,0 +1,157 @@
+"""The shape of `askrelay.toml`. The tables that the core reads are in `bot.policy`."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PositiveFloat,
+    PositiveInt,
+    model_validator,
+)
+
+from adapters.yandex.backend import QUOTA
+from bot import forms
+from bot.errors import InvalidInputs, MissingInputs
+from bot.policy import AppPolicy, Ids, Policy, Table
+from bot.template import PLACEHOLDER, Template
+
+
+def _variable(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]{0,35}|[A-Z0-9_]+", name.strip()):
+        raise ValueError("must be the name of the variable that holds the key, not the key itself")
+    return name.strip()
+
+
+def _name(name: str) -> str:
+    if not re.fullmatch(r"[^\s:/<>&@#=]{1,32}", name):
+        raise ValueError("must be one word of up to 32 characters")
+    return name
+
+
+Variable = Annotated[str, AfterValidator(_variable)]
+Name = Annotated[str, AfterValidator(_name)]
+
+
+class DifyApp(AppPolicy):
+    backend: Literal["dify"] = "dify"
+    api_key_env: Variable = "DIFY_API_KEY"
+    base_url: str = ""
+    blocking: bool = False
+
+
+class Input(Table):
+    label: str = ""
+    type: forms.Kind = "text"
+    required: bool = True
+    default: forms.Value | None = None
+    options: Ids = ()
+    max_length: PositiveInt | None = None
+
+    @model_validator(mode="after")
+    def _options_go_with_select(self) -> Self:
+        if bool(self.options) != (self.type == "select"):
+            raise ValueError('`options` and type = "select" go together')
+        return self
+
+
+class PromptApp(AppPolicy):
+    """An app whose form and prompt are the operator's."""
+
+    prompt: str = "{{query}}"
+    system_prompt: str = ""
+    inputs: dict[Name, Input] = {}
+    max_tokens: PositiveInt | None = None
+    blocking: bool = False
+
+    @property
+    def template(self) -> Template:
+        """A placeholder that `inputs` does not describe is a required paragraph."""
+        inputs = {name: Input(type="paragraph") for name in self._placeholders} | self.inputs
+        fields = (
+            forms.Field(
+                name,
+                i.label or name.capitalize(),
+                i.type,
+                i.required,
+                i.default,
+                i.options,
+                i.max_length,
+            )
+            for name, i in inputs.items()
+        )
+        return Template(forms.Form(tuple(fields)), self.prompt, self.system_prompt)
+
+    @property
+    def _placeholders(self) -> list[str]:
+        return PLACEHOLDER.findall(self.prompt + self.system_prompt)
+
+    @model_validator(mode="after")
+    def _inputs_are_used(self) -> Self:
+        for name in self.inputs.keys() - self._placeholders:
+            raise ValueError(f"the input {name} is in neither prompt. Write {{{{{name}}}}} in one")
+        try:
+            self.template.form.fill({})
+        except MissingInputs:
+            pass
+        except InvalidInputs as problem:
+            raise ValueError(f"a default is wrong: {problem}") from None
+        return self
+
+
+class YandexApp(PromptApp):
+    backend: Literal["yandex"]
+    api_key_env: Variable = "YANDEX_API_KEY"
+    auth: Literal["api_key", "iam"] = "api_key"
+    base_url: str = ""
+    model_uri: str = Field(pattern=r"^(gpt|ds)://[!-~]+$")
+    temperature: float | None = Field(default=None, ge=0, le=1)
+    data_logging: bool = False
+    concurrent_answers: PositiveInt | None = QUOTA
+
+
+class OpenAIApp(PromptApp):
+    backend: Literal["openai"]
+    api_key_env: Variable | None = None
+    base_url: str
+    model: str
+    temperature: float | None = Field(default=None, ge=0, le=2)
+    images: int = Field(default=0, ge=0, le=10)
+
+
+def _dify_by_default(app: Any) -> Any:
+    return {"backend": "dify"} | app if isinstance(app, dict) else app
+
+
+AnyApp = DifyApp | YandexApp | OpenAIApp
+
+
+class Storage(Table):
+    retention_days: PositiveFloat = 90
+
+
+class Http(Table):
+    port: int | None = Field(default=None, ge=1, le=65535)
+    host: str = "127.0.0.1"
+    public_url: str = ""
+
+
+class Logs(Table):
+    format: Literal["text", "json"] = "text"
+    level: Literal["debug", "info", "warning", "error"] = "info"
+
+
+class Discord(Table):
+    shards: PositiveInt = 1
+
+
+class Settings(Policy):
+    apps: dict[
+        Name, Annotated[AnyApp, Field(discriminator="backend"), BeforeValidator(_dify_by_default)]
+    ] = {}
+    storage: Storage = Storage()
+    http: Http = Http()
+    logs: Logs = Logs()
+    discord: Discord = Discord()

@@ -1,0 +1,1 @@
+"""`askrelay demo`: the real bot, on stand-ins, in the terminal."""

@@ -1,0 +1,56 @@
+"""What the demo shows: each platform's conversation, side by side."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+from rich.console import Console, Group, RenderableType
+from rich.markdown import Markdown
+from rich.panel import Panel
+from rich.table import Table
+from rich.text import Text
+
+from askrelay.sandbox.chat import Message
+
+_EMOJI = {"+1": "👍", "-1": "👎"}
+
+
+def screen(intro: str, chats: Mapping[str, Sequence[Message]], feedback: Sequence[str]) -> Group:
+    columns = Table.grid(expand=True)
+    for _ in chats:
+        columns.add_column(ratio=1)
+    panels = [
+        Panel(Group(*_conversation(messages)), title=f"{name} (stand-in)", border_style=colour)
+        for (name, messages), colour in zip(chats.items(), ("magenta", "blue"), strict=True)
+    ]
+    columns.add_row(*panels)
+    lines = Text("\n".join(feedback) or "Nothing yet.")
+    return Group(Text(intro), columns, Panel(lines, title="Feedback that Dify received"))
+
+
+def _conversation(messages: Sequence[Message]) -> Iterator[RenderableType]:
+    for message in messages:
+        if not message.from_bot:
+            yield Text.assemble(
+                ("Ada  ", "bold green"), re.sub(r"<@\w+>", "@askrelay", message.text)
+            )
+            yield from (Text(f"[{file.name}]", "dim") for file in message.files)
+            continue
+        yield Text.assemble(
+            ("\naskrelay  ", "bold cyan"), (f"edit {len(message.versions) - 1}", "dim")
+        )
+        yield Markdown(message.text)
+        yield from (Text(line, "dim italic") for line in message.small_print)
+        yield Text("  ".join(f"[{label}]" for label in message.buttons), "dim")
+        yield Text(
+            "  ".join(f"{_EMOJI.get(e, e)} {len(by)}" for e, by in message.reactions.items())
+        )
+
+
+def save_picture(shown: Group, path: Path) -> None:
+    console = Console(record=True, width=104, force_terminal=True)
+    with console.capture():
+        console.print(shown)
+    svg = console.export_svg(title="askrelay demo")
+    # Without its web fonts the picture needs no network.
+    path.write_text(re.sub(r"@font-face\s*\{[^}]*\}", "", svg), encoding="utf-8")

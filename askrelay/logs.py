@@ -1,0 +1,45 @@
+"""Logs as text or JSON, each line with its answer's ID and with no secret."""
+
+import json
+import logging
+import re
+from collections.abc import Iterable
+from datetime import UTC, datetime
+
+from askrelay.config.schema import Logs
+from bot.runner import current_answer
+
+_OURS = ("adapters", "askrelay", "bot", "storage")
+# Secrets that are not in the configuration: installed workspaces' tokens, and those in URLs.
+_TOKENS = (
+    r"\b(?:xox[a-z](?:\.xox[a-z])?|xapp)-\w[\w-]+",
+    r"(?:(?<=/webhooks/)|(?<=/interactions/))\d+/[\w.-]+",
+    r"(?<=ticket=)[\w-]+",
+    r"(?<=hooks\.slack\.com/)\S+",
+)
+
+
+class Formatter(logging.Formatter):
+    def __init__(self, as_json: bool, secrets: Iterable[str]) -> None:
+        super().__init__()
+        self._as_json = as_json
+        longest_first = sorted(secrets, key=len, reverse=True)
+        self._secret = re.compile("|".join([*map(re.escape, longest_first), *_TOKENS]))
+
+    def format(self, record: logging.LogRecord) -> str:
+        message = self._secret.sub("[hidden]", super().format(record))
+        time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
+        answer = current_answer.get()
+        if not self._as_json:
+            return f"{time} {record.levelname:<7} {f'[{answer}] ' if answer else ''}{message}"
+        line = {"time": time, "level": record.levelname.lower(), "logger": record.name}
+        return json.dumps(line | {"answer": answer or None, "message": message})
+
+
+def configure(settings: Logs, secrets: Iterable[str]) -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(Formatter(settings.format == "json", secrets))
+    # Libraries stay at warnings whatever the level: below that they log whole payloads.
+    logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
+    for package in _OURS:
+        logging.getLogger(package).setLevel(settings.level.upper())

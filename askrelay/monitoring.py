@@ -1,0 +1,102 @@
+"""The optional HTTP port: health, readiness, metrics, and whatever the platforms serve."""
+
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager
+from functools import partial
+from typing import Protocol
+
+from aiohttp import web
+from prometheus_client import (
+    CONTENT_TYPE_LATEST,
+    CollectorRegistry,
+    Counter,
+    Gauge,
+    Histogram,
+    ProcessCollector,
+    generate_latest,
+)
+
+from askrelay.config.schema import Http
+from bot.answer import Answer
+from bot.errors import ConfigError
+from bot.relay import Relay
+
+_SECONDS = (0.25, 0.5, 1, 2, 4, 8, 15, 30, 60, 120, 300, 600)
+
+
+class Monitored(Protocol):
+    name: str
+
+    @property
+    def connected(self) -> bool: ...
+
+    @property
+    def routes(self) -> Sequence[web.RouteDef]: ...
+
+
+def _metrics(relay: Relay, platforms: Sequence[Monitored]) -> CollectorRegistry:
+    registry = CollectorRegistry()
+    ProcessCollector(registry=registry)
+    counter = partial(Counter, namespace="askrelay", registry=registry)
+    gauge = partial(Gauge, namespace="askrelay", registry=registry)
+    histogram = partial(Histogram, namespace="askrelay", registry=registry, buckets=_SECONDS)
+    answers = counter("answers", "Answers closed", ["app", "platform", "state"])
+    tokens = counter("tokens", "Tokens that backends reported", ["app"])
+    first = histogram("first_text_seconds", "From a question to its first text", ["app"])
+    whole = histogram("answer_seconds", "From a question to the end of its text", ["app"])
+
+    def count(answer: Answer) -> None:
+        app = answer.question.app
+        answers.labels(app, answer.question.asker.platform, answer.state.value).inc()
+        tokens.labels(app).inc(answer.usage.tokens)
+        whole.labels(app).observe(answer.seconds or 0)
+        if answer.first_text_seconds is not None:
+            first.labels(app).observe(answer.first_text_seconds)
+
+    relay.runner.on_close.append(count)
+    line = relay.runner.line
+    gauge("answers_running", "Answers being generated").set_function(lambda: line.running)
+    gauge("answers_queued", "Questions waiting for a turn").set_function(lambda: line.waiting)
+    gauge("strain", "How many times edits are slowed for lack of CPU").set_function(
+        lambda: relay.budget.strain
+    )
+    connected = gauge("platform_connected", "1 while connected", ["platform"])
+    for platform in platforms:
+        connected.labels(platform.name).set_function(partial(getattr, platform, "connected"))
+    up = gauge("app_up", "1 if the app last answered when asked for its form", ["app"])
+    for app in relay.catalog:
+        up.labels(app.name).set_function(partial(lambda app: not app.trouble, app))
+    return registry
+
+
+@asynccontextmanager
+async def serving(http: Http, relay: Relay, platforms: Sequence[Monitored]) -> AsyncIterator[None]:
+    registry = _metrics(relay, platforms)
+
+    async def health(_: web.Request) -> web.Response:
+        return web.Response(text="ok\n")
+
+    async def readiness(_: web.Request) -> web.Response:
+        states = {platform.name: platform.connected for platform in platforms}
+        return web.json_response(states, status=200 if all(states.values()) else 503)
+
+    async def metrics(_: web.Request) -> web.Response:
+        headers = {"Content-Type": CONTENT_TYPE_LATEST}
+        return web.Response(body=generate_latest(registry), headers=headers)
+
+    app = web.Application()
+    app.add_routes([web.get("/healthz", health), web.get("/readyz", readiness)])
+    app.add_routes([web.get("/metrics", metrics), *(r for p in platforms for r in p.routes)])
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
+    await runner.setup()
+    try:
+        try:
+            await web.TCPSite(runner, http.host, http.port).start()
+        except OSError as error:
+            raise ConfigError(
+                f"Cannot listen on {http.host}:{http.port}: {error.strerror}. "
+                "Change ASKRELAY_HTTP_PORT, or `port` under [http]."
+            ) from None
+        yield
+    finally:
+        await runner.cleanup()
