@@ -1,0 +1,1 @@
+"""The bots that askrelay is measured beside. Each runs as a process of its own."""
