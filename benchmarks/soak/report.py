@@ -1,0 +1,57 @@
+"""A run's result as text."""
+
+from collections.abc import Sequence
+
+from benchmarks.soak.history import History
+from benchmarks.soak.tally import Tally, replies_by_question
+
+
+def report(history: History, tally: Tally) -> str:
+    faults = ", ".join(f"{name} {times:,}" for name, times in history.faults.items())
+    lines = [
+        f"{len(history.asked):,} questions, {len(history.votes):,} reactions, "
+        f"{len(history.ratings):,} ratings at Dify",
+        faults,
+        "",
+        _line("whole answers", len(tally.whole)),
+        _line("ended with a visible reason", len(tally.explained)),
+        _line("never accepted: no bot was connected", len(tally.asked_while_down)),
+        _line("never accepted, though sent to a connected bot", tally.unheard),
+        "",
+        _line("LOST", tally.lost),
+        _line("DOUBLED", tally.doubled),
+        _line("HANGING", tally.hanging),
+        _line("RATINGS THAT DIFFER from the stored votes", tally.differing),
+        "",
+        _line("votes sent to a connected bot and not stored", tally.unstored_votes),
+        _line("answers that took back text", tally.taken_back),
+        _line("generations left running", tally.left_running),
+        _line("generations left running whose task ID was lost", tally.unstoppable),
+        _line("private Slack notes that keep their Stop button", tally.standing_promises),
+        _line("tracebacks", tally.tracebacks),
+    ]
+    if tally.memory:
+        early, late = (size / 2**20 for size in tally.memory)
+        lines.append(
+            f"memory: {early:.1f} MiB early, {late:.1f} MiB late, ratio {late / early:.3f}"
+        )
+    return "\n".join(lines + _screens(history, [*tally.lost[:5], *tally.doubled[:5]]))
+
+
+def _line(name: str, found: int | Sequence[object]) -> str:
+    if isinstance(found, int):
+        return f"{found:>6,}  {name}"
+    return f"{len(found):>6,}  {name}  {', '.join(map(str, found[:6]))}".rstrip()
+
+
+def _screens(history: History, numbers: list[int]) -> list[str]:
+    """What the people who asked these questions are left looking at."""
+    replies, lines = replies_by_question(history), []
+    for asked in (asked for asked in history.asked if asked.number in numbers):
+        ids = [id for id, number in history.stored.items() if number == asked.number]
+        lines += ["", f"question {asked.number}, by {asked.how}, stored as {ids}"]
+        for reply in (reply for reply in replies[asked.number] if not reply.deleted):
+            text = reply.text if len(reply.text) < 70 else f"{reply.text[:30]}…{reply.text[-30:]}"
+            files = [file.name for file in reply.files]
+            lines.append(f"  {reply.id} {text!r} {reply.small_print} {[*reply.buttons, *files]}")
+    return lines
