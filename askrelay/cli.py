@@ -22,6 +22,7 @@ from askrelay.config.config import Config
 from askrelay.doctor import doctor as examine
 from askrelay.manifests import slack_manifest
 from askrelay.onboarding import Onboarding
+from askrelay.report.command import report
 from askrelay.service import running
 from bot.errors import ConfigError, Refusal, RelayError
 from bot.text import counted
@@ -140,6 +141,9 @@ def manifest_discord() -> None:
     """Print the bot's settings and invite link."""
     discord = _config().discord()
     typer.echo(invite.instructions(discord.token if discord else ""), nl=False)
+
+
+app.command()(report)
 
 
 @app.command()

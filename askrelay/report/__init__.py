@@ -1,0 +1,1 @@
+"""`askrelay report`: how the apps are used and rated, for the people who write them."""

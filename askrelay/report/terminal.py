@@ -1,0 +1,97 @@
+"""The report as tables in a terminal."""
+
+import re
+from collections.abc import Iterable, Sequence
+from itertools import islice
+
+from rich import box
+from rich.console import Console
+from rich.padding import Padding
+from rich.table import Column, Table
+from rich.text import Text
+
+from askrelay.report.content import HEADINGS, LEGEND, Report, cells, cut_short, moment, votes
+from askrelay.report.reconciliation import OUTCOMES
+from bot.text import counted, shorten
+
+DAYS = 14
+# Control characters start escape sequences, and the rest reorder the text around them.
+_ACTIVE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def show(report: Report, console: Console) -> None:
+    total = report.summary.total
+    console.print(_inert(report.scope, "bold"))
+    if total.questions:
+        _breakdowns(report, console)
+    else:
+        console.print("No questions to report.")
+    if total.errors:
+        _title(console, "Errors")
+        kinds = ([kind, f"{count:,}"] for kind, count in total.errors.most_common())
+        console.print(_table(["Kind", "Answers"], kinds))
+    if report.worst:
+        _worst(report, console)
+    if report.reconciliations:
+        _reconciliations(report, console)
+
+
+def _breakdowns(report: Report, console: Console) -> None:
+    console.print(_inert(LEGEND, "dim"))
+    for subject, breakdown, kept in report.breakdowns:
+        shown = islice(breakdown.rows.items(), DAYS if subject == "day" else None)
+        rows = [[name, *cells(figures)] for name, figures in shown]
+        _title(console, f"By {subject}", cut_short(subject, breakdown, kept, len(rows)))
+        if subject == "app" and len(rows) > 1:
+            rows.append(["All apps", *cells(report.summary.total)])
+        headings = [subject.capitalize(), *HEADINGS]
+        whole = _table(headings, rows)
+        if console.measure(whole, options=console.options.update_width(999))[1] <= console.width:
+            console.print(whole)
+            continue
+        # Two tables that fit read better than one whose numbers are folded.
+        usage = _table(headings[:5], (row[:5] for row in rows))
+        quality = _table([headings[0], *headings[5:]], ([row[0], *row[5:]] for row in rows))
+        console.print(usage, "", quality)
+
+
+def _worst(report: Report, console: Console) -> None:
+    _title(console, "Worst rated", f"The lowest {len(report.worst):,}.")
+    for answer in report.worst:
+        where = f"{answer.app} · {answer.workspace} · {moment(answer.asked_at)}"
+        console.print(_inert(votes(answer), "red") + _inert(f" · {where}", "dim"))
+        lines = ["(asked in private)" if answer.question is None else answer.question]
+        lines += [f"> {comment}" for comment in answer.comments]
+        if answer.more_comments:
+            lines.append(f"and {counted(answer.more_comments, 'earlier comment')}")
+        for line in filter(None, lines):
+            console.print(Padding(_inert(shorten(line, 300)), (0, 0, 0, 2), expand=False))
+        if answer.link:
+            console.print(_inert(f"  {answer.link}", "blue"), soft_wrap=True)
+
+
+def _reconciliations(report: Report, console: Console) -> None:
+    _title(console, "Ratings here and at Dify")
+    if rows := [[app, *counts] for app, counts in report.compared.items()]:
+        console.print(_table(["App", *OUTCOMES.values()], rows))
+    for one in report.reconciliations:
+        if one.note:
+            console.print(_inert(f"{one.app}: {one.note}"), soft_wrap=True)
+
+
+def _title(console: Console, title: str, note: str = "") -> None:
+    console.print(Text.assemble("\n", (title, "bold"), (note and f"  {note}", "dim")))
+
+
+def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
+    numbers = (Column(heading, justify="right", overflow="fold") for heading in headings[1:])
+    names = Column(headings[0], overflow="fold")
+    table = Table(names, *numbers, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for row in rows:
+        table.add_row(*map(_inert, row))
+    return table
+
+
+def _inert(text: str, style: str = "") -> Text:
+    """Rich reads no markup in a `Text`."""
+    return Text(_ACTIVE.sub("\ufffd", text), style)
