@@ -7,6 +7,7 @@ from typing import Any
 from urllib.parse import urlsplit
 from urllib.request import getproxies, proxy_bypass
 
+import aiohttp
 import httpx
 from httpx_aiohttp import HttpxAiohttpClient
 from httpx_sse import EventSource
@@ -27,6 +28,8 @@ MOST_FRAME = 8 * 2**20
 TIMEOUT = httpx.Timeout(30, connect=10)
 # A generation's headers can be as late as its first token. The core times out a silent one.
 PATIENT = httpx.Timeout(30, connect=10, read=None)
+# The transport lets some of aiohttp's own errors through.
+NETWORK_ERRORS = (httpx.HTTPError, aiohttp.ClientError, OSError)
 BROKE_OFF = "The connection to the app broke off before the answer was complete. Try again."
 
 
@@ -75,9 +78,10 @@ async def exchange(
     try:
         async with client.stream(method, url, **options) as response:
             yield response
-    except (httpx.HTTPError, OSError) as error:
+    except NETWORK_ERRORS as error:
         unreached = "The app's server cannot be reached. Try again in a minute."
-        raise Unreachable(BROKE_OFF if response else unreached, repr(error)) from None
+        detail = shorten(f"{type(error).__name__}: {error}", 300)
+        raise Unreachable(BROKE_OFF if response else unreached, detail) from None
     except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError) as error:
         raise GenerationFailed(
             "The app's reply could not be understood. The operator should check its base URL.",

@@ -1,5 +1,6 @@
 """`askrelay init`: asks for each credential, checks it, and writes `.env`."""
 
+import re
 import sys
 from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import replace
@@ -7,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 import typer
+from dotenv import set_key
 
 from adapters.dify.client import CLOUD
 from adapters.discord import invite
@@ -17,7 +19,7 @@ from adapters.slack.api import web_client
 from adapters.slack.manifest import creation_link
 from askrelay.backends import build_app, meet
 from askrelay.config.config import DIFY_WHERE, Config
-from askrelay.config.environment import read_dotenv, tidy
+from askrelay.config.environment import dotenv_text, tidy
 from askrelay.config.schema import Settings
 from askrelay.doctor import describe
 from askrelay.manifests import slack_manifest
@@ -44,7 +46,7 @@ class Onboarding:
         if self._wants("Discord", "DISCORD_BOT_TOKEN"):
             typer.echo("Create an application at https://discord.com/developers/applications.")
             await self._obtain("DISCORD_BOT_TOKEN", invite.WHERE, self._check_discord)
-        _write(path, read_dotenv(path) | self._values)
+        _write(path, self._values)
         typer.echo(f"\nWrote {path}.")
         self._so_far.require_a_platform()
         typer.echo("Next: askrelay run")
@@ -125,13 +127,12 @@ class Onboarding:
 
 
 def _write(path: Path, values: Mapping[str, str]) -> None:
-    """Private from its first byte, and in place only once it is whole."""
+    """Other lines stay. The file is private from its first byte, and in place only once whole."""
     draft = path.with_name(".env.new")
     draft.unlink(missing_ok=True)
     draft.touch(mode=0o600)
-    with draft.open("w", encoding="utf-8") as file:
-        for name, value in values.items():
-            escaped = value.replace("\\", "\\\\").replace("'", "\\'")
-            plain = escaped == value and not any(char in value for char in ' #"')
-            file.write(f"{name}={value}\n" if plain else f"{name}='{escaped}'\n")
+    draft.write_text(dotenv_text(path).replace("\r\n", "\n"), encoding="utf-8")
+    for name, value in values.items():
+        plain = re.fullmatch(r"[\w:/.-]+", value)
+        set_key(draft, name, value, quote_mode="never" if plain else "always")
     draft.replace(path)

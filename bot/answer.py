@@ -102,6 +102,12 @@ class Answer:
     def fail(self, error: Exception) -> None:
         self.end(State.FAILED, f"⚠️ {error}", type(error).__name__)
 
+    def withdraw(self, error: Exception) -> None:
+        """Fail and take the text back, even if it was complete."""
+        self.replace("")
+        self.state = State.WRITING
+        self.fail(error)
+
     def interrupt(self) -> None:
         self.end(State.INTERRUPTED, "⚠️ Interrupted: the bot was restarted before this was done.")
 

@@ -85,6 +85,12 @@ class Bucket:
         spent = self._spent() - bisect_right(self._returns, now() + horizon)
         return max(0, self.capacity - spent - self.reserved - self._queued - margin)
 
+    def spent_since(self, moment: float) -> int:
+        return self._spent() - bisect_right(self._returns, moment + self.rate.seconds + BRISK / 2)
+
+    def refills_in(self) -> float:
+        return self._returns[0] - now() if self._spent() else self.rate.seconds
+
     def affords(self, calls: int, patience: float) -> bool:
         """Whether so many more calls could all be made within about `patience` seconds."""
         later_windows = int(patience / self.rate.seconds) * self.capacity
@@ -196,11 +202,24 @@ class Seat:
         age = now() - self._began
         # An answer that has outlasted the usual length is likely to go on for a while yet.
         horizon = min(max(budget.usual_length - age, age / 2), bucket.rate.seconds)
-        fair = bucket.reserved * horizon / max(bucket.spare(horizon) - kept, 0.5)
+        # What is spare has to last until calls start to come back, as well as to the horizon.
+        fair = max(
+            self._spacing(min(bucket.refills_in(), horizon), kept), self._spacing(horizon, kept)
+        )
         if (due := self._last_write + max(fair, BRISK * budget.strain) - now()) > 0.001:
             return min(due, budget.strain)
         ahead = sum(s._waiting and s._last_write < self._last_write for s in bucket.seats)
         return 0.0 if bucket.spare() > kept + ahead else BRISK / 2 * budget.strain
+
+    def _spacing(self, horizon: float, kept: int) -> float:
+        """The gap that spreads the calls evenly over all unfinished answers until the horizon.
+
+        Reckoned from our last write, so that others taking their turn do not put ours off.
+        """
+        bucket = self.bucket
+        calls = bucket.spare(horizon - 0.001) + bucket.spent_since(self._last_write) - kept
+        each = max(0, calls) / max(1, bucket.reserved)
+        return (now() - self._last_write + horizon) / (each + 1)
 
 
 class Budget:

@@ -13,8 +13,7 @@ _MOST_DIGITS = 15
 
 def read_number(typed: str) -> int | float:
     """Raises ValueError, with the end of a sentence that starts with the input's name."""
-    text = unicodedata.normalize("NFKC", typed).translate(_LOOKALIKES).strip()
-    text = "".join(str(unicodedata.decimal(char, char)) for char in text)
+    text = "".join(map(_plain, typed)).translate(_LOOKALIKES).strip()
     sign, digits = (text[0], text[1:]) if text.startswith(("-", "+")) else ("", text)
     if either := _EITHER.fullmatch(digits):
         whole, _, rest = either.groups()
@@ -32,3 +31,10 @@ def read_number(typed: str) -> int | float:
     if len(whole) > _MOST_DIGITS:
         raise ValueError(f"must have at most {_MOST_DIGITS} digits before the decimal point.")
     return float(f"{sign}{whole}.{fraction}") if fraction else int(sign + whole)
+
+
+def _plain(char: str) -> str:
+    """Any script's digit as an ASCII one, and wide marks as narrow ones. 10² is not 102."""
+    if char.isnumeric():
+        return str(unicodedata.decimal(char, char))
+    return unicodedata.normalize("NFKC", char)

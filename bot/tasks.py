@@ -2,12 +2,38 @@
 
 import asyncio
 import logging
-from collections.abc import Coroutine
-from typing import Any
+from collections.abc import Callable, Coroutine
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
 
 from bot.errors import RelayError
 
 log = logging.getLogger(__name__)
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+_unstoppable: set[asyncio.Task[Any]] = set()
+
+
+def uninterrupted(
+    work: Callable[P, Coroutine[Any, Any, T]],
+) -> Callable[P, Coroutine[Any, Any, T]]:
+    """For work that must not stop halfway: cancelling its caller only ends the waiting."""
+
+    def forget(task: asyncio.Task[T]) -> None:
+        _unstoppable.discard(task)
+        if not task.cancelled():
+            task.exception()  # Whoever still waits for it reports it.
+
+    @wraps(work)
+    async def shielded(*args: P.args, **kwargs: P.kwargs) -> T:
+        task = asyncio.create_task(work(*args, **kwargs))
+        _unstoppable.add(task)
+        task.add_done_callback(forget)
+        return await asyncio.shield(task)
+
+    return shielded
 
 
 class Tasks:

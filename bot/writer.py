@@ -45,6 +45,8 @@ class Writer:
         self._budget, self._store = budget, store
         # What each message shows. None where that is not known.
         self._shown: list[Frame | None] = [None] * len(answer.pages)
+        # Pages that could not be edited any more, and are posted anew.
+        self._abandoned: list[str] = []
         self._seat: Seat | None = None
         self._began = now()
         # Whether the next page may have been posted without our hearing of it.
@@ -144,10 +146,9 @@ class Writer:
         except ContentBlocked as error:
             if not frame.body:
                 raise Forbidden(str(error)) from error
-            answer.replace("")
-            answer.end(State.FAILED, error=type(error).__name__)
-            answer.notes.insert(0, f"⚠️ {error}")
+            answer.withdraw(error)
         except Uneditable:
+            self._abandoned += answer.pages[index:]
             del answer.pages[index:], self._shown[index:]
         finally:
             # Whatever happened, only a page that stands unfinished keeps its reserved call.
@@ -169,6 +170,10 @@ class Writer:
                 raise
         self._add_page(message, frame)
         await self._save()
+        while self._abandoned:
+            # The new post may have made this possible, as it does in an archived thread.
+            with suppress(PlatformError):
+                await self._surface.delete(self._abandoned.pop())
 
     async def _edit(self, index: int, frame: Frame) -> None:
         seat = self._take_seat()

@@ -18,6 +18,7 @@ from bot.answer import Answer, State
 from bot.backend import Usage
 from bot.policy import Limits
 from bot.questions import Question
+from bot.tasks import uninterrupted
 from storage.database import Database
 from storage.tables import COST_UNIT, answers, claims, drafts, pages
 
@@ -61,14 +62,17 @@ class Answers:
             .on_conflict_do_nothing()
         )
 
+    @uninterrupted
     async def claim(self, key: str) -> bool:
         async with self._database.transaction() as connection:
             return await self._take(connection, key)
 
+    @uninterrupted
     async def release(self, key: str) -> None:
         async with self._database.transaction() as connection:
             await connection.execute(claims.delete().where(claims.c.key == key))
 
+    @uninterrupted
     async def admit(self, answer: Answer, check: Callable[[Spent], None]) -> bool:
         question, at = answer.question, answer.asked_at
         whose = {
@@ -98,16 +102,19 @@ class Answers:
         self._next_flush = self._next_flush or asyncio.create_task(self._flush())
         await asyncio.shield(self._next_flush)
 
+    @uninterrupted
     async def load(self, id: str) -> Answer | None:
         async with self._database.transaction() as connection:
             row = (await connection.execute(answers.select().where(answers.c.id == id))).first()
         return _answer(row) if row else None
 
+    @uninterrupted
     async def unfinished(self) -> Mapping[str, int]:
         query = select(answers.c.id, answers.c.owner).where(~answers.c.closed)
         async with self._database.transaction() as connection:
             return {row.id: row.owner for row in await connection.execute(query)}
 
+    @uninterrupted
     async def adopt(self, id: str, owner: int) -> Answer | None:
         theirs = answers.update().where(answers.c.id == id, answers.c.owner == owner)
         take = theirs.where(~answers.c.closed).values(owner=self._replica).returning(answers)
@@ -115,11 +122,13 @@ class Answers:
             row = (await connection.execute(take)).first()
         return _answer(row) if row else None
 
+    @uninterrupted
     async def keep_draft(self, id: str, question: Question) -> None:
         row = {"id": id, "asker": question.asker.id, "question": _dump(question), "at": time.time()}
         async with self._database.transaction() as connection:
             await connection.execute(drafts.insert(), row)
 
+    @uninterrupted
     async def load_draft(self, id: str) -> Question | None:
         async with self._database.transaction() as connection:
             stored = await connection.scalar(select(drafts.c.question).where(drafts.c.id == id))

@@ -1,5 +1,6 @@
 """Opening a database, bringing it up to date, and saying plainly when it fails."""
 
+import asyncio
 import os
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -38,6 +39,7 @@ class Database:
         self.path = None if is_postgres(location) else Path(location).expanduser().resolve()
         self.engine = _sqlite(self.path) if self.path else _postgres(location)
         self.name = str(self.path or make_url(location).set(query={}))
+        self._closed, self._transactions = False, 0
         self._failures: tuple[type[Exception], ...] = (SQLAlchemyError, OSError)
         if not self.path:
             import asyncpg
@@ -57,10 +59,17 @@ class Database:
                 await connection.run_sync(database._migrate)
             yield database
         finally:
+            database._closed = True
+            while database._transactions:
+                await asyncio.sleep(0.01)
             await database.engine.dispose()
 
     @asynccontextmanager
     async def transaction(self) -> AsyncIterator[AsyncConnection]:
+        """Use it in `uninterrupted` work: a cancelled query costs its connection, uncleanly."""
+        if self._closed:
+            raise StoreError(f"The database {self.name} is closed.")
+        self._transactions += 1
         try:
             async with self.engine.begin() as connection:
                 yield connection
@@ -71,6 +80,8 @@ class Database:
             raise StoreError(
                 f"The database {self.name} failed: {cause}. {advice}".strip()
             ) from None
+        finally:
+            self._transactions -= 1
 
     async def lock(self, connection: AsyncConnection, name: str) -> None:
         """Keep other replicas out until the transaction ends. SQLite has one writer anyway."""

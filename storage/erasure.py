@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from sqlalchemy import select, true, union
 
 from bot.access import DAY
+from bot.tasks import uninterrupted
 from storage.database import Database
 from storage.tables import answers, claims, comments, drafts, marks
 from storage.votes import recounting
@@ -15,6 +16,7 @@ CLAIM_DAYS = 7  # Slack retries an event for up to a day.
 DRAFT_DAYS = 1
 
 
+@uninterrupted
 async def prune(database: Database, retention_days: float) -> None:
     now = time.time()
     expired = (

@@ -10,6 +10,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 
 from bot.backend import Rating
 from bot.store import Ballot, Mark, Peers
+from bot.tasks import uninterrupted
 from bot.votes import latest, verdict
 from storage.database import Database
 from storage.tables import answers, comments, marks, outbox, pages
@@ -45,17 +46,20 @@ class Votes:
         self._database, self._peers = database, peers
         self._next_sweep = 0.0
 
+    @uninterrupted
     async def answer_at(self, message: str) -> str | None:
         query = select(pages.c.answer).where(pages.c.message == message)
         async with self._database.transaction() as connection:
             answer: str | None = await connection.scalar(query)
         return answer
 
+    @uninterrupted
     async def writing_in(self, channel: str) -> bool:
         query = select(answers.c.id).where(~answers.c.closed, answers.c.channel == channel)
         async with self._database.transaction() as connection:
             return await connection.scalar(query.limit(1)) is not None
 
+    @uninterrupted
     async def mark(self, answer: str, mark: Mark) -> None:
         upsert = (
             self._database.insert(marks)
@@ -69,6 +73,7 @@ class Votes:
         async with self._changing(answer) as connection:
             await connection.execute(upsert)
 
+    @uninterrupted
     async def clear(self, answer: str, message: str, emoji: str | None, at: float) -> None:
         cleared = marks.update().where(
             marks.c.answer == answer, marks.c.message == message, marks.c.at < at
@@ -78,6 +83,7 @@ class Votes:
         async with self._changing(answer) as connection:
             await connection.execute(cleared.values(standing=False, at=at))
 
+    @uninterrupted
     async def comment(self, answer: str, voter: str, text: str) -> bool:
         said = {"text": text, "at": time.time()}
         upsert = (
@@ -91,6 +97,7 @@ class Votes:
                 await connection.scalar(select(answers.c.rating).where(answers.c.id == answer))
             )
 
+    @uninterrupted
     async def take_due(self, limit: int) -> Sequence[Ballot]:
         await self._free_the_dead()
         # Until there is text, a retry may yet give the answer another ID at the backend.
@@ -124,6 +131,7 @@ class Votes:
                 )
         return ballots
 
+    @uninterrupted
     async def settle(self, ballot: Ballot, retry_in: float | None) -> None:
         this = outbox.c.answer == ballot.answer
         freed = outbox.update().where(this).values(owner=None)

@@ -1,6 +1,5 @@
 """discord.py's calls, with their failures in the core's terms."""
 
-import asyncio
 from collections.abc import Coroutine
 from typing import Any, TypeVar
 
@@ -17,14 +16,15 @@ from bot.errors import (
     RateLimited,
     Unavailable,
 )
+from bot.tasks import uninterrupted
 
 T = TypeVar("T")
 
 # Passed with every call. The client-wide setting misses some edits, and each edit pings anew.
 NOBODY = discord.AllowedMentions.none()
 QUIET: dict[str, Any] = {"suppress_embeds": True, "allowed_mentions": NOBODY}
+NO_HISTORY = 160002  # A reply needs Read Message History.
 _EVERYTHING = Rate("discord", 50, 1, shared=True)
-_in_flight: set[asyncio.Task[Any]] = set()
 
 
 class Refused(Forbidden):
@@ -46,16 +46,14 @@ def interaction_rate(interaction: int) -> Rate:
     return Rate(f"discord:{interaction}", 5, 2)
 
 
+@uninterrupted
 async def call(request: Coroutine[Any, Any, T]) -> T:
     """Make a call that goes on even if we are cancelled.
 
     Cancelling discord.py while it sleeps on a global 429 would block every later call for good.
     """
-    task = asyncio.create_task(request)
-    _in_flight.add(task)
-    task.add_done_callback(_landed)
     try:
-        return await asyncio.shield(task)
+        return await request
     except discord.RateLimited as limited:
         raise RateLimited(limited.retry_after) from None
     except discord.HTTPException as error:
@@ -63,12 +61,6 @@ async def call(request: Coroutine[Any, Any, T]) -> T:
     except (aiohttp.ClientError, OSError) as error:
         # Only the type: aiohttp's own text may hold an interaction's token.
         raise Unavailable(f"Discord cannot be reached ({type(error).__name__}).") from None
-
-
-def _landed(task: asyncio.Task[Any]) -> None:
-    _in_flight.discard(task)
-    if not task.cancelled():
-        task.exception()  # Whoever still waits for it reports it.
 
 
 def _meaning(error: discord.HTTPException) -> PlatformError:

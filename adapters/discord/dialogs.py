@@ -7,7 +7,7 @@ from typing import Any
 import discord
 
 from adapters.discord import api, components
-from adapters.discord.api import QUIET, call
+from adapters.discord.api import QUIET, Refused, call
 from adapters.discord.surface import Address, DiscordSurface
 from adapters.discord.text import escape
 from bot.chat import Action, Button, Draft
@@ -77,9 +77,19 @@ class InteractionDialog:
 
     def surface(self, question: Question) -> DiscordSurface:
         interaction = self._interaction
-        at = Address(interaction.channel_id or int(question.place.channel))
+        at = Address(
+            interaction.channel_id or int(question.place.channel),
+            interaction.created_at.timestamp(),
+        )
         here = str(at.channel) == question.place.channel
-        may_reply = here and question.place.anchor and interaction.app_permissions.send_messages
+        may, in_thread = (
+            interaction.app_permissions,
+            isinstance(interaction.channel, discord.Thread),
+        )
+        may_send = may.view_channel and (
+            may.send_messages_in_threads if in_thread else may.send_messages
+        )
+        may_reply = here and question.place.anchor and may_send
         # Only the channel's route can make the answer a reply to the message that it is about.
         if not (self._is_press and may_reply and not question.private):
             at.interaction, at.token = interaction.id, interaction.token
@@ -108,7 +118,12 @@ class MessageDialog:
                 direct = await call(self._rest.create_dm(discord.Object(message.author.id)))
                 return await self._send(direct.id, notices)
         reply = {"reference": message.to_reference(fail_if_not_exists=False)}
-        await self._send(message.channel.id, [notice | reply for notice in notices])
+        try:
+            await self._send(message.channel.id, [notice | reply for notice in notices])
+        except Refused as error:
+            if error.code != api.NO_HISTORY:
+                raise
+            await self._send(message.channel.id, notices)
 
     async def show_form(self, draft: Draft) -> bool:
         return False
@@ -117,7 +132,7 @@ class MessageDialog:
         raise Refusal("Use the button under the answer.")
 
     def surface(self, question: Question) -> DiscordSurface:
-        at = Address(self._message.channel.id)
+        at = Address(self._message.channel.id, self._message.created_at.timestamp())
         return DiscordSurface(self._rest, question, self._relay.policy.reactions, at)
 
     async def _send(self, channel: int, notices: list[dict[str, Any]]) -> None:

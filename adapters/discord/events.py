@@ -16,7 +16,7 @@ from adapters.discord.dialogs import InteractionDialog, MessageDialog
 from adapters.discord.text import decode
 from bot import sheet
 from bot.backend import Slot
-from bot.chat import Button
+from bot.chat import Action, Button
 from bot.emoji import rating_of
 from bot.errors import Refusal
 from bot.forms import Field, Value, fold
@@ -48,10 +48,10 @@ class Events:
             return
         dialog = InteractionDialog(self._rest, self._relay, interaction)
         work = self._tasks.spawn(self._interact(interaction, data, dialog))
-        is_slash = (
-            interaction.type is discord.InteractionType.application_command and data["type"] == 1
-        )
-        await asyncio.wait([work], timeout=ACK_SECONDS if is_slash else MODAL_ACK_SECONDS)
+        button = Button.parse(data.get("custom_id", ""))
+        pressed = interaction.type is discord.InteractionType.component and button and button.action
+        opens_modal = data.get("name") == MENU or pressed in (Action.FORM, Action.COMMENT)
+        await asyncio.wait([work], timeout=MODAL_ACK_SECONDS if opens_modal else ACK_SECONDS)
         await dialog.acknowledge()
 
     async def on_message(self, message: discord.Message) -> None:
@@ -184,6 +184,8 @@ class Events:
 
 def _about_message(blank: Question, data: Data) -> Question:
     message = data["resolved"]["messages"][data["target_id"]]
+    if forwarded := message.get("message_snapshots"):  # A forward has no content of its own.
+        message = forwarded[0]["message"]
     users = {user["id"]: user for user in message.get("mentions", ())}
     return replace(
         blank,

@@ -15,7 +15,7 @@ from adapters.discord.events import Events
 from adapters.discord.login import DiscordSettings, logged_in
 from adapters.discord.shards import Shards
 from adapters.discord.surface import Address, DiscordSurface
-from adapters.http import read_file
+from adapters.http import NETWORK_ERRORS, read_file
 from bot.errors import PlatformError, Refusal
 from bot.questions import Attachment, Question
 from bot.relay import Relay
@@ -79,7 +79,7 @@ class DiscordPlatform:
         try:
             async with self._http.stream("GET", attachment.url) as response:
                 return await read_file(response, attachment.name, limit)
-        except (httpx.HTTPError, OSError):
+        except NETWORK_ERRORS:
             raise Refusal(f"{attachment.name} could not be downloaded. Try again.") from None
 
     def reopen(self, question: Question, address: str) -> DiscordSurface:

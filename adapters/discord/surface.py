@@ -26,14 +26,14 @@ from bot.questions import Question
 TOKEN_SECONDS = 14.5 * 60
 # The token has expired or was never acknowledged, or its follow-ups are used up.
 _DEAD_TOKEN = (10015, 10062, 40094, 50027)
-_NO_HISTORY = 160002
 _DIVERTED = "-# I cannot post this answer where you asked, so here it is."
 
 
 @dataclass
 class Address:
     channel: int
-    since: float = field(default_factory=time.time)
+    # When the event happened, by Discord's clock.
+    since: float
     interaction: int = 0
     # Emptied when it stops working. From then on the channel's routes are used.
     token: str = field(default="", repr=False)
@@ -160,6 +160,7 @@ class DiscordSurface:
             self._client.application_id, self._at.token, client=self._client
         )
         webhook.type = discord.WebhookType.application
+        webhook.proxy = self._client.http.proxy  # `partial` does not take it from the client.
         return webhook
 
     def _lose_token(self, error: Refused) -> None:
@@ -203,7 +204,7 @@ class DiscordSurface:
             try:
                 return await self._send_here(what, self._target(after))
             except Refused as error:
-                if error.code == _NO_HISTORY:
+                if error.code == api.NO_HISTORY:
                     return await self._send_here(what, None)
                 if self._at.diverted or not divert:
                     raise
@@ -233,7 +234,7 @@ class DiscordSurface:
     async def _posts_of(self, key: str, after: str | None) -> list[str]:
         if self._ephemeral:
             return []
-        asked = discord.utils.time_snowflake(datetime.fromtimestamp(self._at.since - 5, UTC))
+        asked = discord.utils.time_snowflake(datetime.fromtimestamp(self._at.since, UTC))
         start = discord.Object(_snowflake(after) if after else asked)
         history = self._client.get_partial_messageable(self._at.channel).history(
             after=start, limit=300

@@ -6,7 +6,7 @@ from typing import Any
 
 import httpx
 
-from adapters.http import read_file
+from adapters.http import NETWORK_ERRORS, read_file
 from adapters.slack.api import Api, Refused
 from bot.errors import PlatformError, Refusal
 from bot.questions import Attachment
@@ -77,7 +77,7 @@ async def download(api: Api, http: httpx.AsyncClient, file: Attachment, limit: i
                 if is_page and response.is_success and (hop or file.mime != "text/html"):
                     raise no_scope
                 return await read_file(response, file.name, limit)
-    except (httpx.HTTPError, OSError, PlatformError):
+    except (*NETWORK_ERRORS, PlatformError):
         pass
     raise Refusal(f"{file.name} could not be downloaded from Slack. Try again.")
 

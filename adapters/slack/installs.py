@@ -25,6 +25,7 @@ from adapters.slack.credentials import SlackSettings
 from adapters.slack.manifest import INSTALL_PATH, REDIRECT_PATH, SCOPES
 from bot.errors import Forbidden, Unavailable
 from bot.store import Peers
+from bot.tasks import uninterrupted
 
 log = logging.getLogger(__name__)
 
@@ -114,7 +115,7 @@ class Installs:
                 bot
                 and (bot.bot_token_expires_at or float("inf")) < time.time() + 60 * ROTATE_MINUTES
             ):
-                bot = await asyncio.shield(self._rotate(enterprise, team))
+                bot = await self._rotate(enterprise, team, bot.bot_token)
         if not bot:
             return None
         team_id = "" if bot.is_enterprise_install else bot.team_id or ""
@@ -136,20 +137,22 @@ class Installs:
         self._known.clear()
         self._peers.publish("installs", "")
 
+    @uninterrupted
     async def _bot(self, enterprise: str, team: str) -> Bot | None:
         """The workspace's own installation, or else its organisation's."""
         find = self._store.async_find_bot
         own = await find(enterprise_id=enterprise or None, team_id=team) if team else None
         return own or (await find(enterprise_id=enterprise, team_id=None) if enterprise else None)
 
-    async def _rotate(self, enterprise: str, team: str) -> Bot | None:
+    @uninterrupted
+    async def _rotate(self, enterprise: str, team: str, expiring: str) -> Bot | None:
         """A refresh token works once, so one task of one replica uses it, having read it anew."""
         name = f"slack-rotation:{enterprise or team}"
         async with self._rotating:
             await self._hold(name)
             try:
                 bot = await self._bot(enterprise, team)
-                if bot and (fresh := await self._refreshed(bot)):
+                if bot and bot.bot_token == expiring and (fresh := await self._refreshed(bot)):
                     await self._store.async_save_bot(fresh)
                     return fresh
                 return bot

@@ -39,6 +39,9 @@ log = logging.getLogger(__name__)
 # Past this wait it is acknowledged anyway. A modal waits longer, to show errors by their fields.
 ACK_SECONDS, MODAL_ACK_SECONDS = 0.5, 2.0
 
+# Bolt sees SLACK_BOT_TOKEN in the environment, and warns that it is not the one to use it.
+logging.getLogger("slack_bolt.AsyncApp").addFilter(lambda r: "will be unused" not in str(r.msg))
+
 
 class SlackPlatform:
     name = "slack"

@@ -50,16 +50,18 @@ def read_bytes(path: Path) -> bytes:
         raise ConfigError(f"{path} cannot be read: {error.strerror}.") from None
 
 
+def dotenv_text(path: Path) -> str:
+    """A comment in a legacy code page does no harm. A value in one is refused when it is read."""
+    content = read_bytes(path) if path.is_file() else b""
+    text = decode_unicode(content)
+    return content.decode("utf-8", "replace") if text is None else text
+
+
 def read_dotenv(path: Path) -> dict[str, str]:
-    if not path.is_file():
-        if (misnamed := path.with_name(".env.txt")).is_file():
-            raise ConfigError(f"{misnamed} is not read. Rename it to .env.")
-        return {}
-    content = read_bytes(path)
-    # A comment in a legacy code page does no harm. A value in one is refused below.
-    text = decode_unicode(content) or content.decode("utf-8", "replace")
+    if not path.is_file() and (misnamed := path.with_name(".env.txt")).is_file():
+        raise ConfigError(f"{misnamed} is not read. Rename it to .env.")
     values: dict[str, str] = {}
-    for binding in parse_stream(io.StringIO(text)):
+    for binding in parse_stream(io.StringIO(dotenv_text(path))):
         said = binding.original.string
         line = binding.original.line + len(re.findall(r"\r\n|\r|\n", said[: -len(said.lstrip())]))
         if binding.error or (binding.key and binding.value is None):

@@ -35,6 +35,8 @@ def _syntax_advice(text: str, error: str) -> str:
     line = text.split("\n")[int(at[1]) - 1] if at else ""
     if re.search("[“”‘’„«]", line):
         return ' Use straight quotes: "like this".'
+    if "key" in error and not line.partition("=")[0].isascii() and "\u00a0" not in line:
+        return ' A name in another script needs quotes: [apps."翻訳"].'
     if re.search("[\u00a0\u3000]", line):
         return " The line has a non-breaking or wide space. Type a plain one."
     return (
