@@ -131,7 +131,9 @@ async def test_only_one_replica_adopts_an_orphan(database, answers):
     answer = answer_for()
     await answers.admit(answer, lambda _: None)
     assert await answers.unfinished() == {answer.id: 1}
-    taken = await asyncio.gather(*(Answers(database, n, LIMITS).adopt(answer.id, 1) for n in (2, 3)))
+    taken = await asyncio.gather(
+        *(Answers(database, n, LIMITS).adopt(answer.id, 1) for n in (2, 3))
+    )
     assert sum(map(bool, taken)) == 1
 
 
@@ -148,7 +150,9 @@ async def test_a_ballot_is_out_once_and_a_vote_meanwhile_is_not_lost(answers, vo
     answer = await stored(answers)
     assert await votes.answer_at(answer.pages[0]) == answer.id
     await votes.mark(answer.id, Mark("U2", "", "", Rating.LIKE, at=1))
-    [first] = [b for taken in await asyncio.gather(votes.take_due(5), votes.take_due(5)) for b in taken]
+    [first] = [
+        b for taken in await asyncio.gather(votes.take_due(5), votes.take_due(5)) for b in taken
+    ]
     await votes.mark(answer.id, Mark("U3", "", "", Rating.LIKE, at=2))
     assert await votes.take_due(5) == []
     await votes.settle(first, None)
@@ -171,7 +175,11 @@ async def test_pruning_keeps_what_is_recent_or_unfinished(database, answers, vot
     recent, unfinished = await stored(answers), answer_for(asked_at=old.asked_at)
     await answers.admit(unfinished, lambda _: None)
     await prune(database, 30)
-    assert [bool(await answers.load(a.id)) for a in (old, recent, unfinished)] == [False, True, True]
+    assert [bool(await answers.load(a.id)) for a in (old, recent, unfinished)] == [
+        False,
+        True,
+        True,
+    ]
     assert (await rows(database, tables.marks), await rows(database, tables.pages)) == (0, 1)
 
 

@@ -1,0 +1,256 @@
+"""Real writers on a fake platform, in virtual time."""
+
+import asyncio
+from collections import defaultdict
+from itertools import pairwise
+
+import looptime
+import pytest
+
+from bot.answer import Answer, State
+from bot.budget import Budget, Rate, now
+from bot.chat import Rates
+from bot.errors import ContentBlocked, PageRefused, RateLimited, Unavailable
+from bot.layout import Layout
+from bot.markdown.dialect import Dialect
+from bot.questions import Person, Place, Question
+from bot.writer import Writer
+
+EVERYONE = Rate("global", 50, 1)
+
+
+def slack(channel):
+    edits = Rate("update", 50, 60, shared=True)
+    return Rates(Rate(f"post {channel}", 1, 1), edits, None, Rate("ephemeral", 100, 60))
+
+
+def discord(channel):
+    writes = Rate(f"channel {channel}", 5, 5, within=EVERYONE)
+    return Rates(writes, writes, None, Rate("typing", 100, 1))
+
+
+class Platform:
+    """Counts each call halfway through its 100 ms, and refuses those over a limit."""
+
+    def __init__(self, **real_limits):
+        self.calls, self.refused, self.real_limits = defaultdict(list), [], real_limits
+
+    async def call(self, rate):
+        await asyncio.sleep(0.05)
+        for limit in filter(None, (rate, rate.within)):
+            recent = [at for at in self.calls[limit.key] if at > now() - limit.seconds]
+            if len(recent) >= self.real_limits.get(limit.key, limit.calls):
+                self.refused.append(now())
+                raise RateLimited(recent[0] + limit.seconds - now())
+            self.calls[limit.key].append(now())
+        await asyncio.sleep(0.05)
+
+
+class Surface:
+    dialect, address = Dialect(12_000, 13_000), ""
+
+    def __init__(self, platform, rates):
+        self.platform, self.rates = platform, rates
+        self.frames, self.pages, self.files, self.promised = [], {}, [], False
+
+    async def post(self, frame, after):
+        await self.edit(frame.key, frame, self.rates.post)
+        return frame.key
+
+    async def edit(self, message, frame, rate=None):
+        await self.platform.call(rate or self.rates.edit)
+        self.frames.append((now(), frame))
+        self.pages[message] = frame
+
+    async def find(self, key, after):
+        return key if key in self.pages else None
+
+    async def attach(self, file):
+        self.files.append(file.content.decode())
+
+    async def promise(self, stop):
+        self.promised = True
+
+    def link(self, message):
+        return ""
+
+
+class NoStore:
+    async def save(self, answer):
+        pass
+
+
+async def write(budget, surface, seconds, start=0.0):
+    """An answer of 10 words a second. Returns how late its final text was."""
+    await asyncio.sleep(start)
+    answer = Answer(Question("", Person("", "", ""), Place("")), "")
+    layout = Layout(answer, surface.dialect, 5, speaks=False)
+    writing = asyncio.create_task(Writer(answer, surface, layout, budget, NoStore()).run())
+    for _ in range(int(seconds * 10)):
+        await asyncio.sleep(0.1)
+        answer.append("word ")
+    answer.end(State.DONE)
+    ended = now()
+    surface.closed, surface.answer = await writing, answer
+    return now() - ended
+
+
+def simulate(*answers):
+    async def together():
+        return await asyncio.gather(*answers)
+
+    def virtual_loop():
+        return looptime.patch_event_loop(asyncio.new_event_loop(), noop_cycles=0)
+
+    with asyncio.Runner(loop_factory=virtual_loop) as runner:
+        return runner.run(together())
+
+
+def gaps(surface):
+    return [later - earlier for (earlier, _), (later, _) in pairwise(surface.frames)]
+
+
+def whole(surface, seconds):
+    return " ".join(page.body for page in surface.pages.values()).split() == ["word"] * (
+        seconds * 10
+    )
+
+
+def test_a_lone_answer_is_edited_briskly_from_its_first_word():
+    surface = Surface(Platform(), slack(1))
+    [late] = simulate(write(Budget(), surface, 10))
+    assert surface.frames[0][1].body == "word"
+    assert max(gaps(surface)) < 0.6
+    assert late <= 0.21
+
+
+@pytest.mark.parametrize("count", [5, 20, 50])
+def test_answers_at_once_share_the_workspace_fairly(count):
+    platform, budget = Platform(), Budget()
+    surfaces = [Surface(platform, slack(n)) for n in range(count)]
+    lateness = simulate(*(write(budget, surface, 20) for surface in surfaces))
+    edits = [len(surface.frames) for surface in surfaces]
+    assert not platform.refused
+    assert max(lateness) <= 0.21
+    assert max(edits) - min(edits) <= 1
+    assert len(platform.calls["update"]) >= 40
+    assert all(whole(surface, 20) for surface in surfaces)
+
+
+def test_overload_costs_smoothness_and_never_the_answer():
+    platform, budget = Platform(), Budget()
+    surfaces = [Surface(platform, slack(n % 20)) for n in range(200)]
+    lateness = simulate(*(write(budget, s, 10, start=n * 0.3) for n, s in enumerate(surfaces)))
+    posted_whole = [surface for surface in surfaces if len(surface.frames) == 1]
+    assert not platform.refused
+    assert sorted(lateness)[190] <= 1
+    assert all(whole(surface, 10) for surface in surfaces)
+    assert len(posted_whole) > 100
+    assert sum(surface.promised for surface in posted_whole) >= 80
+
+
+def test_a_long_answer_keeps_moving():
+    surface = Surface(Platform(), slack(1))
+    simulate(write(Budget(), surface, 180))
+    assert not surface.platform.refused
+    assert max(gaps(surface)) < 15
+
+
+def test_mentions_share_a_discord_channel():
+    platform, budget = Platform(), Budget()
+    surfaces = [Surface(platform, discord(1)) for _ in range(10)]
+    lateness = simulate(*(write(budget, s, 10, start=n * 2) for n, s in enumerate(surfaces)))
+    assert not platform.refused
+    assert max(lateness) <= 1.5
+    assert all(whole(surface, 10) for surface in surfaces)
+
+
+def test_discords_global_limit_holds_over_many_channels():
+    platform, budget = Platform(), Budget()
+    surfaces = [Surface(platform, discord(n)) for n in range(120)]
+    simulate(*(write(budget, surface, 4) for surface in surfaces))
+    assert not platform.refused
+    assert all(whole(surface, 4) for surface in surfaces)
+
+
+def test_a_429_pauses_the_bucket_and_lowers_the_estimate():
+    platform, budget = Platform(update=12), Budget()
+    surface = Surface(platform, slack(1))
+
+    async def capacity_afterwards():
+        await write(budget, surface, 10)
+        return budget.bucket(surface.rates.edit).capacity
+
+    assert simulate(capacity_afterwards()) == [40]
+    assert len(platform.refused) == 1
+    assert whole(surface, 10)
+
+
+def test_replicas_that_hear_each_other_stay_within_one_limit():
+    platform, budgets = Platform(), [Budget(), Budget()]
+    for me, other in ((0, 1), (1, 0)):
+
+        def tell(news, peer=me, hears=budgets[other]):
+            asyncio.get_running_loop().call_later(0.005, hears.bucket(news.rate).hear, peer, news)
+
+        budgets[me].tell_peers = tell
+    surfaces = [Surface(platform, slack(n)) for n in range(80)]
+    lateness = simulate(
+        *(write(budgets[n % 2], s, 15, start=n * 0.4) for n, s in enumerate(surfaces))
+    )
+    assert not platform.refused
+    assert max(lateness) <= 1
+
+
+def test_a_late_loop_slows_progress_but_not_the_final_text():
+    budget, surface = Budget(), Surface(Platform(), slack(1))
+    for _ in range(8):
+        budget.learn_lag(0.2)
+    [late] = simulate(write(budget, surface, 10))
+    assert min(gaps(surface)[:-1]) > 2
+    assert late <= 0.21
+    for _ in range(100):
+        budget.learn_lag(0.001)
+    assert budget.strain == 1
+
+
+class Fussy(Surface):
+    def __init__(self, refuses, error):
+        super().__init__(Platform(), slack(1))
+        self.refuses, self.error = refuses, error
+
+    async def edit(self, message, frame, rate=None):
+        if self.refuses(frame):
+            raise self.error
+        await super().edit(message, frame, rate)
+
+
+def test_a_refused_page_is_shrunk_until_it_is_taken():
+    surface = Fussy(lambda frame: len(frame.body) > 6000, PageRefused())
+    simulate(write(Budget(), surface, 200))
+    assert whole(surface, 200)
+    assert not surface.files
+
+
+def test_text_that_is_refused_at_any_size_is_attached():
+    surface = Fussy(lambda frame: frame.body, PageRefused())
+    simulate(write(Budget(), surface, 2))
+    assert surface.files == ["word " * 20]
+    assert [page.footer for page in surface.pages.values()] == [
+        ("The whole answer is in the attached file.",)
+    ]
+
+
+def test_text_that_moderation_blocks_is_not_sent_another_way():
+    surface = Fussy(lambda frame: frame.body, ContentBlocked("Blocked."))
+    surface.dialect = Dialect(2000, 2000)
+    simulate(write(Budget(), surface, 0.1))
+    assert [(page.body, page.footer) for page in surface.pages.values()] == [("", ("⚠️ Blocked.",))]
+    assert not surface.files
+
+
+def test_a_platform_that_stays_down_leaves_the_answer_to_be_taken_up_again():
+    surface = Fussy(lambda _: True, Unavailable())
+    [late] = simulate(write(Budget(), surface, 1))
+    assert not surface.closed
+    assert late < 120

@@ -1,0 +1,80 @@
+import pytest
+from sqlalchemy import select
+
+from adapters.slack import installs
+from bot.backend import Rating
+from bot.errors import ConfigError, StoreError
+from bot.store import Mark
+from storage import tables
+from storage.answers import Answers
+from storage.database import Database
+from storage.peers import Alone, join
+from storage.transfer import transfer
+from storage.votes import Votes
+from tests.storage.test_store import LIMITS, answer_for, stored
+
+
+@pytest.fixture
+async def sqlite(tmp_path):
+    async with Database.open(str(tmp_path / "new folder" / "a?b%20.db")) as database:
+        yield database
+
+
+async def test_the_files_are_private_and_one_process_has_them(sqlite):
+    async with join(sqlite):
+        with pytest.raises(ConfigError, match="Another askrelay is running"):
+            async with join(sqlite):
+                pass
+        modes = {file.name: file.stat().st_mode & 0o777 for file in sqlite.path.parent.iterdir()}
+    assert modes == {f"a?b%20.db{end}": 0o600 for end in ("", "-wal", "-shm", ".lock")}
+
+
+async def test_a_full_disk_is_named_and_nothing_is_half_written(sqlite):
+    answers = Answers(sqlite, 1, LIMITS)
+    kept, large = await stored(answers), answer_for()
+    large.append("x" * 10**6)
+    async with sqlite.transaction() as connection:
+        await connection.exec_driver_sql("PRAGMA max_page_count = 60")
+    with pytest.raises(StoreError, match=r"disk is full\. Free some space"):
+        await answers.admit(large, lambda _: None)
+    assert await answers.load(kept.id)
+    assert await answers.claim(large.question.event)
+
+
+async def test_a_file_that_is_not_a_database_is_left_alone(tmp_path):
+    (notes := tmp_path / "notes.txt").write_text("precious " * 100)
+    with pytest.raises(StoreError, match="Point ASKRELAY_DATABASE"):
+        async with Database.open(str(notes)):
+            pass
+    assert notes.read_text() == "precious " * 100
+
+
+async def test_a_store_moves_to_postgres_whole_and_only_into_an_empty_one(sqlite, postgres_url):
+    answers, votes, slack = (
+        Answers(sqlite, 1, LIMITS),
+        Votes(sqlite, Alone()),
+        installs.tables(sqlite.engine),
+    )
+    answer = await stored(answers)
+    await answers.keep_draft("d", answer.question)
+    await votes.mark(answer.id, Mark("U2", "m", "+1", Rating.LIKE, 1.5))
+    await votes.comment(answer.id, "U2", "héllo 😀")
+    bot = {"client_id": "c", "app_id": "a", "bot_token": "t"}
+    async with sqlite.transaction() as connection:
+        await connection.run_sync(slack[0].create)
+        await connection.execute(slack[0].insert(), bot)
+
+    async def dump(database):
+        async with database.transaction() as connection:
+            return [
+                (await connection.execute(select(t))).all()
+                for t in (*tables.metadata.sorted_tables, slack[0])
+            ]
+
+    async with Database.open(postgres_url) as postgres:
+        assert set((await transfer(sqlite, postgres, slack)).values()) == {1}
+        assert await dump(postgres) == await dump(sqlite)
+        async with postgres.transaction() as connection:
+            assert (await connection.execute(slack[0].insert(), bot)).inserted_primary_key == (2,)
+        with pytest.raises(ConfigError, match="already has rows"):
+            await transfer(sqlite, postgres, slack)
