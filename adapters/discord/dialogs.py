@@ -79,7 +79,7 @@ class InteractionDialog:
         interaction = self._interaction
         at = Address(
             interaction.channel_id or int(question.place.channel),
-            interaction.created_at.timestamp(),
+            interaction.id,
         )
         here = str(at.channel) == question.place.channel
         may, in_thread = (
@@ -92,7 +92,7 @@ class InteractionDialog:
         may_reply = here and question.place.anchor and may_send
         # Only the channel's route can make the answer a reply to the message that it is about.
         if not (self._is_press and may_reply and not question.private):
-            at.interaction, at.token = interaction.id, interaction.token
+            at.token = interaction.token
             at.placeholder = not self._is_press
         reactions = self._relay.policy.reactions
         return DiscordSurface(self._rest, question, reactions, at, self.acknowledge)
@@ -132,7 +132,7 @@ class MessageDialog:
         raise Refusal("Use the button under the answer.")
 
     def surface(self, question: Question) -> DiscordSurface:
-        at = Address(self._message.channel.id, self._message.created_at.timestamp())
+        at = Address(self._message.channel.id, self._message.id)
         return DiscordSurface(self._rest, question, self._relay.policy.reactions, at)
 
     async def _send(self, channel: int, notices: list[dict[str, Any]]) -> None:

@@ -7,7 +7,6 @@ import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
-from datetime import UTC, datetime
 from typing import Any, cast
 
 import discord
@@ -32,9 +31,9 @@ _DIVERTED = "-# I cannot post this answer where you asked, so here it is."
 @dataclass
 class Address:
     channel: int
-    # When the event happened, by Discord's clock.
-    since: float
-    interaction: int = 0
+    # The ID of the message or interaction that asked.
+    event: int
+    since: float = field(default_factory=time.time)
     # Emptied when it stops working. From then on the channel's routes are used.
     token: str = field(default="", repr=False)
     # Whether the interaction's response is a placeholder that the first page takes over.
@@ -67,11 +66,7 @@ class DiscordSurface:
     @property
     def rates(self) -> Rates:
         at = self._at
-        writes = (
-            api.interaction_rate(at.interaction)
-            if self._has_token
-            else api.channel_rate(at.channel)
-        )
+        writes = api.interaction_rate(at.event) if self._has_token else api.channel_rate(at.channel)
         react = None if self._ephemeral else api.reaction_rate(at.channel)
         return Rates(writes, writes, react, promise=Rate(f"discord:{at.channel}:typing", 5, 5))
 
@@ -234,8 +229,7 @@ class DiscordSurface:
     async def _posts_of(self, key: str, after: str | None) -> list[str]:
         if self._ephemeral:
             return []
-        asked = discord.utils.time_snowflake(datetime.fromtimestamp(self._at.since, UTC))
-        start = discord.Object(_snowflake(after) if after else asked)
+        start = discord.Object(_snowflake(after) if after else self._at.event)
         history = self._client.get_partial_messageable(self._at.channel).history(
             after=start, limit=300
         )
@@ -257,7 +251,7 @@ class DiscordSurface:
             ids = (getattr(child, "custom_id", "") for child in getattr(row, "children", ()))
             return any((b := Button.parse(id)) and key.startswith(b.target) for id in ids)
         if message.interaction_metadata:
-            return message.interaction_metadata.id == self._at.interaction
+            return message.interaction_metadata.id == self._at.event
         return bool(message.reference and message.reference.message_id == self._target(after))
 
 
