@@ -1,5 +1,6 @@
 """What the demo shows: each platform's conversation, side by side."""
 
+import io
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -48,9 +49,8 @@ def _conversation(messages: Sequence[Message]) -> Iterator[RenderableType]:
 
 
 def save_picture(shown: Group, path: Path) -> None:
-    console = Console(record=True, width=104, force_terminal=True)
-    with console.capture():
-        console.print(shown)
+    console = Console(record=True, width=104, force_terminal=True, file=io.StringIO())
+    console.print(shown)
     svg = console.export_svg(title="askrelay demo")
     # Without its web fonts the picture needs no network.
     path.write_text(re.sub(r"@font-face\s*\{[^}]*\}", "", svg), encoding="utf-8")

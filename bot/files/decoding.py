@@ -33,7 +33,8 @@ _CODE_PAGES = {
 def decode_unicode(content: bytes) -> str | None:
     """The text, if the bytes are UTF-8, -16 or -32. There is no guessing in this."""
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    if not encoding and b"\0" in content:
+    # With no mark, UTF-16 shows by its many zero bytes. A stray one is no sign of it.
+    if not encoding and content.count(0) > len(content) / 25:
         little = content[1::2].count(0) > content[::2].count(0)
         encoding = "utf-16-le" if little else "utf-16-be"
     try:

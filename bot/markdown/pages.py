@@ -55,12 +55,15 @@ class Pager:
     def _cut(self, source: str, room: int) -> None:
         start = self._starts[-1]
         least, most = len(start.carry), min(room, len(source) - 1)
+        if self._pages and "|" in start.carry:
+            # A table that goes on will be cut by its rows again, and tables are slow to parse.
+            most = min(most, least + 2 * len(self._pages[-1]))
         while most > least:
             cut = best_cut(source, least, most)
             page = self._dialect.render(source[:cut])
             if (load := self._dialect.load(page, room)) <= 1:
                 break
-            most = min(cut - 1, max(int(cut / load), (least + cut) // 2))
+            most = min(cut - 1, max(int(cut / load), least + (cut - least) // 4))
         else:
             # What is carried over leaves no room for anything else, so the page does without.
             self._starts[-1] = _Start(start.offset)

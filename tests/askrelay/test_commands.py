@@ -167,8 +167,9 @@ async def test_move_copies_a_store_to_postgres(shell, postgres_url):
 
 @pytest.mark.parametrize("flags", [[], ["--live"]])
 async def test_the_demo_shows_the_feedback_and_says_what_is_real(shell, flags):
-    result = await shell.run("demo", *flags)
+    result = await shell.run("demo", "--svg", "demo.svg", *flags)
     assert (result.status, result.err) == (0, "")
     assert all(part in result.out for part in ("stand-ins", "as slack:T1:U1", "as discord:"))
     assert len(shell.dify.feedback) == len(shell.dify.uploads) == (2 if flags else 0)
-    assert not list(shell.folder.iterdir())
+    [picture] = shell.folder.iterdir()
+    assert "slack:T1:U1" in picture.read_text(encoding="utf-8")

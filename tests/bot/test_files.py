@@ -44,6 +44,7 @@ def test_the_askers_language_settles_a_close_call():
 
 
 def test_binary_is_not_text():
+    assert decode_unicode(b"one stray zero byte\0 does not make UTF-16.") is None
     assert decode_unicode(image().content) is None
     assert guess_code_page(image().content) is None
 
