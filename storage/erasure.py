@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from sqlalchemy import select, true, union
 
 from bot.access import DAY
+from bot.errors import StoreError
 from bot.tasks import uninterrupted
 from storage.database import Database
 from storage.tables import answers, claims, comments, drafts, marks
@@ -60,5 +61,10 @@ async def forget(database: Database, user: str) -> Forgotten:
     if database.path:
         async with database.transaction() as connection:
             # Deleted rows would otherwise linger in the write-ahead log.
-            await connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)")
+            emptying = await connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)")
+            if emptying.scalar():
+                raise StoreError(
+                    "The rows are erased, but a copy stays in the database's log while another "
+                    "program is reading it. Run this again when that has ended."
+                )
     return Forgotten(asked.rowcount, counts[marks], counts[comments])
