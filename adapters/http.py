@@ -105,12 +105,11 @@ async def read_error(response: httpx.Response) -> dict[str, Any]:
 
 
 async def server_events(response: httpx.Response) -> AsyncGenerator[str]:
-    """The data of each server-sent event. Pings have none, and are left out."""
+    """The data of each server-sent event. A ping's is empty."""
     response.stream = _Frames(response, MOST_FRAME, (b"\n\n", b"\n\r\n"))
     async with aclosing(EventSource(response).aiter_sse()) as events:
         async for event in events:
-            if event.data:
-                yield event.data
+            yield event.data
 
 
 async def lines(response: httpx.Response) -> AsyncGenerator[bytes]:

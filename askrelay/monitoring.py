@@ -41,7 +41,7 @@ def _metrics(relay: Relay, platforms: Sequence[Monitored]) -> CollectorRegistry:
     gauge = partial(Gauge, namespace="askrelay", registry=registry)
     histogram = partial(Histogram, namespace="askrelay", registry=registry, buckets=_SECONDS)
     answers = counter("answers", "Answers closed", ["app", "platform", "state"])
-    tokens = counter("tokens", "Tokens that backends reported", ["app"])
+    tokens = counter("tokens", "Tokens used", ["app"])
     first = histogram("first_text_seconds", "From a question to its first text", ["app"])
     whole = histogram("answer_seconds", "From a question to the end of its text", ["app"])
 

@@ -12,6 +12,8 @@ from typing import Literal, Protocol, runtime_checkable
 
 from bot.forms import Form, Value
 
+MOST_AUDIO = 20 * 2**20  # What Discord takes in one file.
+
 FileKind = Literal["image", "document", "audio", "video", "other"]
 
 
@@ -48,6 +50,8 @@ class Profile:
     disclaimer: str = ""
     speaks: bool = False
     streams: bool = True
+    # Whether a run does more than write text, so that it must not be repeated unasked.
+    has_effects: bool = False
     # Whether text is welcome when the form has no input for it.
     takes_query: bool = True
 

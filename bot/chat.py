@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 class Action(StrEnum):
     STOP = "stop"
     RETRY = "retry"
+    RETRY_PRIVATELY = "retry-privately"
     LISTEN = "listen"
     COMMENT = "comment"
     LIKE = "like"
@@ -28,6 +29,7 @@ class Action(StrEnum):
 _LABELS = {
     Action.STOP: "Stop",
     Action.RETRY: "Try again",
+    Action.RETRY_PRIVATELY: "Try again",
     Action.LISTEN: "Listen",
     Action.COMMENT: "Tell us why",
     Action.LIKE: "👍",

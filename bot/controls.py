@@ -11,7 +11,7 @@ from bot.backend import Rating
 from bot.chat import Action, Button, Dialog
 from bot.errors import PlatformError, Refusal
 from bot.intake import Intake
-from bot.questions import Person
+from bot.questions import Person, Question
 from bot.runner import Runner
 from bot.store import AnswerStore, Mark
 from bot.votes import Votes
@@ -38,8 +38,11 @@ class Controls:
                 return self._stop(answer, app, person)
             self.catalog.check_access(app, person, answer.question.place)
             match button.action:
-                case Action.RETRY:
-                    await self._retry(answer, event, person, dialog)
+                case Action.RETRY | Action.RETRY_PRIVATELY:
+                    private = button.action is Action.RETRY_PRIVATELY
+                    await self._retry(
+                        replace(answer.question, event=event, private=private), person, dialog
+                    )
                 case Action.LISTEN:
                     await self._listen(answer, app, dialog)
                 case Action.PUBLISH:
@@ -75,13 +78,12 @@ class Controls:
             raise Refusal("Only the person who asked, or a moderator, can stop an answer.")
         self.runner.stop(answer.id)
 
-    async def _retry(self, answer: Answer, event: str, person: Person, dialog: Dialog) -> None:
-        question = answer.question
+    async def _retry(self, question: Question, person: Person, dialog: Dialog) -> None:
         files = question.attachments
         if person.id != question.asker.id:
             # An upload belongs to the user who made it.
             files = tuple(replace(file, upload_id="") for file in files)
-        again = replace(question, event=event, asker=person, attachments=files, echo=True)
+        again = replace(question, asker=person, attachments=files, echo=True)
         await self.intake.ask(again, dialog)
 
     async def _listen(self, answer: Answer, app: App, dialog: Dialog) -> None:

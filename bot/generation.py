@@ -2,13 +2,25 @@
 
 import asyncio
 import logging
+import math
 import random
 from collections.abc import Awaitable, Callable
 from contextlib import aclosing
 
 from bot.answer import Answer, State, nap
 from bot.apps import App
-from bot.backend import Audio, Delta, Event, Finished, Replace, Request, Started, Stops
+from bot.backend import (
+    MOST_AUDIO,
+    Audio,
+    Delta,
+    Event,
+    Finished,
+    Replace,
+    Request,
+    Started,
+    Stops,
+    Usage,
+)
 from bot.budget import now
 from bot.errors import BackendError, Busy, Refusal, RelayError, Unreachable
 from bot.policy import Policy
@@ -17,9 +29,9 @@ from bot.text import duration, shorten
 log = logging.getLogger(__name__)
 
 RETRIES = 3
+CHARACTERS_PER_TOKEN = 4
 LAST_WORDS = 3.0  # After a stop, Dify still reports the tokens that it used.
 AUDIO_SECONDS = 30.0
-MOST_AUDIO = 20 * 2**20
 _ENDINGS = {
     "complete": "",
     "length": "⚠️ Cut short: the model reached its limit of tokens.",
@@ -41,7 +53,9 @@ class Generation:
     ) -> None:
         self._answer, self._app, self._policy, self._save = answer, app, policy, save
         self.audio = bytearray()
-        self._heard = now()
+        # When the backend was last heard from. Preparing files is not its silence.
+        self._heard = math.inf
+        self._prompt_length = 0
         # Whether the backend may be generating, and billing, for us.
         self._open = False
         self._settled = asyncio.Event()
@@ -63,6 +77,10 @@ class Generation:
                 self.audio.clear()
             reading.cancel()
             await asyncio.wait([reading])
+        if self._answer.length and not self._answer.usage.tokens:
+            # Unreported is not free, or stopping in time would be a way round every budget.
+            characters = self._prompt_length + self._answer.length
+            self._answer.usage = Usage(math.ceil(characters / CHARACTERS_PER_TOKEN))
 
     async def _watch(self) -> None:
         answer, limits = self._answer, self._policy.limits
@@ -74,11 +92,14 @@ class Generation:
                 answer.fail(TimedOut(f"{late} Try again, or ask for less."))
             elif now() >= self._heard + stall:
                 answer.fail(TimedOut(f"{self._app.name} fell silent for {duration(stall)}."))
-            await nap(min(deadline, self._heard + stall) - now(), unless=answer.over)
+            await nap(min(deadline, self._heard + stall, now() + stall) - now(), unless=answer.over)
 
     async def _read(self, prepare: Callable[[], Awaitable[Request]]) -> None:
         try:
             request = await prepare()
+            self._prompt_length = sum(
+                len(str(v)) for v in (request.query, *request.inputs.values())
+            )
             self._save()
             await self._stream_with_retries(request)
         except BackendError as error:
@@ -105,9 +126,7 @@ class Generation:
             except Unreachable as error:
                 busy = isinstance(error, Busy)
                 failures += not busy
-                # Text that has been produced has been paid for, and perhaps read.
-                said_something = answer.first_text_seconds is not None
-                if said_something or failures > RETRIES or now() + pause > patience:
+                if not self._may_repeat(busy) or failures > RETRIES or now() + pause > patience:
                     raise
                 log.info("%s will be asked again: %s (%s)", self._app.name, error, error.detail)
                 if busy:
@@ -119,13 +138,21 @@ class Generation:
             await nap(pause * random.uniform(0.75, 1), unless=answer.over)
             pause = min(pause * 2, 5.0)
 
+    def _may_repeat(self, refused_as_busy: bool) -> bool:
+        """Only if nothing has come of the last try. Without a stream, that cannot be known."""
+        profile = self._app.profile
+        if self._answer.first_text_seconds is not None:
+            return False
+        return refused_as_busy or (profile.streams and not profile.has_effects)
+
     def _take(self, event: Event) -> None:
         answer = self._answer
         self._heard = now()
         match event:
             case Delta(text) if not answer.ended:
                 answer.append(text)
-            case Replace(text) if not answer.ended:
+            # Moderation has its last word at the end of a stream, even of a stopped one.
+            case Replace(text) if not answer.ended or not text.startswith(answer.raw_text):
                 answer.replace(text)
             case Started(task, message):
                 answer.task, answer.message = task, message

@@ -49,7 +49,15 @@ class Intake:
                 await self._offer_form(Draft(new_id(), question, app), dialog, str(missing))
                 return
             answer = Answer(question, self._backend_user(question.asker))
-            await self._runner.start(answer, app, dialog.surface(question))
+            try:
+                await self._runner.start(answer, app, dialog.surface(question))
+            except Refusal as not_now:
+                if not question.echo:
+                    raise
+                # No message holds what they typed, so a form keeps it for later.
+                await self._offer_form(
+                    Draft(new_id(), question, app), dialog, str(not_now), at_once=False
+                )
 
     async def ask_typed(self, question: Question, dialog: Dialog) -> None:
         """Take a line in the form `[app] [name=value ...] text`, or "help"."""
@@ -57,12 +65,10 @@ class Intake:
             return await self.help(question, dialog)
         async with self.explaining(question.event, dialog):
             question = self._with_app(question)
+            if not question.text and not question.attachments:
+                return await self.compose(question, dialog)
             values, text = split_inputs(question.text, self._admitted(question).profile.form)
-            question = replace(question, values=values, text=text)
-            if text or values or question.attachments:
-                await self.ask(question, dialog)
-            else:
-                await self.compose(question, dialog)
+            await self.ask(replace(question, values=values, text=text), dialog)
 
     async def compose(self, question: Question, dialog: Dialog) -> None:
         """Open a form for the question, with a choice of apps unless it names one."""
@@ -132,11 +138,15 @@ class Intake:
         if choices and app not in choices and not picked:
             app = choices[0]
         self._catalog.check_access(app, question.asker, question.place)
+        _ = app.profile  # Refuses an app that has no form to show yet.
         return Draft(id, question, app, choices if len(choices) > 1 else ())
 
-    async def _offer_form(self, draft: Draft, dialog: Dialog, why: str) -> None:
+    async def _offer_form(
+        self, draft: Draft, dialog: Dialog, why: str, *, at_once: bool = True
+    ) -> None:
         await self._store.keep_draft(draft.id, draft.question)
-        if await self._store.claim(draft.question.event) and not await dialog.show_form(draft):
+        is_new = await self._store.claim(draft.question.event)
+        if is_new and not (at_once and await dialog.show_form(draft)):
             await dialog.tell(why, Button(Action.FORM, draft.id))
 
     def _backend_user(self, person: Person) -> str:

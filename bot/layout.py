@@ -77,7 +77,8 @@ class Layout:
         answer, actions = self._answer, []
         if has_text and answer.question.private:
             actions += [Action.PUBLISH, Action.LIKE, Action.DISLIKE]
-        actions.append(Action.RETRY)
+        # In the button, because a preview's own record turns public when it is posted.
+        actions.append(Action.RETRY_PRIVATELY if answer.question.private else Action.RETRY)
         if has_text and self._speaks and answer.state is State.DONE:
             actions.append(Action.LISTEN)
         if has_text:

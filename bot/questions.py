@@ -27,7 +27,7 @@ class Person:
 @dataclass(frozen=True)
 class Place:
     channel: str
-    # The channel that holds this one, if it is a Discord thread.
+    # Set inside a thread: the channel that holds it. In Slack that is `channel` itself.
     parent: str = ""
     # What the answer hangs from: a Slack thread, or a Discord message to reply to.
     anchor: str = ""

@@ -156,15 +156,12 @@ class Runner:
         writer = Writer(answer, surface, layout, self._budget, self._store, resumed=resumed)
         working = self._errands.spawn(work)
         try:
-            try:
-                shown = await writer.run()
-            except Exception:
-                log.exception("Unexpected error while showing the answer")
-                answer.end(State.FAILED, error="Unexpected")
-                shown = True  # Taking it up again would only fail again.
+            shown, replacements = await writer.run(), answer.replacements
             if shown and answer.length and self._policy.reactions.hints:
                 self._errands.spawn(writer.hint())
             await asyncio.wait([working])
+            if answer.replacements != replacements:
+                shown = await writer.run()
             answer.closed = shown
             await self._save_last(answer)
         finally:

@@ -66,7 +66,7 @@ class Votes:
         return rated
 
     async def deliver(self) -> None:
-        """For ever, empty the outbox. A slow backend holds up only its own ballots."""
+        """For ever, empty the outbox, a few ballots at a time."""
         sending = Tasks()
         try:
             while True:

@@ -51,7 +51,7 @@ class Writer:
         self._began = now()
         # Whether the next page may have been posted without our hearing of it.
         self._unsure = resumed
-        self._promised = self._attached = False
+        self._promised = self._attached = self._edits_fail = False
         self._failures = self._refusals = self._replacements = 0
 
     async def run(self) -> bool:
@@ -79,6 +79,10 @@ class Writer:
                     await asyncio.sleep(
                         error.seconds if isinstance(error, RateLimited) else backoff
                     )
+        except Exception:
+            log.exception("Unexpected error while showing the answer")
+            self._answer.end(State.FAILED, error="Unexpected")
+            return True  # Taking it up again would only fail again.
         finally:
             if self._seat:
                 self._seat.leave()
@@ -132,7 +136,7 @@ class Writer:
 
     async def _write(self, index: int, frame: Frame) -> None:
         answer = self._answer
-        if not frame.finished and not self._reserve():
+        if not frame.finished and (self._edits_fail or not self._reserve()):
             await self._hold_back()
             return
         try:
@@ -148,6 +152,7 @@ class Writer:
                 raise Forbidden(str(error)) from error
             answer.withdraw(error)
         except Uneditable:
+            self._edits_fail = True
             self._abandoned += answer.pages[index:]
             del answer.pages[index:], self._shown[index:]
         finally:

@@ -1,6 +1,8 @@
 """A Dify app as a backend. Whether it is a completion or a workflow app follows from its key."""
 
+import json
 from collections.abc import AsyncGenerator
+from contextlib import suppress
 from typing import Any
 from uuid import uuid4
 
@@ -8,7 +10,7 @@ from adapters.dify import wire
 from adapters.dify.client import DifyClient
 from adapters.dify.profile import profile_of
 from bot.backend import Event, File, Profile, Rating, Request, Upload
-from bot.errors import Misconfigured, WrongAppType
+from bot.errors import BadRequest, Misconfigured, WrongAppType
 
 _TYPE_NAMES = {"advanced-chat": "chatflow", "agent-chat": "agent"}
 
@@ -17,7 +19,7 @@ class DifyBackend:
     def __init__(self, client: DifyClient, *, blocking: bool = False) -> None:
         self.client, self._blocking = client, blocking
         self.mode = ""
-        self._file_lists: set[str] = set()
+        self._types: dict[str, str] = {}  # Dify's type for each input.
 
     async def describe(self) -> Profile:
         parameters = await self.client.parameters()
@@ -33,13 +35,18 @@ class DifyBackend:
         except Misconfigured:  # The server is too old to have the route, or the app has no site.
             site = wire.Site()
         form = parameters.user_input_form
-        self._file_lists = {item["file-list"].variable for item in form if "file-list" in item}
+        self._types = {spec.variable: kind for item in form for kind, spec in item.items()}
         return profile_of(
             info, parameters, site, workflow=self._workflow, streams=not self._blocking
         )
 
     def generate(self, request: Request) -> AsyncGenerator[Event]:
-        inputs: dict[str, Any] = dict(request.inputs)
+        inputs: dict[str, Any] = {
+            name: _json_object(name, str(value))
+            if self._types.get(name) == "json_object"
+            else value
+            for name, value in request.inputs.items()
+        }
         mode = "blocking" if self._blocking else "streaming"
         body: dict[str, Any] = {"inputs": inputs, "user": request.user, "response_mode": mode}
         if request.query:
@@ -47,7 +54,7 @@ class DifyBackend:
         for upload in request.files:
             if not upload.slot:
                 body.setdefault("files", []).append(_file(upload))
-            elif upload.slot in self._file_lists:
+            elif self._types.get(upload.slot) == "file-list":
                 inputs.setdefault(upload.slot, []).append(_file(upload))
             else:
                 inputs[upload.slot] = _file(upload)
@@ -63,7 +70,7 @@ class DifyBackend:
         await self.client.feedback(message, user, rating, content)
 
     async def speak(self, message: str, user: str) -> bytes:
-        return await self.client.text_to_audio(user, message=message)
+        return await self.client.text_to_audio(message, user)
 
     @property
     def _workflow(self) -> bool:
@@ -78,6 +85,13 @@ class DifyBackend:
                 continue
             return mode
         return "chat"
+
+
+def _json_object(name: str, text: str) -> Any:
+    with suppress(ValueError, RecursionError):
+        if isinstance(value := json.loads(text or "null"), dict | None):
+            return value
+    raise BadRequest(f'{name} must be a JSON object, such as {{"a": 1}}.')
 
 
 def _file(upload: Upload) -> dict[str, str]:

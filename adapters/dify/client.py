@@ -13,11 +13,10 @@ import httpx
 from adapters import http
 from adapters.dify import events, wire
 from adapters.dify.errors import dify_error
-from bot.backend import Event, File, Finished, Rating
+from bot.backend import MOST_AUDIO, Delta, Event, File, Finished, Rating
 from bot.errors import BadRequest, Misconfigured, NotFound, Unreachable
 
 CLOUD = "https://api.dify.ai/v1"
-MOST_AUDIO = 20 * 2**20
 _PAGE = 100
 # Some versions refuse all of these in a file's name.
 _UNSAFE = re.compile(r'[/\\:*?"<>|\x00-\x1f]')
@@ -50,6 +49,11 @@ class DifyClient:
             named = finished = False
             async with aclosing(http.server_events(response)) as frames:
                 async for data in frames:
+                    if not data:
+                        # A workflow's step may be slow. A model that says nothing has stalled.
+                        if workflow:
+                            yield Delta("")
+                        continue
                     frame = json.loads(data)
                     if not named and (frame.get("task_id") or frame.get("message_id")):
                         named = True
@@ -91,8 +95,8 @@ class DifyClient:
             if len(feedbacks) < size or (most and page * size >= most):
                 return
 
-    async def text_to_audio(self, user: str, *, message: str = "", text: str = "") -> bytes:
-        body = {"user": user} | ({"message_id": message} if message else {"text": text})
+    async def text_to_audio(self, message: str, user: str) -> bytes:
+        body = {"message_id": message, "user": user}
         try:
             async with self._request("POST", "/text-to-audio", json=body, timeout=120) as response:
                 audio = await http.read(response, MOST_AUDIO)

@@ -50,6 +50,7 @@ def profile_of(
         disclaimer=site.custom_disclaimer,
         speaks=parameters.text_to_speech.enabled and not workflow,
         streams=streams,
+        has_effects=workflow,
         takes_query=not workflow,
     )
 

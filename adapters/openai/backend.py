@@ -75,7 +75,8 @@ class OpenAIBackend:
             return
         async with aclosing(http.server_events(response)) as events:
             async for data in events:
-                yield data
+                if data:
+                    yield data
 
     def _headers(self) -> dict[str, str]:
         headers = {"Authorization": f"Bearer {self.key}"} if self.key else {}

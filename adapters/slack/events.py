@@ -11,11 +11,11 @@ from adapters.slack.dialog import SlackDialog
 from adapters.slack.files import attachments, described
 from adapters.slack.manifest import PRIVATE_COMMAND, command_for
 from adapters.slack.people import People
-from adapters.slack.text import decode, unnamed_users
+from adapters.slack.text import decode, unnamed_users, whole_text
 from bot import sheet
 from bot.chat import Button
 from bot.emoji import rating_of
-from bot.errors import InvalidInputs, Refusal
+from bot.errors import Refusal
 from bot.questions import Person, Place, Question
 from bot.relay import Relay
 from bot.store import Mark
@@ -40,7 +40,7 @@ class Incoming:
             case {"command": _}:
                 await self._command(body)
             case {"event": {"type": "app_mention"} | {"type": "message", "channel_type": "im"}}:
-                await self._message(body["event"])
+                await self._message(body["event"], bool(body.get("is_ext_shared_channel")))
             case {"event": {"type": "reaction_added" | "reaction_removed"}}:
                 await self._reaction(body["event"])
             case {"event": {"type": "app_uninstalled"}} | {
@@ -69,9 +69,11 @@ class Incoming:
         question = Question(
             event=f"slack:{body['trigger_id']}",
             # Slack does not let people from other organisations use our commands.
-            asker=await self._person(body["user_id"], body.get("user_name", ""), team=None),
-            place=Place(channel, direct=channel.startswith("D")),
-            app="" if command == "/ask" else next(apps, ""),
+            asker=await self._person(
+                body["user_id"], body.get("user_name", ""), self._workspace.id
+            ),
+            place=_place(channel),
+            app="" if command in ("/ask", PRIVATE_COMMAND) else next(apps, command[1:]),
             text=await self._decode(body.get("text", "")),
             private=command == PRIVATE_COMMAND,
             echo=True,
@@ -79,32 +81,24 @@ class Incoming:
         dialog = self._dialog(body["user_id"], channel, None, body)
         await self._relay.intake.ask_typed(question, dialog)
 
-    async def _message(self, event: Payload) -> None:
-        if (
-            event.get("bot_id")
-            or "edited" in event
-            or event.get("subtype") not in _SAID_BY_A_PERSON
-        ):
+    async def _message(self, event: Payload, shared: bool) -> None:
+        by_a_person = not event.get("bot_id") and event.get("subtype") in _SAID_BY_A_PERSON
+        if not by_a_person or "edited" in event:
             return
-        channel, thread, direct = (
-            event["channel"],
-            event.get("thread_ts"),
-            event["type"] == "message",
-        )
+        user, channel, thread = event["user"], event["channel"], event.get("thread_ts")
         mention = rf"<@{self._workspace.bot_user}(?:\|[^>]*)?>[:,]? ?"
+        # A message with files names no team. In a shared channel, a stranger stays a stranger.
+        team = event.get("user_team") or event.get("team")
+        team = team or (await self._people.look_up(self._api, user)).team
         question = Question(
             # One message can arrive as several events, each with an ID of its own.
             event=f"slack:{channel}:{event['ts']}",
-            asker=await self._person(
-                event["user"], "", event.get("user_team") or event.get("team")
-            ),
-            place=Place(channel, anchor=thread or ("" if direct else event["ts"]), direct=direct),
+            asker=await self._person(user, "", team or ("" if shared else self._workspace.id)),
+            place=_place(channel, thread, "" if event["type"] == "message" else event["ts"]),
             text=await self._decode(re.sub(mention, "", event.get("text", ""), count=1)),
             attachments=await described(self._api, attachments(event.get("files", ()))),
         )
-        await self._relay.intake.ask_typed(
-            question, self._dialog(event["user"], channel, thread, {})
-        )
+        await self._relay.intake.ask_typed(question, self._dialog(user, channel, thread, {}))
 
     async def _reaction(self, event: Payload) -> None:
         item, rating = event["item"], rating_of(event["reaction"], self._relay.policy.reactions)
@@ -123,12 +117,11 @@ class Incoming:
     async def _shortcut(self, body: Payload) -> None:
         event, person, dialog = await self._interaction(body)
         message, channel = body["message"], body["channel"]["id"]
-        thread = message.get("thread_ts") or message["ts"]
         question = Question(
             event=event,
             asker=person,
-            place=Place(channel, anchor=thread, direct=channel.startswith("D")),
-            text=await self._decode(message.get("text", "")),
+            place=_place(channel, message.get("thread_ts"), message["ts"]),
+            text=await self._decode(whole_text(message)),
             attachments=await described(self._api, attachments(message.get("files", ()))),
             private=True,
             quoted=True,
@@ -163,12 +156,10 @@ class Incoming:
                 intake.check(question)
             except Refusal as refusal:
                 if not self.acknowledged:
-                    named = (
-                        refusal.problems
-                        if isinstance(refusal, InvalidInputs)
-                        else {"": str(refusal)}
-                    )
-                    self.reply = {"response_action": "errors", "errors": modals.errors(view, named)}
+                    self.reply = {
+                        "response_action": "errors",
+                        "errors": modals.errors(view, refusal),
+                    }
                     return
             await intake.ask(question, replace(dialog, channel=question.place.channel, trigger=""))
 
@@ -181,7 +172,7 @@ class Incoming:
         )
         return (
             f"slack:{body['trigger_id']}",
-            await self._person(user["id"], name, user.get("team_id")),
+            await self._person(user["id"], name, user.get("team_id") or self._workspace.id),
             self._dialog(user["id"], channel, thread, body),
         )
 
@@ -191,9 +182,9 @@ class Incoming:
             self._api, self._relay.policy.reactions, user, channel, thread, url, trigger
         )
 
-    async def _person(self, user: str, name: str, team: str | None) -> Person:
+    async def _person(self, user: str, name: str, team: str) -> Person:
         home = self._workspace
-        outsider = bool(team) and team not in (home.team, home.enterprise)
+        outsider = not team or team not in (home.team, home.enterprise)
         person = Person("slack", home.id, user, name, outsider=outsider)
         if (outsider and home.enterprise) or any(app.wants_identity for app in self._relay.catalog):
             member = await self._people.look_up(self._api, user)
@@ -208,3 +199,7 @@ class Incoming:
         users = unnamed_users(text)[:_MOST_NAMES]
         names = {user: (await self._people.look_up(self._api, user)).name for user in users}
         return decode(text, names).strip()
+
+
+def _place(channel: str, thread: str | None = None, message: str = "") -> Place:
+    return Place(channel, channel if thread else "", thread or message, channel.startswith("D"))

@@ -24,6 +24,7 @@ SCOPES = {
     "files:write": "attach long answers and audio",
     "groups:history": "find its own post in a private channel after a lost reply",
     "im:history": "hear direct messages",
+    "im:write": "answer by direct message where it cannot post",
     "mpim:history": "find its own post in a group DM after a lost reply",
     "reactions:read": "hear votes",
     "reactions:write": "offer the two reactions",

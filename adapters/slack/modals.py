@@ -10,6 +10,7 @@ from bot import sheet
 from bot.backend import Slot
 from bot.chat import Draft
 from bot.controls import COMMENT_LENGTH
+from bot.errors import InvalidInputs, Refusal
 from bot.forms import Field, Value, option_key
 from bot.questions import Attachment
 
@@ -60,8 +61,9 @@ def read(view: Mapping[str, Any]) -> tuple[dict[str, Value], dict[str, list[Atta
     return given, files
 
 
-def errors(view: Mapping[str, Any], problems: Mapping[str, str]) -> dict[str, str]:
-    """Problems by input name, as messages by block. One that has no row goes to the first."""
+def errors(view: Mapping[str, Any], refusal: Refusal) -> dict[str, str]:
+    """Each problem by the block of its input. One that has no row goes to the first."""
+    problems = refusal.problems if isinstance(refusal, InvalidInputs) else {"": str(refusal)}
     blocks = {id: block for block, actions in view["state"]["values"].items() for id in actions}
     placed: dict[str, str] = {}
     for name, problem in problems.items():

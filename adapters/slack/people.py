@@ -14,6 +14,7 @@ SECONDS = 3600
 class Member:
     name: str = ""
     locale: str = ""
+    team: str = ""
     enterprise: str = ""
 
 
@@ -33,6 +34,7 @@ class People:
         member = Member(
             name=profile.get("display_name") or profile.get("real_name") or info.get("name", ""),
             locale=info.get("locale", ""),
+            team=info.get("team_id", ""),
             enterprise=(info.get("enterprise_user") or {}).get("enterprise_id", ""),
         )
         if len(self._known) >= REMEMBERED:

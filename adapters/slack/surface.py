@@ -34,7 +34,11 @@ class SlackSurface:
         self._user, self._private = question.asker.id, question.private
         stored = json.loads(address or "{}")
         self._channel: str = stored.get("channel", question.place.channel)
-        self._thread: str | None = stored.get("thread", question.place.anchor or None)
+        # Slack shows nothing ephemeral in a thread that has no replies yet.
+        hidden = question.private and not question.place.parent
+        self._thread: str | None = stored.get(
+            "thread", None if hidden else question.place.anchor or None
+        )
         self._since: float = stored.get("since", time.time())
         self._diverted: bool = stored.get("diverted", False)
 
@@ -72,8 +76,7 @@ class SlackSurface:
                 raise
             await self._divert()
             posted = await self._in_place("chat.postMessage", content | NO_PREVIEWS)
-        self._channel = posted["channel"]  # A post to a user names their DM.
-        return f"{self._channel}/{posted['ts']}"
+        return f"{posted['channel']}/{posted['ts']}"
 
     async def find(self, key: str, after: str | None) -> str | None:
         if not self._ephemeral:
@@ -109,7 +112,7 @@ class SlackSurface:
                 if error.code not in ("not_in_channel", "channel_not_found"):
                     raise
         # A file cannot be ephemeral.
-        await self._api.upload(await self._open_dm(file.name), None, file.name, file.content)
+        await self._api.upload(await self._open_dm(), None, file.name, file.content)
         with suppress(PlatformError):
             await self._tell(f"{file.name} is in your direct messages with me.")
 
@@ -140,16 +143,13 @@ class SlackSurface:
         return await self._api.send(method, **body)
 
     async def _divert(self) -> None:
-        if not self._diverted:
-            with suppress(PlatformError):
-                await self._tell(_DIVERTED)
-            self._channel, self._thread, self._diverted = self._user, None, True
+        self._channel, self._thread, self._diverted = await self._open_dm(), None, True
+        with suppress(PlatformError):
+            await self._tell(_DIVERTED)
 
-    async def _open_dm(self, about: str) -> str:
-        notice = blocks.notice(f"You asked for {about}:")
-        return str(
-            (await self._api.send("chat.postMessage", channel=self._user, **notice))["channel"]
-        )
+    async def _open_dm(self) -> str:
+        opened = await self._api.query("conversations.open", users=self._user)
+        return str(opened["channel"]["id"])
 
     async def _recent(self) -> AsyncIterator[dict[str, Any]]:
         """The messages since the question. A post into a deleted thread lands in the channel."""

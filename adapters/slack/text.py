@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from typing import Any
 
 from bot.markdown.dialect import Dialect, TableLimits, defuse
 from bot.text import shorten
@@ -32,7 +33,40 @@ DIALECT = Dialect(
 
 def fallback(text: str) -> str:
     """For notifications. Slack allows 4,000 bytes after it has spelled out each emoji's name."""
-    return inert(shorten(text, 80)).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+    return _escape(inert(shorten(text, 80)))
+
+
+def whole_text(message: Mapping[str, Any]) -> str:
+    """A message's text and what it forwards. An app's `text` only sums up its blocks."""
+    own = _text_in(message.get("blocks")) if message.get("bot_id") else ""
+    forwarded = (attached.get("text", "") for attached in message.get("attachments", ()))
+    return "\n\n".join(filter(None, (own.strip() or message.get("text", ""), *forwarded)))
+
+
+def _text_in(node: Any) -> str:
+    match node:
+        case list():
+            return "".join(map(_text_in, node))
+        case {"type": "context" | "actions"}:
+            return ""
+        case {"type": "table", "rows": rows}:
+            return "".join(
+                " | ".join(_text_in(cell).strip() for cell in row) + "\n" for row in rows
+            )
+        case {"type": "text" | "plain_text" | "raw_text", "text": str(text)}:
+            return _escape(text)
+        case {"type": "link", "url": str(url)}:
+            return f"<{url}|{_escape(node.get('text', ''))}>"
+        case {"text": str(text)}:
+            return text
+        case dict():
+            inner = _text_in([node.get(key) for key in ("text", "fields", "elements")])
+            return inner and inner.rstrip("\n") + "\n"
+    return ""
+
+
+def _escape(text: str) -> str:
+    return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
 
 def unnamed_users(text: str) -> list[str]:

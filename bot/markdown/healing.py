@@ -4,7 +4,7 @@ import re
 
 from bot.markdown.syntax import last_block, open_fence
 
-_LONE_MARKER = re.compile(r"[\s>]*(?:`{1,2}|~{1,2}|[#*+=_-]+|\d+[.)])?\s*")
+_LONE_MARKER = re.compile(r"[\s>]*+(?:`{1,2}|~{1,2}|[#*+=_-]+|\d+[.)])?\s*")
 _PART_OF_A_FENCE = re.compile(r"\n[ \t>]*(?:`+|~+)\Z")
 _TABLE_START = re.compile(r"(?:\A|\n)[ \t>]*\|[^\n]*(?:\n[-:| \t>]*)?\Z")
 _HALF_LINK = re.compile(r"!?\[([^\[\]]*)(?:\]\([^)]*|\])?\Z")

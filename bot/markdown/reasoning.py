@@ -16,6 +16,7 @@ _HALF_DETAILS = re.compile(r"<details[^<>]*(?:>\s*(?:<[a-z]*(?:>[^<>]{0,30}(?:</
 def hide_reasoning(text: str, *, finished: bool) -> tuple[str, bool]:
     """The text without its reasoning, and whether the model is reasoning at its end."""
     kept: list[str] = []
+    never_closed: set[str] = set()
     start = at = 0
     # Skipping code is the costly part, and matters only while a tag lies ahead.
     last_tag = max((tag.start() for tag in _TAG.finditer(text)), default=-1)
@@ -23,22 +24,30 @@ def hide_reasoning(text: str, *, finished: bool) -> tuple[str, bool]:
         if token["fence"] or token["ticks"]:
             at = _end_of_code(text, token, finished)
         elif token[0].startswith("</"):
+            at = token.end()
             # Some chat templates supply the opening tag themselves, so it never reaches us.
-            kept.append(text[start : token.start()] if kept else "")
-            start = at = token.end()
+            # Between words, though, it is one of them.
+            if text[token.start() - 1 : token.start()] != " " or text[at : at + 1] == "\n":
+                kept.append(text[start : token.start()] if kept else "")
+                start = at
         else:
             name = "details" if token[0].startswith("<details") else token[0][1:-1]
-            closer = re.compile(f"</{name}>(?!`)").search(text, token.end())
-            before = text[start : token.start()]
-            if closer:
-                kept.append(before)
+            # Not one between backticks, where the model is reasoning about the tag itself.
+            closing = re.compile(f"(?<!`)</{name}>|</{name}>(?!`)")
+            if name not in never_closed and (closer := closing.search(text, token.end())):
+                kept.append(text[start : token.start()])
                 start = at = closer.end()
-            elif finished and before.rpartition("\n")[2].strip():
-                at = token.end()  # Never closed and in mid-sentence: it was only a word.
+            elif finished and _in_mid_line(text, start, token.start()):
+                never_closed.add(name)  # It was only a word.
+                at = token.end()
             else:
-                return _joined(kept, before), True
+                return _joined(kept, text[start : token.start()]), True
     rest = text[start:]
     return _joined(kept, rest if finished else _without_half_tag(rest)), False
+
+
+def _in_mid_line(text: str, start: int, at: int) -> bool:
+    return bool(text[max(start, at - 80) : at].rpartition("\n")[2].strip())
 
 
 def _joined(kept: list[str], rest: str) -> str:

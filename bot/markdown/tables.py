@@ -20,6 +20,8 @@ def cells(line: str) -> list[str]:
 def flatten(lines: list[str]) -> list[str]:
     """An aligned code block, or a list if that would be too wide or would break a link."""
     header, rules, *rows = map(cells, lines)
+    if 3 * max(map(len, (header, *rows))) > WIDEST + 2:
+        return _as_list(header, rows)
     plain = [[_DECORATION.sub(r"\1\2", cell) for cell in row] for row in (header, *rows)]
     columns = list(zip_longest(*plain, fillvalue=""))
     widths = [max(1, *map(width, column)) for column in columns]
@@ -43,11 +45,11 @@ def _as_list(header: list[str], rows: list[list[str]]) -> list[str]:
     if not any(map(any, rows)):
         return ["- " + " · ".join(header)]
     lines: list[str] = []
-    for row in rows:
+    for number, row in enumerate(rows):
         pairs = [
             f"**{name}:** {cell}".rstrip() if name else cell
-            for name, cell in zip_longest(names, row, fillvalue="")
-            if name or cell
+            for name, cell in zip_longest(names[: len(row) if number else None], row, fillvalue="")
+            if cell or (name and number == 0)
         ]
         lines += [("  - " if index else "- ") + pair for index, pair in enumerate(pairs)]
     return lines

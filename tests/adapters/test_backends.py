@@ -167,3 +167,13 @@ async def test_a_workflow_that_streams_nothing_shows_its_outputs():
         it.stand_in.default.streams = False
         await it.ask()
         assert it.text == "echo: hi"
+
+
+async def test_a_workflows_json_input_is_sent_as_an_object():
+    async with subject("workflow") as it:
+        it.stand_in.default.form = [{"json_object": {"variable": "data", "required": True}}]
+        await it.backend.describe()
+        await it.ask(data='{"a": [1]}')
+        assert it.stand_in.runs[0].inputs == {"data": {"a": [1]}}
+        with pytest.raises(BackendError, match="data must be a JSON object"):
+            await it.ask(data="[1]")

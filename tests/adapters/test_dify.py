@@ -83,7 +83,7 @@ async def replay(recording, sizes=lambda: 10**6):
         case "app/feedbacks":
             return [feedback async for feedback in dify.feedbacks()]
         case "text-to-audio":
-            return await dify.text_to_audio("alice", text="hi")
+            return await dify.text_to_audio("message", "alice")
         case name:
             return await getattr(dify, name)()
 
@@ -105,7 +105,8 @@ def assert_read_rightly(recording, result):
         replaced = [frame["answer"] for frame in frames if frame["event"] == "message_replace"]
         deltas = [f.get("answer") or f.get("data", {}).get("text", "") for f in frames]
         assert text_of(result) == (replaced[-1] if replaced else "".join(deltas))
-        assert result[0] == Started(frames[0]["task_id"], frames[0].get("message_id", ""))
+        first = next(event for event in result if event != Delta(""))  # Those are pings.
+        assert first == Started(frames[0]["task_id"], frames[0].get("message_id", ""))
         audio = b"".join(b64decode(frame.get("audio", "")) for frame in frames)
         assert b"".join(event.content for event in result if isinstance(event, Audio)) == audio
         assert sum(isinstance(event, Finished) for event in result) == 1

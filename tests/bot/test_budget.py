@@ -10,7 +10,7 @@ import pytest
 from bot.answer import Answer, State
 from bot.budget import Budget, Rate, now
 from bot.chat import Rates
-from bot.errors import ContentBlocked, PageRefused, RateLimited, Unavailable
+from bot.errors import ContentBlocked, PageRefused, RateLimited, Unavailable, Uneditable
 from bot.layout import Layout
 from bot.markdown.dialect import Dialect
 from bot.questions import Person, Place, Question
@@ -64,6 +64,9 @@ class Surface:
 
     async def find(self, key, after):
         return key if key in self.pages else None
+
+    async def delete(self, message):
+        raise Uneditable
 
     async def attach(self, file):
         self.files.append(file.content.decode())
@@ -220,6 +223,7 @@ class Fussy(Surface):
         self.refuses, self.error = refuses, error
 
     async def edit(self, message, frame, rate=None):
+        self.posting = rate is not None
         if self.refuses(frame):
             raise self.error
         await super().edit(message, frame, rate)
@@ -247,6 +251,13 @@ def test_text_that_moderation_blocks_is_not_sent_another_way():
     simulate(write(Budget(), surface, 0.1))
     assert [(page.body, page.footer) for page in surface.pages.values()] == [("", ("⚠️ Blocked.",))]
     assert not surface.files
+
+
+def test_when_edits_are_refused_the_answer_is_posted_once_more_and_whole():
+    surface = Fussy(lambda _: surface.pages and not surface.posting, Uneditable())
+    simulate(write(Budget(), surface, 10))
+    assert [frame.finished for _, frame in surface.frames] == [False, True]
+    assert whole(surface, 10)
 
 
 def test_a_platform_that_stays_down_leaves_the_answer_to_be_taken_up_again():

@@ -214,6 +214,9 @@ def test_a_refused_page_is_made_smaller_and_simpler():
         ("<details><summary>More</summary>x</details>", None),
         ("The <think> tag is special.", None),
         ("a <", None),
+        ("<think>plan</think>`code`", "`code`"),
+        ("<think>is `</think>` a tag?</think>Yes", "Yes"),
+        ("Strip all up to </think> and parse.", None),
     ],
 )
 def test_reasoning_is_hidden_but_not_in_code(text, shown):

@@ -107,3 +107,33 @@ async def test_pseudonyms_are_stable_and_used_throughout(bot, chat, dify):
     first, again, other = (run.user for run in dify.runs)
     assert first == again == feedback.user == dify.uploads[0].user != other
     assert re.fullmatch("[0-9a-f]{32}", first)
+
+
+@slack_only
+async def test_an_outsider_is_known_when_the_event_names_no_team(bot, chat):
+    outsider = chat.user("U9", team="TOTHER")
+    await bot.start()
+    for person in (outsider, chat.ada):
+        await person.mention("hi", [image()], team=None, user_team=None)
+    await chat.private_notice("other organisations", outsider)
+    await chat.answer()
+
+
+async def test_a_command_that_has_to_wait_keeps_its_text(bot, chat):
+    await bot.start("limits.questions_per_user_per_minute = 1")
+    for text in ("first", "typed with care"):
+        await chat.command(chat.ada, text)
+    await chat.ada.click(await chat.private_notice("Try again in"), "Fill in the form")
+    assert chat.ada.modal.controls["Query"].value == "typed with care"
+
+
+@slack_only
+async def test_a_stopped_workflow_counts_against_the_budget(bot, chat, dify):
+    dify.default.mode = "workflow"
+    await bot.start("limits.tokens_per_user_per_day = 10")
+    dify.say(held("word " * 20 + "end"))
+    await chat.command(chat.ada, "hi")
+    await chat.ada.click(await chat.unfinished("end"), "Stop")
+    await bot.restart()
+    await chat.command(chat.ada, "hi")
+    await chat.private_notice("limit of 10 tokens")

@@ -5,7 +5,7 @@ from contextlib import closing
 import pytest
 
 from askrelay.sandbox.dify import App
-from askrelay.sandbox.model import Script
+from askrelay.sandbox.model import Replace, Script
 from askrelay.sandbox.server import until
 from tests.world import discord_only, held, rating, slack_only, small_print
 
@@ -237,3 +237,53 @@ async def test_a_locked_database_is_explained_and_nothing_is_harmed(bot, chat, d
         await chat.command(chat.ada, "again")
         assert (await chat.answer()).text == "echo: again"
         assert other.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
+
+
+@slack_only
+@pytest.mark.parametrize("kind", ["workflow", "blocking"])
+async def test_what_may_have_run_unseen_is_never_repeated(bot, chat, dify, kind):
+    dify.default.mode = "workflow" if kind == "workflow" else "completion"
+    await bot.start("apps.ask.blocking = true" if kind == "blocking" else "")
+    dify.say(Script([], ending="drop"))
+    await chat.command(chat.ada, "hi")
+    assert "⚠️" in small_print(await chat.answer())
+    assert len(dify.runs) == 1
+
+
+@slack_only
+async def test_a_slow_workflow_that_pings_has_not_stalled(bot, chat, dify):
+    dify.default.mode, dify.ping_every = "workflow", 0.1
+    await bot.start("limits.stall_seconds = 1")
+    dify.say(Script.of("at last", wait=2))
+    await chat.command(chat.ada, "hi")
+    assert (await chat.answer()).text == "at last"
+
+
+@slack_only
+async def test_moderation_has_its_say_after_a_stop(bot, chat, dify):
+    dify.stop_lag = 2.5
+    await bot.start()
+    dify.say(Script(["flagged", Replace("Withheld.")], pace=1.5))
+    await chat.command(chat.ada, "hi")
+    writing = await chat.unfinished("flagged")
+    await chat.ada.click(writing, "Stop")
+    await until(lambda: writing.text == "Withheld.")
+
+
+@slack_only
+async def test_a_lost_reply_in_a_diverted_answer(bot, chat, dify):
+    chat.stand_in.channel("C9", private=True)
+    await bot.start()
+    serve = chat.stand_in.serve
+
+    async def lose_the_first_dm(request, name, body, act):
+        if name == chat.post and body["channel"] == "DU1":
+            chat.stand_in.serve = serve
+            chat.stand_in.fail(name, "lose-reply")
+        return await serve(request, name, body, act)
+
+    chat.stand_in.serve = lose_the_first_dm
+    await chat.user("U1", channel="C9").command("/ask", "hi")
+    await bot.stop()
+    assert [message.text for message in chat.said if message.channel == "DU1"] == ["echo: hi"]
+    assert chat.stand_in.called("conversations.history")[-1].body["channel"] == "DU1"

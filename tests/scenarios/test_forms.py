@@ -197,6 +197,30 @@ async def test_a_helper_previews_an_answer_to_someones_message_then_posts_it(bot
     await chat.ada.react(posted, chat.like)
     await rating(dify, "like")
     assert len(dify.runs) == 1
+    await chat.ada.click(preview, "Try again")
+    assert (await chat.answer()).only_for == chat.ada.id
+
+
+@slack_only
+async def test_the_shortcut_reads_all_of_a_bots_message(bot, chat, dify):
+    dify.default.form = [paragraph("query")]
+    await bot.start()
+    dify.say(f"# Title\n\n{'a < b. ' * 40}\n\n| x | y |\n|-|-|\n| 1 | 2 |")
+    await chat.command(chat.ada, "hi")
+    await chat.ada.shortcut(chat.shortcut, await chat.answer())
+    expected = f"Title\n{'a < b. ' * 39}a < b.\nx | y\n1 | 2"
+    assert chat.ada.modal.controls["Query"].value == expected
+
+
+@slack_only
+async def test_forms_when_the_default_app_is_down_or_a_command_is_left_over(bot, chat, dify):
+    await bot.start('apps.down.api_key_env = "DOWN"', DOWN=dify.add(App(published=False)))
+    await chat.ada.command("/ask")
+    assert "Language" in chat.ada.modal.controls
+    await chat.ada.command("/down")
+    await chat.private_notice("down is not ready")
+    await chat.ada.command("/gone", "hi")
+    await chat.private_notice("no app called")
 
 
 async def test_any_question_can_be_private(bot, chat, dify):

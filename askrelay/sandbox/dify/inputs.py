@@ -51,6 +51,8 @@ def _value(kind: str, spec: Json, value: Any) -> Any:
             return _number(name, value)
         case "checkbox" if isinstance(value, str | int):
             value = TICKS.get(str(value).strip().lower(), value)
+        case "json_object" if not isinstance(value, dict):
+            raise invalid(f"{name} in input form must be a dict")
         case "file" if not isinstance(value, dict):
             raise invalid(f"{name} in input form must be a file")
         case "file-list" if not isinstance(value, list):

@@ -124,6 +124,9 @@ def post_ephemeral(request: Request) -> Json:
     is_person = user.startswith(("U", "W")) and user != BOT_USER
     require(is_person and (not channel.direct or channel.id == f"D{user}"), "user_not_in_channel")
     post = request.state.add(channel, Content.of(args), thread=args.get("thread_ts"), only_for=user)
+    if parent := request.state.posts.get(post.parent or ""):
+        # Slack takes the call, but shows nothing in a thread that has no replies yet.
+        post.deleted = not parent.replies
     return {"message_ts": post.id}
 
 

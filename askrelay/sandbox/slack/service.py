@@ -28,6 +28,7 @@ SCOPES = (
     "chat:write",
     "app_mentions:read",
     "im:history",
+    "im:write",
     "channels:history",
     "groups:history",
     "mpim:history",
