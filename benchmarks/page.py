@@ -7,17 +7,18 @@ import re
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
+from textwrap import fill
 
 import psutil  # type: ignore[import-untyped]
 
-from benchmarks.contenders import ROOT
+from benchmarks.contenders import ASKRELAY, ROOT
 from benchmarks.rows import Result, Target
 from benchmarks.traces import percentile
 from benchmarks.trials import Outcome
 
 PAGE = ROOT / "docs/performance.md"
 PLOT = PAGE.with_suffix(".svg")
-_FIGURES = ("first, p95", "final, p95", "staleness", "429s", "not whole", "CPU", "memory")
+_FIGURES = ("first, p95", "final, p95", "staleness", "429s", "not whole", "CPU", "memory", "slip")
 
 
 def describe(result: Result) -> str:
@@ -27,12 +28,13 @@ def describe(result: Result) -> str:
         lines.append(f"  {outcome.contender.name}: {figures}")
         if outcome.limited:
             lines.append(f"    429s from {', '.join(outcome.limited)}")
+        if outcome.contender is ASKRELAY:
+            complaints = re.findall(r"(?:WARNING|ERROR) .*", outcome.log)
+            lines += [f"    its log: {line}" for line in complaints[:3]]
     if result.limit:
         lines.append(f"  the limit: staleness {result.limit:.2f} s")
     if result.note:
         lines.append(f"  {result.note}")
-    if result.outcomes:
-        lines.append(f"  The model ran at most {max(o.slip for o in result.outcomes):.2f} s late.")
     for what, measured, most, verdict in map(_judged, result.targets):
         lines.append(f"  {verdict:6} {what}: {measured}, target {most}")
     return "\n".join(lines) + "\n"
@@ -44,12 +46,10 @@ def publish(results: Sequence[Result], caveat: str) -> None:
         targets += _under(result.load, map(_judged, result.targets))
         bots = [(outcome.contender.name, *_figures(outcome)) for outcome in result.outcomes]
         if result.limit:
-            bots.append(("*the limit*", "", "", _amount(result.limit, "s"), "", "", "", ""))
+            bots.append(("*the limit*", "", "", _amount(result.limit, "s"), "", "", "", "", ""))
         figures += _under(result.load, bots)
-    slip = max(outcome.slip for result in results for outcome in result.outcomes)
     parts = [
-        f"Measured on {datetime.now(UTC):%Y-%m-%d}: {_machine()}. "
-        f"The scripted model ran at most {slip:.2f} s behind its schedule. {caveat}".strip(),
+        f"Measured on {datetime.now(UTC):%Y-%m-%d}: {_machine()}. {caveat}".strip(),
         _table(("load", "figure", "askrelay", "target", ""), targets).replace(
             "MISSED", "**MISSED**"
         ),
@@ -67,7 +67,7 @@ def _plot(results: Sequence[Result]) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(10, 2.7), layout="constrained")
-    panels = figure.subplots(1, len(results), sharey=True)
+    panels = figure.subplots(1, len(results), sharey=True, squeeze=False)[0]
     for panel, result in zip(panels, results, strict=True):
         names = [outcome.contender.name for outcome in result.outcomes]
         values = [outcome.staleness for outcome in result.outcomes]
@@ -76,7 +76,7 @@ def _plot(results: Sequence[Result]) -> None:
         panel.bar_label(bars, labels, padding=3, fontsize=9)
         if result.limit:
             panel.axvline(result.limit, color="black", linestyle=":", linewidth=1)
-        panel.set_title(result.load.removeprefix("Slack, "), fontsize=9)
+        panel.set_title(fill(result.load.removeprefix("Slack, "), 20), fontsize=9)
         panel.margins(x=0.4)
         panel.spines[["top", "right"]].set_visible(False)
     panels[0].invert_yaxis()
@@ -86,10 +86,11 @@ def _plot(results: Sequence[Result]) -> None:
 
 
 def _judged(target: Target) -> tuple[str, ...]:
-    most = f"≤ {_amount(target.most, target.unit)}" if target.most else "0"
+    close = int(0 < abs(target.measured - target.most) < 0.01)
+    most = f"≤ {_amount(target.most, target.unit, close)}" if target.most else "0"
     most += f" ({target.basis})" if target.basis else ""
     verdict = "met" if target.met else "MISSED"
-    return target.what, _amount(target.measured, target.unit), most, verdict
+    return target.what, _amount(target.measured, target.unit, close), most, verdict
 
 
 def _figures(outcome: Outcome) -> tuple[str, ...]:
@@ -101,11 +102,12 @@ def _figures(outcome: Outcome) -> tuple[str, ...]:
         str(outcome.lost),
         _amount(outcome.cpu, "s"),
         _amount(outcome.megabytes, "MB"),
+        _amount(outcome.slip, "s"),
     )
 
 
-def _amount(value: float, unit: str) -> str:
-    decimals = {"s": 2, "×": 1}.get(unit, 0)
+def _amount(value: float, unit: str, finer: int = 0) -> str:
+    decimals = {"s": 2, "×": 1}.get(unit, 0) + finer
     return f"{value:.{decimals}f} {unit}".strip() if math.isfinite(value) else "not seen"
 
 

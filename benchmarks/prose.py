@@ -2,6 +2,7 @@
 
 import random
 import re
+from functools import lru_cache
 from itertools import accumulate
 
 TOKEN = 4  # Characters.
@@ -43,6 +44,7 @@ def prose(seed: int, tokens: int) -> str:
     return text[: size - 4] + "end."
 
 
+@lru_cache(maxsize=4096)  # Unchanged messages are looked at every second, while others are timed.
 def letters(text: str) -> str:
     """Renderers close marks and reopen fences, but may not add, drop or move a letter."""
     return _NOT_A_LETTER.sub("", _FENCE.sub("", text))

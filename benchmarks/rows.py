@@ -76,7 +76,12 @@ async def at_once(count: int, peers: Peers) -> list[Result]:
 async def minute(peers: Peers) -> list[Result]:
     dice = random.Random(0)
     asks = [Ask(dice.uniform(0, 60), dice.randrange(CHANNELS)) for _ in range(200)]
-    ours, *_ = outcomes = await _beside(peers, Load("Slack mention", asks, 10))
+    # Five such loads at once are too much for the stand-ins, so ours waits for the peers' to end.
+    later = [Ask(ask.at + 75, ask.channel) for ask in asks]
+    ours, *_ = outcomes = await compete(
+        (ASKRELAY, Load("Slack mention", later, 10)),
+        *((peer, Load("Slack mention", asks, 10)) for peer in peers),
+    )
     targets = [*_sound(ours), Target("final text, p95", percentile(ours.finals, 95), 1, "s")]
     return [Result("Slack, 200 answers of 10 s in a minute", targets, outcomes)]
 
@@ -86,8 +91,9 @@ async def discord(_: Peers) -> list[Result]:
         f"Discord, {name} at once": Load("Discord command", [Ask(0, n) for n in range(count)], 20)
         for name, count in (("1 command", 1), ("5 commands", 5), ("20 commands", 20))
     }
-    mentions = Load("Discord mention", [Ask(2 * n, 0) for n in range(10)], 20)
-    loads["Discord, 10 mentions in one channel, 2 s apart"] = mentions
+    for seconds in (10, 20):  # One message an answer, and two.
+        name = f"Discord, 10 mentions in one channel, 2 s apart, answers of {seconds} s"
+        loads[name] = Load("Discord mention", [Ask(2 * n, 0) for n in range(10)], seconds)
     outcomes = await compete(*((ASKRELAY, load) for load in loads.values()))
     return [
         Result(name, [*_sound(o), Target("slowest final text", max(o.finals), 1.5, "s")], [o])
@@ -99,13 +105,15 @@ async def scale(platform: str, _: Peers) -> list[Result]:
     asks = [Ask(n / 50, channel=n // 100, home=n % 100) for n in range(500)]
     load = Load("Slack mention" if platform == "Slack" else "Discord command", asks, 35, 10)
     [ours] = await compete((ASKRELAY, load))
+    overlap = "so that all overlap for 20 s"
     targets = [
         Target("acknowledgement, p99", percentile(ours.acks, 99), 1, "s"),
         Target("answers not whole", ours.lost, 0),
         Target("peak resident memory", ours.megabytes, 250, "MB"),
+        Target("first stream's start to last's", load.seconds - ours.overlap, 15, "s", overlap),
     ]
     name = f"{platform}, 500 streams over 100 {'workspaces' if platform == 'Slack' else 'servers'}"
-    return [Result(name, targets, [ours], note=f"All ran at once for {ours.overlap:.0f} s.")]
+    return [Result(name, targets, [ours])]
 
 
 async def length(_: Peers) -> list[Result]:

@@ -27,6 +27,7 @@ from benchmarks.traces import Trace
 
 LATENCY = 0.1
 FIRST_TOKEN = 0.5
+PEOPLE = 60  # Few enough that looking up their names stays within Slack's limit.
 PATIENCE = 60.0  # After the last token is due. By then every rate limit has been renewed.
 SETTINGS = """
 limits = { questions_per_user_per_minute = 1000, concurrent_answers = 1000 }
@@ -81,6 +82,7 @@ class Outcome:
     slip: float
     cpu: float
     megabytes: float
+    log: str
 
 
 class Trial:
@@ -126,7 +128,9 @@ class Trial:
     def outcome(self) -> Outcome:
         """Apart from `run`, so that the arithmetic does not hold up a trial that is still going."""
         pages, runs, everyone = self._pages(), self._runs, range(len(self._texts))
-        traces = [Trace.of(r, pages[n], self._ended) for n, r in runs.items() if r.finished]
+        # A bot that was held up may have asked the model too late for it to finish.
+        finished = [n for n, run in runs.items() if run.text == self._texts[n]]
+        traces = [Trace.of(runs[n], pages[n], self._ended) for n in finished]
         never = [math.inf] * (len(everyone) - len(traces))
         times = [[at for at, _ in run.emitted] for run in runs.values() if run.emitted]
         pace = self._load.pace
@@ -143,6 +147,7 @@ class Trial:
             slip=max(at - t[0] - n * pace for t in times for n, at in enumerate(t)),
             cpu=self._cpu,
             megabytes=self._peak_bytes / 1e6,
+            log=self._log,
         )
 
     async def _play(self, child: Child) -> None:
@@ -159,15 +164,17 @@ class Trial:
         await asyncio.sleep(1)  # Calls that follow the text can still earn a 429.
         self._ended = time.monotonic()
         self._cpu, self._peak_bytes = child.cpu - cpu, child.peak_bytes
+        self._log = child.log.read_text(errors="replace")
 
     async def _ask(self, n: int) -> None:
         ask, chat, text = self._load.asks[n], self._chat, f"What about case-{n}?"
+        person = f"U{n % PEOPLE}"
         await asyncio.sleep(ask.at)
         if isinstance(chat, Slack):
             channel, workspace = f"C{ask.home}X{ask.channel}", f"T{ask.home + 1}"
-            asking = chat.user(f"U{n}", channel=channel, workspace=workspace).mention(text)
+            asking = chat.user(person, channel=channel, workspace=workspace).mention(text)
         else:
-            user = chat.user(f"U{n}", channel=chat.channel(ask.channel + 1, ask.home))
+            user = chat.user(person, channel=chat.channel(ask.channel + 1, ask.home))
             by_command = self._load.style == "Discord command"
             asking = user.command("ask", query=text) if by_command else user.mention(text)
         self._deliveries[n] = await asking
