@@ -57,7 +57,8 @@ class Plan:
         return Random(repr((self.seed, *purpose)))
 
     def platform(self, question: int) -> str:
-        return "slack" if question % 2 else "discord"
+        """Slack gets two in five, whose pages use most of a workspace's 300 posts a minute."""
+        return "slack" if question % 5 in (1, 3) else "discord"
 
     def kill_times(self) -> list[float]:
         """One process is left alone for most of the run, so that a leak has time to show."""

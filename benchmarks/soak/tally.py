@@ -137,8 +137,10 @@ def _is_promise(message: Message) -> bool:
 
 
 def _gives_reason(message: Message) -> bool:
-    refusal = message.text and not words(message.text) and not _looks_busy(message)
-    return bool(refusal and message.only_for) or any("⚠️" in line for line in message.small_print)
+    """A warning under an answer, or a refusal. A note of where or when it will come is neither."""
+    notice = message.text and not words(message.text) and not _looks_busy(message)
+    refusal = notice and "in your direct messages" not in message.text
+    return bool(refusal) or any("⚠️" in line for line in message.small_print)
 
 
 def _address(message: Message) -> str:

@@ -17,7 +17,8 @@ REASON = ["⚠️ Interrupted: the bot was restarted before this was done."]
 async def survive(plan, folder, postgres=None):
     history = await Soak(plan, folder, postgres).run()
     tally = count(history)
-    assert tally.passed and not tally.tracebacks, report(history, tally) + history.log
+    assert tally.passed, f"{report(history, tally)}\n{history.log}"
+    assert "Unexpected error" not in history.log
     # Zeros say nothing of a run in which nothing happened.
     assert history.faults["kills"] == plan.kills
     assert tally.whole and history.ratings
@@ -98,6 +99,7 @@ def test_a_visible_reason_is_no_loss(message):
         pytest.param(history(page(said(0, 3), small_print=REASON)), id="a gap"),
         pytest.param(history(page(said(2, 3)), page(said(0, 1), "m2")), id="out of order"),
         pytest.param(history(page(said(0, 1, 2, 3), deleted=True)), id="deleted"),
+        pytest.param(history(page("The answer is in your direct messages.")), id="a signpost"),
         pytest.param(history(page(small_print=REASON, parent="m9")), id="another's reason"),
     ],
 )
