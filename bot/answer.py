@@ -44,6 +44,8 @@ class Answer:
     address: str = ""
     pages: list[str] = field(default_factory=list)
     link: str = ""
+    # Whether the next page may have been posted without our hearing of it.
+    posting: bool = False
     # Whether the final text is on show, so that nothing is left to do after a crash.
     closed: bool = False
 

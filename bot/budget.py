@@ -8,7 +8,7 @@ All time comes from the event loop, so tests can run this in virtual time.
 import asyncio
 from bisect import bisect_right, insort
 from collections.abc import AsyncIterator, Callable
-from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from contextlib import AsyncExitStack, asynccontextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from weakref import WeakValueDictionary
 
@@ -55,7 +55,8 @@ class Bucket:
         self._outer = budget.bucket(rate.within) if rate.within else None
         self._returns: list[float] = []  # When each spent call is available again, in order.
         self._queued = 0
-        self._paused_until = 0.0
+        self._queue = asyncio.Lock()
+        self._paused_until = self._next_lesson = 0.0
         self._penalty = 0
         self._peers: dict[int, tuple[int, float]] = {}
 
@@ -102,9 +103,14 @@ class Bucket:
         borrows = reserved or self.rate.seconds <= SHORT_WINDOW
         async with AsyncExitStack() as outer:
             self._queued += 1
+            announced = False
             try:
-                while (wait := self._wait(0 if borrows else self.reserved)) > 0:
-                    await asyncio.sleep(wait)
+                async with nullcontext() if reserved else self._queue:  # First come, first served.
+                    while (wait := self._wait(0 if borrows else self.reserved)) > 0:
+                        if not announced:
+                            announced = True
+                            self.announce()
+                        await asyncio.sleep(wait)
             finally:
                 self._queued -= 1
             latest = now() + TRANSIT + self.rate.seconds
@@ -129,7 +135,8 @@ class Bucket:
     def announce(self, *, spent: bool = False, pause: float = 0.0) -> None:
         self.budget.keep(self)
         if self.rate.shared:
-            held = sum(seat.held for seat in self.seats)
+            # Calls that wait here are a claim too, or peers would take each one that comes back.
+            held = sum(seat.held for seat in self.seats) + min(self._queued, self.capacity // 10)
             self.budget.tell_peers(Spending(self.rate, spent, held, pause))
 
     def hear(self, peer: int, news: Spending) -> None:
@@ -141,8 +148,11 @@ class Bucket:
         self.budget.keep(self)
 
     def _pause(self, seconds: float) -> None:
-        if now() >= self._paused_until:  # Calls that were in flight together are one lesson.
-            self._penalty = self.rate.calls - self.capacity + max(1, self.capacity // 5)
+        # One lesson a window: after a restart, the last process's calls cause a run of 429s.
+        lower = max(1, self.capacity // 5) if now() >= self._next_lesson else 0
+        self._penalty = self.rate.calls - self.capacity + lower
+        if lower:
+            self._next_lesson = now() + max(seconds, self.rate.seconds)
         self._paused_until = max(self._paused_until, now() + seconds)
 
     def _spent(self) -> int:

@@ -111,7 +111,7 @@ class Surface(Protocol):
         """Post the page that follows the message `after`, and return its ID."""
 
     async def find(self, key: str, after: str | None) -> str | None:
-        """The message made by a post whose outcome is unknown, if it made one."""
+        """The page with this key, or the file of this name, if a post made one unbeknown to us."""
 
     async def edit(self, message: str, frame: Frame) -> None: ...
 

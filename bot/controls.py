@@ -76,6 +76,8 @@ class Controls:
     def _stop(self, answer: Answer, app: App, person: Person) -> None:
         if person.id != answer.question.asker.id and not moderates(self.catalog.rules(app), person):
             raise Refusal("Only the person who asked, or a moderator, can stop an answer.")
+        if answer.closed:
+            raise Refusal("That answer has ended already.")
         self.runner.stop(answer.id)
 
     async def _retry(self, question: Question, person: Person, dialog: Dialog) -> None:

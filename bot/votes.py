@@ -40,11 +40,14 @@ class Votes:
     async def react(self, channel: str, mark: Mark) -> None:
         """Count a reaction, or its removal, if its message is a page of an answer."""
         # Someone quick can react to a page before the reply to our own post has come back.
-        for pause in (0.1, 0.2, 0.5, 1, 2, 4, 8, 0):
+        # If that reply is lost, finding the page can take as long as a rate limit's window.
+        for pause in (0.1, 0.2, 0.5, 1, 2, 4, 8, 15, 30, 30, 30, 0):
             try:
+                # Asked first: an answer may store its page and close between the two questions.
+                hopeless = pause > 0.1 and not await self._store.writing_in(channel)
                 if answer := await self._store.answer_at(mark.message):
                     return await self.cast(answer, mark)
-                if pause > 0.1 and not await self._store.writing_in(channel):
+                if hopeless:
                     return
             except StoreError:
                 if not pause:

@@ -49,9 +49,8 @@ class Writer:
         self._abandoned: list[str] = []
         self._seat: Seat | None = None
         self._began = now()
-        # Whether the next page may have been posted without our hearing of it.
-        self._unsure = resumed
         self._promised = self._attached = self._edits_fail = False
+        self._may_have_attached = resumed
         self._failures = self._refusals = self._replacements = 0
 
     async def run(self) -> bool:
@@ -101,7 +100,7 @@ class Writer:
     async def _step(self) -> bool:
         """Make at most one call. True when there will never be another to make."""
         answer = self._answer
-        if self._unsure:
+        if answer.posting:
             await self._look_for_lost_post()
         if self._seat and self._seat.held:
             await self._wait_for_turn(self._seat)
@@ -165,14 +164,16 @@ class Writer:
     async def _post(self, frame: Frame) -> None:
         answer = self._answer
         async with self._budget.bucket(self._surface.rates.post).call():
+            answer.posting = True
             await self._save()
             try:
                 message = await self._surface.post(
                     frame, answer.pages[-1] if answer.pages else None
                 )
-            except Unavailable:
-                self._unsure = True
+            except PlatformError as error:
+                answer.posting = isinstance(error, Unavailable)
                 raise
+        answer.posting = False
         self._add_page(message, frame)
         await self._save()
         while self._abandoned:
@@ -199,7 +200,15 @@ class Writer:
         self._answer.changed.set()
 
     async def _attach(self) -> None:
-        file = File("answer.md", self._layout.whole_text().encode(), "text/markdown")
+        answer = self._answer
+        # Named after the answer, so that it can be found again.
+        name = f"answer-{answer.id[:8]}.md"
+        file = File(name, self._layout.whole_text().encode(), "text/markdown")
+        last = answer.pages[-1] if answer.pages else None
+        if self._may_have_attached and await self._surface.find(name, last):
+            self._attached = True
+            return
+        self._may_have_attached = True
         try:
             async with self._budget.bucket(self._surface.rates.post).call():
                 await self._surface.attach(file)
@@ -222,9 +231,10 @@ class Writer:
     async def _look_for_lost_post(self) -> None:
         pages = self._answer.pages
         found = await self._surface.find(self._layout.key(len(pages)), pages[-1] if pages else None)
-        self._unsure = False
+        self._answer.posting = False
         if found:
             self._add_page(found, None)
+            await self._save()  # Votes on it count from now, however long its edit has to wait.
 
     def _add_page(self, message: str, frame: Frame | None) -> None:
         self._answer.pages.append(message)

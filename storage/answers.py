@@ -45,6 +45,7 @@ class Answers:
         self._claim = database.insert(claims).on_conflict_do_nothing()
         # Summing a busy workspace's day is the costly part, so it is done only for a limit.
         counts_all = limits.questions_per_workspace_per_day or limits.tokens_per_workspace_per_day
+        self._counts_all = bool(counts_all)
         person = _TOTALS.where(_THEIRS, _TODAY).subquery()
         workspace = _TOTALS.where(_HERE & _TODAY if counts_all else false()).subquery()
         self._spent = select(_MINUTE, person, workspace).select_from(
@@ -80,7 +81,9 @@ class Answers:
             "asker": question.asker.id,
         }
         async with self._database.transaction() as connection:
-            await self._database.lock(connection, whose["workspace"])
+            # Whoever waits for this lock holds a connection, so it is no wider than the quotas.
+            scope = whose["workspace"] if self._counts_all else question.asker.key
+            await self._database.lock(connection, scope)
             if not await self._take(connection, question.event):
                 return False
             since = {"midnight": at - at % DAY, "minute_ago": at - 60}
@@ -165,6 +168,7 @@ class Answers:
             "currency": answer.usage.currency,
             "first_text_seconds": answer.first_text_seconds,
             "seconds": answer.seconds,
+            "posting": answer.posting,
             "closed": answer.closed,
             "owner": self._replica,
             "task": answer.task,
@@ -204,6 +208,7 @@ def _answer(row: Row[Any]) -> Answer:
         address=row.address,
         pages=row.pages,
         link=row.link,
+        posting=row.posting,
         closed=row.closed,
     )
     answer.append(row.text)

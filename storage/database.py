@@ -130,6 +130,7 @@ def _sqlite(path: Path) -> AsyncEngine:
         URL.create("sqlite+aiosqlite", database=str(path)),
         pool_size=1,
         max_overflow=0,
+        pool_timeout=None,  # A long queue is load, not failure: what is in it must still be stored.
         hide_parameters=True,
     )
 
@@ -160,5 +161,6 @@ def _postgres(location: str) -> AsyncEngine:
     return create_async_engine(
         "postgresql+asyncpg://",
         async_creator=lambda: asyncpg.connect(location, timeout=10),
+        pool_timeout=None,
         hide_parameters=True,
     )

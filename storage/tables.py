@@ -43,6 +43,7 @@ answers = Table(
     Column("first_text_seconds", Double),
     Column("seconds", Double),
     Column("rating", Text),  # The verdict: "like", "dislike" or null.
+    Column("posting", Boolean, nullable=False, default=False),  # A page may be on its way.
     Column("closed", Boolean, nullable=False),
     Column("owner", Integer, nullable=False),  # The replica that shows it.
     Column("task", Text, nullable=False),

@@ -25,8 +25,9 @@ from bot.relay import Relay
 from bot.store import Mark
 from bot.tasks import Tasks
 
-# How long the core has to refuse in private, or to open a modal, before we respond for it.
-ACK_SECONDS, MODAL_ACK_SECONDS = 0.5, 2.0
+# How long the core has to store a question, refuse it in private or open a modal, before we respond
+# for it within Discord's 3 s. A placeholder for a question that is not stored could hang for ever.
+ACK_SECONDS, PRESS_ACK_SECONDS = 2.0, 0.5
 
 Data = Mapping[str, Any]
 
@@ -42,6 +43,9 @@ class Events:
                 setattr(client, name, getattr(self, name))
 
     async def on_interaction(self, interaction: discord.Interaction) -> None:
+        # The shard's own HTTP session closes when another replica takes the shard over.
+        interaction._state = self._rest._connection
+        interaction._session = vars(self._rest.http)["_HTTPClient__session"]
         data = cast(Data, interaction.data)
         if interaction.type is discord.InteractionType.autocomplete:
             self._tasks.spawn(self._suggest(interaction, data))
@@ -50,8 +54,8 @@ class Events:
         work = self._tasks.spawn(self._interact(interaction, data, dialog))
         button = Button.parse(data.get("custom_id", ""))
         pressed = interaction.type is discord.InteractionType.component and button and button.action
-        opens_modal = data.get("name") == MENU or pressed in (Action.FORM, Action.COMMENT)
-        await asyncio.wait([work], timeout=MODAL_ACK_SECONDS if opens_modal else ACK_SECONDS)
+        is_silent = pressed and pressed not in (Action.FORM, Action.COMMENT)
+        await asyncio.wait([work], timeout=PRESS_ACK_SECONDS if is_silent else ACK_SECONDS)
         await dialog.acknowledge()
 
     async def on_message(self, message: discord.Message) -> None:

@@ -86,8 +86,6 @@ class DiscordSurface:
         )
 
     async def find(self, key: str, after: str | None) -> str | None:
-        if self._has_token and self._at.placeholder and not after:
-            return None  # That post is an edit, which is safe to repeat.
         return next(iter(await self._posts_of(key, after)), None)
 
     async def edit(self, message: str, frame: Frame) -> None:
@@ -245,8 +243,10 @@ class DiscordSurface:
             return []
 
     def _is_page(self, message: discord.Message, key: str, after: str | None) -> bool:
-        if message.author != self._client.user or message.attachments:
+        if message.author != self._client.user:
             return False
+        if message.attachments:
+            return message.attachments[0].filename == key
         for row in message.components:
             ids = (getattr(child, "custom_id", "") for child in getattr(row, "children", ()))
             return any((b := Button.parse(id)) and key.startswith(b.target) for id in ids)

@@ -5,7 +5,7 @@ import json
 import logging
 import re
 from collections.abc import AsyncIterator, Callable, Mapping
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from functools import partial
 from typing import Any, Self
 
@@ -35,12 +35,19 @@ from bot.tasks import Tasks
 
 log = logging.getLogger(__name__)
 
-# An event is acknowledged once it is stored, so that Slack sends it again if we die before that.
-# Past this wait it is acknowledged anyway. A modal waits longer, to show errors by their fields.
-ACK_SECONDS, MODAL_ACK_SECONDS = 0.5, 2.0
+# Slack is acknowledged once the question is stored. If we die before that, it sends an event again,
+# and tells the person that a command failed. Only events can afford to miss its deadline of 3 s.
+ACK_SECONDS, PRESS_ACK_SECONDS = 2.0, 0.5
 
 # Bolt sees SLACK_BOT_TOKEN in the environment, and warns that it is not the one to use it.
 logging.getLogger("slack_bolt.AsyncApp").addFilter(lambda r: "will be unused" not in str(r.msg))
+
+
+class _Socket(AsyncSocketModeHandler):
+    async def handle(self, client: Any, req: Any) -> None:
+        # If the socket closes before the acknowledgement, Slack does as it would after a crash.
+        with suppress(ConnectionError):
+            await super().handle(client, req)
 
 
 class SlackPlatform:
@@ -124,7 +131,7 @@ class SlackPlatform:
                 )
         try:
             if self._socket_url:
-                self._handler = AsyncSocketModeHandler(
+                self._handler = _Socket(
                     self._bolt, self._settings.app_token, web_client=self._client, ping_interval=5
                 )
                 self._handler.client.wss_uri = self._socket_url
@@ -159,8 +166,9 @@ class SlackPlatform:
             return
         api = Api(self._client, self._workspaces, workspace.enterprise, workspace.team)
         incoming = Incoming(self._relay, self._people, api, workspace)
-        patience = MODAL_ACK_SECONDS if body.get("type") == "view_submission" else ACK_SECONDS
-        await asyncio.wait([self._tasks.spawn(incoming.handle(body))], timeout=patience)
+        patience = PRESS_ACK_SECONDS if body.get("type") == "block_actions" else ACK_SECONDS
+        work = self._tasks.spawn(incoming.handle(body))
+        await asyncio.wait([work], timeout=None if "event" in body else patience)
         incoming.acknowledged = True
         await ack(**(incoming.reply or {}))
 

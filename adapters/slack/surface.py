@@ -82,7 +82,8 @@ class SlackSurface:
         if not self._ephemeral:
             with suppress(Forbidden):  # Without a history scope, a double is better than a loss.
                 async for message in self._recent():
-                    if any(block.get("block_id") == key for block in message.get("blocks", ())):
+                    keys = [block.get("block_id") for block in message.get("blocks", ())]
+                    if key in keys + [file.get("name") for file in message.get("files", ())]:
                         return f"{self._channel}/{message['ts']}"
         return None
 
@@ -167,4 +168,4 @@ class SlackSurface:
                 for message in found["messages"]:
                     yield message
                 if not (cursor := found.get("response_metadata", {}).get("next_cursor")):
-                    break
+                    return

@@ -204,7 +204,7 @@ async def test_past_the_last_page_the_whole_answer_is_a_file(bot, chat, dify):
     await chat.command(chat.ada, "hi")
     assert "attached file" in small_print(await chat.answer())
     [file] = (await chat.next(lambda m: m.files)).files
-    assert (file.name, file.content.decode(), len(chat.said)) == ("answer.md", text, 3)
+    assert (file.name[-3:], file.content.decode(), len(chat.said)) == (".md", text, 3)
 
 
 async def test_reasoning_is_hidden_and_text_is_inert(bot, chat, dify):

@@ -31,7 +31,7 @@ def upgrade() -> None:
         sa.Column("first_text_seconds", sa.Double),
         sa.Column("seconds", sa.Double),
         sa.Column("rating", sa.Text),
-        *_required(sa.Boolean, "closed"),
+        *_required(sa.Boolean, "posting closed"),
         *_required(sa.Integer, "owner"),
         *_required(sa.Text, "task message link"),
         *_required(sa.JSON, "pages notes"),
