@@ -36,6 +36,11 @@ class Layout:
     def whole_text(self) -> str:
         return hide_reasoning(self._answer.text, finished=True)[0]
 
+    def page_is_full(self) -> bool:
+        if self.overflows:
+            return False
+        return self.pager.outgrown(hide_reasoning(self._answer.text, finished=False)[0])
+
     def frames(self) -> list[Frame]:
         answer = self._answer
         text, thinking = hide_reasoning(answer.text, finished=answer.ended)

@@ -126,7 +126,8 @@ class Writer:
         if not answer.ended:
             await answer.changed.wait()
         wordless = not any(frame and frame.body for frame in self._shown)
-        while not answer.ended:
+        # A full page is closed with the reserved call, so it has no turn to wait for.
+        while not (answer.ended or self._layout.page_is_full()):
             # First words cannot wait, and nor can taking back what moderation has replaced.
             urgent = wordless or answer.replacements != self._replacements
             if not (delay := seat.delay(urgent=urgent)):
@@ -137,6 +138,12 @@ class Writer:
         answer = self._answer
         if not frame.finished and (self._edits_fail or not self._reserve()):
             await self._hold_back()
+            return
+        posts = self._budget.bucket(self._surface.rates.post)
+        if frame.finished and index >= len(answer.pages) and not (answer.ended or posts.spare()):
+            # A full page of an unfinished answer gives way to the answers that have ended.
+            answer.changed.set()
+            await nap(0.1, unless=answer.over)
             return
         try:
             if index < len(answer.pages):

@@ -38,6 +38,11 @@ class Pager:
                 return self._pages + ([page] if page or not self._pages else []), False
         return self._pages[:most], bool(text[self._starts[most].offset :].strip())
 
+    def outgrown(self, text: str) -> bool:
+        """Whether the unfinished page is sure to be cut. Nothing is parsed to find that out."""
+        room = self._room if self._pages else self._first_room
+        return len(text) - self._starts[-1].offset > room
+
     def shrink(self, index: int) -> None:
         """The platform refused this page: make it and all later ones smaller and simpler."""
         del self._pages[index:], self._starts[index + 1 :]
