@@ -1,6 +1,7 @@
 """The command line. Exit status: 0 on success, 2 for bad configuration or usage, 1 otherwise."""
 
 import asyncio
+import gc
 import json
 import logging
 import signal
@@ -68,6 +69,9 @@ def run() -> None:
                 started = True
                 await service.until(stop)
 
+    # SQLite's thread waits for the interpreter after every row, by default for up to 5 ms.
+    sys.setswitchinterval(0.0005)
+    gc.freeze()  # The SDKs' many objects never go, and each full collection would walk them all.
     asyncio.run(serve(_config()))
 
 

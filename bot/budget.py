@@ -15,7 +15,7 @@ from weakref import WeakValueDictionary
 from bot.errors import RateLimited
 
 BRISK = 0.45  # Seconds between edits while there is plenty. Faster is no easier to read.
-HEADROOM = 0.1  # The part of a bucket that progress leaves for whoever asks next.
+HEADROOM = 1 / 16  # The part of a bucket that progress leaves for whoever asks next.
 SHORT_WINDOW = 10.0  # In a window this short, a borrowed call is back before it is missed.
 TRANSIT = 1.0  # A call is taken to have reached the platform by its reply, or after this long.
 PEER_MEMORY = 120.0  # A silent replica's reservations lapse.
@@ -258,7 +258,7 @@ class Budget:
     def learn_lag(self, seconds: float) -> None:
         """A loop that runs late is short of CPU, and progress edits are the work that can wait."""
         self.strain = (
-            min(40.0, self.strain * 1.25) if seconds > 0.03 else max(1, self.strain * 0.98)
+            min(40.0, self.strain * 1.25) if seconds > 0.015 else max(1, self.strain * 0.98)
         )
 
     async def watch(self) -> None:

@@ -11,7 +11,7 @@ from alembic import command
 from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
-from sqlalchemy import URL, Connection, Table, event, func, make_url, select
+from sqlalchemy import URL, Connection, Table, event, make_url, text
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import ArgumentError, SQLAlchemyError
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine, create_async_engine
@@ -19,6 +19,9 @@ from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine, create_async_en
 from bot.errors import ConfigError, StoreError
 
 _PRAGMAS = ("journal_mode=WAL", "synchronous=NORMAL", "foreign_keys=ON", "secure_delete=ON")
+_LOCK = text(
+    "SELECT pg_advisory_xact_lock(hashtextextended(n, 0)) FROM unnest(CAST(:names AS text[])) n"
+)
 _ADVICE = {
     "disk is full": "Free some space on its disk.",
     "No space left": "Free some space on its disk.",
@@ -76,19 +79,17 @@ class Database:
         except self._failures as error:
             # Only the first line: PostgreSQL's DETAIL line can quote a row.
             cause = str(getattr(error, "orig", error)).partition("\n")[0] or type(error).__name__
-            advice = next((text for sign, text in _ADVICE.items() if sign in cause), "")
+            advice = next((fix for sign, fix in _ADVICE.items() if sign in cause), "")
             raise StoreError(
                 f"The database {self.name} failed: {cause}. {advice}".strip()
             ) from None
         finally:
             self._transactions -= 1
 
-    async def lock(self, connection: AsyncConnection, name: str) -> None:
+    async def lock(self, connection: AsyncConnection, *names: str) -> None:
         """Keep other replicas out until the transaction ends. SQLite has one writer anyway."""
         if not self.path:
-            await connection.execute(
-                select(func.pg_advisory_xact_lock(func.hashtextextended(name, 0)))
-            )
+            await connection.execute(_LOCK, {"names": sorted(names)})
 
     async def check_writable(self) -> None:
         async with self.transaction() as connection:

@@ -2,6 +2,7 @@ import asyncio
 import time
 from dataclasses import replace
 from decimal import Decimal
+from functools import partial
 
 import pytest
 from alembic.autogenerate import compare_metadata
@@ -197,3 +198,13 @@ async def test_forgetting_erases_a_person_and_recounts(database, answers, votes,
     for file in database.path.parent.iterdir() if database.path else ():
         assert b"UGONE" not in file.read_bytes()
         assert b"private remark" not in file.read_bytes()
+
+
+async def test_quotas_count_the_questions_of_one_batch(database):
+    limits = Limits(questions_per_user_per_minute=2, questions_per_workspace_per_day=3)
+    store = Answers(database, 1, limits)
+    batch = [answer_for(user) for user in ("U1", "U1", "U1", "U2", "U3")] + [answer_for("U1", "T2")]
+    check = partial(check_quotas, limits, at=time.time())
+    outcomes = await asyncio.gather(*(store.admit(a, check) for a in batch), return_exceptions=True)
+    assert [outcome is True for outcome in outcomes] == [True, True, False, True, False, True]
+    assert await rows(database, tables.answers) == await rows(database, tables.claims) == 4

@@ -1,0 +1,31 @@
+"""Group commit: writes that arrive together share one transaction.
+
+Each statement costs a turn of the event loop, and under load those are slow. In batches, the
+store keeps up however many answers there are.
+"""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from typing import Generic, TypeVar
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+
+class Batches(Generic[Item, Outcome]):
+    def __init__(self, write: Callable[[list[Item]], Awaitable[Outcome]]) -> None:
+        self._write = write
+        self._items: list[Item] = []
+        self._next: asyncio.Task[Outcome] | None = None
+        self._writing = asyncio.Lock()
+
+    async def add(self, item: Item) -> Outcome:
+        """Returns the outcome of the whole batch that the item went into."""
+        self._items.append(item)
+        self._next = self._next or asyncio.create_task(self._flush())
+        return await asyncio.shield(self._next)
+
+    async def _flush(self) -> Outcome:
+        async with self._writing:
+            batch, self._items, self._next = self._items, [], None
+            return await self._write(batch)
