@@ -201,7 +201,7 @@ class Writer:
         self._shown[index] = frame
 
     async def _delete_last(self) -> None:
-        with suppress(MessageGone, Uneditable):
+        with suppress(MessageGone, Uneditable, Forbidden):
             await self._surface.delete(self._answer.pages[-1])
         del self._answer.pages[-1], self._shown[-1]
         self._answer.changed.set()

@@ -144,7 +144,12 @@ class SlackSurface:
         return await self._api.send(method, **body)
 
     async def _divert(self) -> None:
-        self._channel, self._thread, self._diverted = await self._open_dm(), None, True
+        try:
+            self._channel, self._thread, self._diverted = await self._open_dm(), None, True
+        except Refused as error:
+            with suppress(PlatformError):
+                await self._tell(f"I can post neither here nor in your direct messages. {error}")
+            raise
         with suppress(PlatformError):
             await self._tell(_DIVERTED)
 

@@ -287,3 +287,14 @@ async def test_a_lost_reply_in_a_diverted_answer(bot, chat, dify):
     await bot.stop()
     assert [message.text for message in chat.said if message.channel == "DU1"] == ["echo: hi"]
     assert chat.stand_in.called("conversations.history")[-1].body["channel"] == "DU1"
+
+
+@slack_only
+async def test_with_nowhere_to_post_the_asker_is_told_and_the_generation_stopped(bot, chat, dify):
+    chat.stand_in.channel("C9", private=True)
+    chat.stand_in.scopes.remove("im:write")
+    await bot.start()
+    dify.say(held("so far"))
+    await chat.user("U1", channel="C9").command("/ask", "hi")
+    assert "im:write" in (await chat.private_notice("neither here nor")).text
+    await until(lambda: dify.runs[0].stopped)
