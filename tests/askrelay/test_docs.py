@@ -1,0 +1,79 @@
+"""The manual's examples are run, and its lists are held to the code."""
+
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+from adapters.slack.manifest import SCOPES
+from askrelay.cli import app
+from askrelay.config.config import Config
+from askrelay.config.environment import VARIABLES
+from askrelay.config.schema import Settings
+from bot.forms import Field, Form
+from bot.inline import split_inputs
+
+ROOT = Path(__file__).parents[2]
+PAGES = {
+    page: page.read_text("utf-8") for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
+}
+MANUAL = "\n".join(PAGES.values())
+EXAMPLES = re.findall(r"```toml\n(.*?)```", MANUAL, re.DOTALL)
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=range(len(EXAMPLES)))
+def test_each_toml_example_loads(tmp_path, example):
+    (tmp_path / "askrelay.toml").write_text(example, encoding="utf-8")
+    assert Config.load({}, tmp_path).settings.model_fields_set == set(tomllib.loads(example))
+
+
+def test_the_stated_defaults_are_the_defaults():
+    stated = re.findall(r"These are the defaults.*?```toml\n(.*?)```", MANUAL, re.DOTALL)
+    assert len(stated) == 2
+    assert Settings(**tomllib.loads("".join(stated))).model_dump() == Settings().model_dump()
+
+
+def test_every_setting_variable_and_scope_is_in_the_manual():
+    schema = Settings.model_json_schema()
+    keys = {key for table in (schema, *schema["$defs"].values()) for key in table["properties"]}
+    assert not [
+        name for name in (*keys, *VARIABLES, *SCOPES) if not re.search(rf"\b{name}\b", MANUAL)
+    ]
+
+
+def test_every_command_flag_and_make_target_in_the_manual_exists():
+    for line in set(
+        re.findall(
+            r"(?:^|`)askrelay ([a-z][^`\n#]*)",
+            "\n".join(re.findall(r"```sh\n.*?```|`[^`\n]+`", MANUAL, re.DOTALL)),
+            re.MULTILINE,
+        )
+    ):
+        command = line.split()[: 2 if line.startswith("manifest") else 1]
+        result = CliRunner().invoke(app, [*command, "--help"])
+        assert result.exit_code == 0, line
+        assert all(flag in result.output for flag in re.findall(r"--[\w-]+", line)), line
+    targets = re.search(r"\.PHONY: (.*)", (ROOT / "Makefile").read_text())[1].split()
+    assert set(re.findall(r"(?:^|`)make (\w+)", MANUAL, re.MULTILINE)) <= set(targets)
+
+
+def test_the_inline_example_is_read_as_described():
+    [typed] = re.findall(r"^@askrelay translate (.*)", MANUAL, re.MULTILINE)
+    form = Form((Field("to", "To"), Field("tone", "Tone")))
+    values = {"to": "Brazilian Portuguese", "tone": "formal"}
+    assert split_inputs(typed, form) == (values, "Where is the station?")
+
+
+def test_links_lead_somewhere():
+    for page, text in PAGES.items():
+        for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
+            target = (page.parent / path).resolve() if path else page
+            assert target.exists(), (page.name, path)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+                assert anchor in [h.lower().replace(" ", "-") for h in headings], (
+                    page.name,
+                    anchor,
+                )
