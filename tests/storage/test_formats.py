@@ -1,0 +1,67 @@
+"""Stores as each released format wrote them. These rows never change: new formats add their own."""
+
+from pathlib import Path
+
+from alembic import command
+from alembic.config import Config
+
+import storage
+from bot.policy import Limits
+from bot.questions import Attachment, Person, Place, Question
+from storage.answers import Answers
+from storage.database import Database
+from storage.peers import Alone
+from storage.votes import Votes
+
+FORMAT_1 = (
+    """INSERT INTO answers (
+        id, app, workspace, channel, asker, backend_user, asked_at, state, error, tokens, cost,
+        currency, rating, posting, closed, owner, task, message, link, pages, notes, address, text,
+        question
+    ) VALUES (
+        'a1', 'ask', 'slack:T1', 'C1', 'U1', 'slack:T1:U1', 1797729220.5, 'done', '', 10, 1500000,
+        'USD', 'like', false, true, 7, 't', 'm', '', '["C1/1.0"]', '["Stopped."]', '', 'preview',
+        '{"event": "slack:C1:1", "app": "ask", "text": "hi", "values": {"n": 1},
+          "asker": {"platform": "slack", "workspace": "T1", "id": "U1", "name": "Ada",
+                    "locale": "", "roles": [], "outsider": false},
+          "place": {"channel": "C1", "parent": "", "anchor": "1.0", "direct": false},
+          "attachments": [{"name": "a.png", "url": "u", "size": 3, "mime": "image/png",
+                           "slot": null, "upload_id": "f", "kind": "image"}],
+          "private": true, "echo": true, "quoted": false}'
+    )""",
+    "INSERT INTO pages VALUES ('C1/1.0', 'a1')",
+    "INSERT INTO marks VALUES ('a1', 'U2', 'C1/1.0', '+1', 'like', 1.5, true)",
+    "INSERT INTO comments VALUES ('a1', 'U2', 'Good', 1.5)",
+    "INSERT INTO outbox VALUES ('a1', 0, 0, 0, NULL)",
+    "INSERT INTO claims VALUES ('slack:C1:1', 1.5)",
+)
+
+
+async def write_as(revision, statements, location):
+    def create(connection):
+        config = Config(attributes={"connection": connection})
+        config.set_main_option(
+            "script_location", str(Path(storage.__file__).with_name("migrations"))
+        )
+        command.upgrade(config, revision)
+        for statement in statements:
+            connection.exec_driver_sql(statement)
+
+    old = Database(location)
+    async with old.transaction() as connection:
+        await connection.run_sync(create)
+    await old.engine.dispose()
+
+
+async def test_format_1_opens_whole(location):
+    await write_as("0001", FORMAT_1, location)
+    async with Database.open(location) as database:
+        answers, votes = Answers(database, 1, Limits()), Votes(database, Alone())
+        answer = await answers.load(await votes.answer_at("C1/1.0"))
+        [ballot] = await votes.take_due(1)
+        assert not await answers.claim("slack:C1:1")
+    file = Attachment("a.png", "u", 3, "image/png", None, "f", "image")
+    asker, place = Person("slack", "T1", "U1", "Ada"), Place("C1", anchor="1.0")
+    asked = Question("slack:C1:1", asker, place, "ask", "hi", {"n": 1}, (file,), True, True)
+    assert (answer.question, answer.text, str(answer.usage.cost)) == (asked, "preview", "0.0015")
+    assert ([mark.voter for mark in ballot.marks], ballot.comments) == (["U2"], ["Good"])
