@@ -108,11 +108,7 @@ async def _end(task: asyncio.Task[None]) -> None:
 def _shared_budget(peers: Peers) -> Budget:
     budget = Budget(lambda news: peers.publish("budget", _SPENDING.dump_json(news).decode()))
 
-    def hear(peer: int, payload: str) -> None:
-        news = _SPENDING.validate_json(payload)
-        budget.bucket(news.rate).hear(peer, news)
-
-    peers.subscribe("budget", hear)
+    peers.subscribe("budget", lambda peer, news: budget.hear(peer, _SPENDING.validate_json(news)))
     return budget
 
 

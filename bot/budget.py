@@ -36,6 +36,8 @@ class Rate:
     within: "Rate | None" = None
     # Whether other replicas draw on it as well.
     shared: bool = False
+    # Whether each replica keeps to an equal part instead. Safer in a burst, and more wasteful.
+    divided: bool = False
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,8 @@ class Bucket:
         """The stated limit, lowered by each 429 and raised by one for each quiet window."""
         forgiven = int(max(0.0, now() - self._paused_until) / self.rate.seconds)
         lowered = self.rate.calls - max(0, self._penalty - forgiven)
-        return max(lowered, min(2, self.rate.calls))
+        ours = lowered // self.budget.replicas if self.rate.divided else lowered
+        return max(ours, min(2, self.rate.calls))
 
     @property
     def reserved(self) -> int:
@@ -74,15 +77,15 @@ class Bucket:
 
     @property
     def idle(self) -> bool:
-        untroubled = self.capacity == self.rate.calls and now() >= self._paused_until
-        return untroubled and not self._spent() and not self.reserved
+        forgiven = now() >= self._paused_until + self._penalty * self.rate.seconds
+        return forgiven and not self._spent() and not self.reserved
 
     def spare(self, horizon: float = 0.0) -> int:
         """The calls that nobody has a claim on, now or within `horizon` seconds."""
         if now() + horizon < self._paused_until or (self._outer and not self._outer.spare(horizon)):
             return 0
-        # Two replicas may reach for the last call before either has heard of the other.
-        margin = 1 if self._peers and self.rate.seconds > SHORT_WINDOW else 0
+        # Two replicas may reach for the last calls before either has heard of the other.
+        margin = int(self.capacity * HEADROOM) if self._peers else 0
         spent = self._spent() - bisect_right(self._returns, now() + horizon)
         return max(0, self.capacity - spent - self.reserved - self._queued - margin)
 
@@ -242,6 +245,15 @@ class Budget:
         self.usual_length = 20.0
         self._buckets: WeakValueDictionary[str, Bucket] = WeakValueDictionary()
         self._kept: set[Bucket] = set()
+        self._heard: dict[int, float] = {}
+
+    @property
+    def replicas(self) -> int:
+        return 1 + sum(at > now() - PEER_MEMORY for at in self._heard.values())
+
+    def hear(self, peer: int, news: Spending) -> None:
+        self._heard[peer] = now()
+        self.bucket(news.rate).hear(peer, news)
 
     def bucket(self, rate: Rate) -> Bucket:
         if (bucket := self._buckets.get(rate.key)) is None:

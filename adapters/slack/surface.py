@@ -58,7 +58,7 @@ class SlackSurface:
         return Rates(
             post=Rate(f"{team}:post:{self._channel}", 1, 1, within=posts, shared=True),
             edit=Rate(f"{team}:update", 50, 60, shared=True),
-            react=Rate(f"{team}:react", 50, 60, shared=True),
+            react=Rate(f"{team}:react", 50, 60, divided=True),
             promise=ephemeral,
         )
 

@@ -8,7 +8,7 @@ import looptime
 import pytest
 
 from bot.answer import Answer, State
-from bot.budget import Budget, Rate, now
+from bot.budget import Budget, Rate, Spending, now
 from bot.chat import Rates
 from bot.errors import ContentBlocked, PageRefused, RateLimited, Unavailable, Uneditable
 from bot.layout import Layout
@@ -194,7 +194,7 @@ def test_replicas_that_hear_each_other_stay_within_one_limit():
     for me, other in ((0, 1), (1, 0)):
 
         def tell(news, peer=me, hears=budgets[other]):
-            asyncio.get_running_loop().call_later(0.005, hears.bucket(news.rate).hear, peer, news)
+            asyncio.get_running_loop().call_later(0.005, hears.hear, peer, news)
 
         budgets[me].tell_peers = tell
     surfaces = [Surface(platform, slack(n)) for n in range(80)]
@@ -203,6 +203,18 @@ def test_replicas_that_hear_each_other_stay_within_one_limit():
     )
     assert not platform.refused
     assert max(lateness) <= 1
+
+
+def test_a_divided_limit_is_split_among_the_replicas_that_are_heard_from():
+    async def capacities():
+        budget = Budget()
+        hints = budget.bucket(Rate("react", 50, 60, divided=True))
+        budget.hear(7, Spending(slack(1).edit, spent=True, reserved=0))
+        together = hints.capacity
+        await asyncio.sleep(200)
+        return together, hints.capacity
+
+    assert simulate(capacities()) == [(25, 50)]
 
 
 def test_a_late_loop_slows_progress_but_not_the_final_text():
