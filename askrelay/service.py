@@ -19,6 +19,7 @@ from bot.budget import Budget, Spending
 from bot.errors import StoreError
 from bot.relay import Relay
 from bot.store import Peers
+from bot.tasks import end
 from storage.answers import Answers
 from storage.database import Database
 from storage.erasure import prune
@@ -83,7 +84,7 @@ async def running(config: Config) -> AsyncIterator[Service]:
 
         def start(work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
             service.tasks.append(task := asyncio.create_task(work))
-            stack.push_async_callback(_end, task)
+            stack.push_async_callback(end, task)
             return task
 
         start(peers.run())
@@ -96,18 +97,12 @@ async def running(config: Config) -> AsyncIterator[Service]:
         log.info("Stopping")
         for platform, task in listening:
             if platform.redelivers:
-                await _end(task)
+                await end(task)
         await relay.runner.close()
-
-
-async def _end(task: asyncio.Task[None]) -> None:
-    task.cancel()
-    await asyncio.gather(task, return_exceptions=True)
 
 
 def _shared_budget(peers: Peers) -> Budget:
     budget = Budget(lambda news: peers.publish("budget", _SPENDING.dump_json(news).decode()))
-
     peers.subscribe("budget", lambda peer, news: budget.hear(peer, _SPENDING.validate_json(news)))
     return budget
 

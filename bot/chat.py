@@ -136,7 +136,8 @@ class Dialog(Protocol):
     async def show_form(self, draft: Draft) -> bool:
         """Open the form. False if this kind of event cannot open one."""
 
-    async def ask_why(self, answer: str) -> None: ...
+    async def ask_why(self, answer: str) -> bool:
+        """Open the form for a comment. False if it cannot be opened."""
 
     def surface(self, question: Question) -> Surface: ...
 

@@ -17,6 +17,7 @@ from bot.store import AnswerStore, Mark
 from bot.votes import Votes
 
 COMMENT_LENGTH = 1000
+_TOO_LATE = "The form did not open in time. Press again."
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Controls:
         async with self.intake.explaining(event, dialog):
             if button.action is Action.FORM:
                 if not await dialog.show_form(await self.intake.resume(button.target, person)):
-                    await dialog.tell("The form did not open in time. Press again.", button)
+                    await dialog.tell(_TOO_LATE, button)
                 return
             answer, app, person = await self._behind(button.target, person)
             if button.action is Action.STOP:
@@ -48,7 +49,8 @@ class Controls:
                 case Action.PUBLISH:
                     await self._publish(answer, person, dialog)
                 case Action.COMMENT:
-                    await dialog.ask_why(answer.id)
+                    if not await dialog.ask_why(answer.id):
+                        raise Refusal(_TOO_LATE)
                 case Action.LIKE | Action.DISLIKE:
                     rating = Rating(button.action.value)
                     await self.votes.cast(answer.id, Mark(person.id, "", "", rating, time.time()))

@@ -22,7 +22,7 @@ from bot.policy import Policy
 from bot.request import Preparation
 from bot.speech import Speech
 from bot.store import AnswerStore, Peers
-from bot.tasks import Tasks
+from bot.tasks import Tasks, insist
 from bot.writer import Writer
 
 log = logging.getLogger(__name__)
@@ -163,22 +163,16 @@ class Runner:
             if answer.replacements != replacements:
                 shown = await writer.run()
             answer.closed = shown
-            await self._save_last(answer)
+            # Until this is stored, the answer would look interrupted to whoever found it.
+            await insist(
+                partial(self._store.save, answer), "The answer is shown but not yet stored"
+            )
         finally:
             del self._live[answer.id]
         if shown and counts:
             log.info("%s: %s after %.1f s", answer.question.app, answer.state, answer.seconds or 0)
             for listener in self.on_close:
                 listener(answer)
-
-    async def _save_last(self, answer: Answer) -> None:
-        """Until this is stored, the answer would look interrupted to whoever found it."""
-        while True:
-            try:
-                return await self._store.save(answer)
-            except StoreError as error:
-                log.error("The answer is shown but not yet stored: %s", error)
-                await asyncio.sleep(5)
 
     async def _generate(self, answer: Answer, app: App, ticket: Ticket) -> None:
         try:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Coroutine
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
-from bot.errors import RelayError
+from bot.errors import RelayError, StoreError
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +36,23 @@ def uninterrupted(
     return shielded
 
 
+async def insist(write: Callable[[], Coroutine[Any, Any, None]], complaint: str) -> None:
+    """Repeat a write to the store until it is taken, for what must not be left undone."""
+    while True:
+        try:
+            return await write()
+        except StoreError as error:
+            log.error("%s: %s", complaint, error)
+            await asyncio.sleep(5)
+
+
+async def end(*tasks: asyncio.Task[None]) -> None:
+    """Cancel the tasks, and wait until they have ended in whatever way."""
+    for task in tasks:
+        task.cancel()
+    await asyncio.gather(*tasks, return_exceptions=True)
+
+
 class Tasks:
     def __init__(self) -> None:
         self._running: set[asyncio.Task[None]] = set()
@@ -55,9 +72,7 @@ class Tasks:
 
     async def close(self, grace: float = 0.0) -> None:
         await self.wait(grace)
-        for task in self._running:
-            task.cancel()
-        await asyncio.gather(*self._running, return_exceptions=True)
+        await end(*self._running)
 
     def _reap(self, task: asyncio.Task[None]) -> None:
         self._running.discard(task)

@@ -10,7 +10,7 @@ from bot.apps import Catalog
 from bot.backend import Rating, TakesFeedback
 from bot.errors import BackendError, BadRequest, NotFound, StoreError
 from bot.store import Ballot, Mark, VoteStore
-from bot.tasks import Tasks
+from bot.tasks import Tasks, insist
 from bot.text import clean
 
 log = logging.getLogger(__name__)
@@ -101,9 +101,4 @@ class Votes:
         except BackendError as error:
             log.warning("The rating of %s will be sent again: %s", ballot.answer, error)
             retry_in = min(0.5 * 2 ** min(ballot.attempts, 10), 300.0)
-        while True:
-            try:
-                return await self._store.settle(ballot, retry_in)
-            except StoreError as error:
-                log.error("Cannot update the outbox: %s", error)
-                await asyncio.sleep(5)
+        await insist(lambda: self._store.settle(ballot, retry_in), "Cannot update the outbox")

@@ -11,7 +11,7 @@ from adapters.discord.api import QUIET, Refused, call
 from adapters.discord.surface import Address, DiscordSurface
 from adapters.discord.text import escape
 from bot.chat import Action, Button, Draft
-from bot.errors import Forbidden, PlatformError, Refusal
+from bot.errors import Forbidden, PlatformError
 from bot.questions import Question
 from bot.relay import Relay
 from bot.text import pieces
@@ -71,31 +71,27 @@ class InteractionDialog:
     async def show_form(self, draft: Draft) -> bool:
         return await self._open(components.form(draft))
 
-    async def ask_why(self, answer: str) -> None:
-        if not await self._open(components.comment(answer)):
-            raise Refusal("The form did not open in time. Press again.")
+    async def ask_why(self, answer: str) -> bool:
+        return await self._open(components.comment(answer))
 
     def surface(self, question: Question) -> DiscordSurface:
         interaction = self._interaction
-        at = Address(
-            interaction.channel_id or int(question.place.channel),
-            interaction.id,
-        )
+        at = Address(interaction.channel_id or int(question.place.channel), interaction.id)
         here = str(at.channel) == question.place.channel
-        may, in_thread = (
-            interaction.app_permissions,
-            isinstance(interaction.channel, discord.Thread),
-        )
-        may_send = may.view_channel and (
-            may.send_messages_in_threads if in_thread else may.send_messages
-        )
-        may_reply = here and question.place.anchor and may_send
+        may_reply = here and question.place.anchor and self._may_send
         # Only the channel's route can make the answer a reply to the message that it is about.
         if not (self._is_press and may_reply and not question.private):
             at.token = interaction.token
             at.placeholder = not self._is_press
         reactions = self._relay.policy.reactions
         return DiscordSurface(self._rest, question, reactions, at, self.acknowledge)
+
+    @property
+    def _may_send(self) -> bool:
+        may = self._interaction.app_permissions
+        if isinstance(self._interaction.channel, discord.Thread):
+            return may.view_channel and may.send_messages_in_threads
+        return may.view_channel and may.send_messages
 
     async def _open(self, modal: discord.ui.Modal) -> bool:
         async with self._turn:
@@ -128,8 +124,8 @@ class MessageDialog:
     async def show_form(self, draft: Draft) -> bool:
         return False
 
-    async def ask_why(self, answer: str) -> None:
-        raise Refusal("Use the button under the answer.")
+    async def ask_why(self, answer: str) -> bool:
+        return False
 
     def surface(self, question: Question) -> DiscordSurface:
         at = Address(self._message.channel.id, self._message.id)

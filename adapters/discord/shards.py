@@ -11,6 +11,7 @@ from adapters.discord.invite import WHERE
 from adapters.discord.login import DiscordSettings, logged_in
 from bot.errors import ConfigError, PlatformError
 from bot.store import Peers
+from bot.tasks import end
 
 log = logging.getLogger(__name__)
 
@@ -66,9 +67,7 @@ class Shards:
         return False
 
     async def _close(self, shard: int) -> None:
-        task = self._mine.pop(shard)
-        task.cancel()
-        await asyncio.gather(task, return_exceptions=True)
+        await end(self._mine.pop(shard))
         self._online.discard(shard)
 
     async def _serve(self, shard: int) -> None:

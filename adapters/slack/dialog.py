@@ -11,7 +11,7 @@ from adapters.slack import blocks, modals
 from adapters.slack.api import Api, Refused
 from adapters.slack.surface import NO_PREVIEWS, SlackSurface
 from bot.chat import Button, Draft
-from bot.errors import PlatformError, RateLimited, Refusal, Unavailable
+from bot.errors import PlatformError, RateLimited, Unavailable
 from bot.policy import Reactions
 from bot.questions import Question
 from bot.text import pieces
@@ -36,9 +36,8 @@ class SlackDialog:
     async def show_form(self, draft: Draft) -> bool:
         return await self._open(modals.form(draft))
 
-    async def ask_why(self, answer: str) -> None:
-        if not await self._open(modals.comment(answer, self.channel)):
-            raise Refusal("The form did not open in time. Press again.")
+    async def ask_why(self, answer: str) -> bool:
+        return await self._open(modals.comment(answer, self.channel))
 
     def surface(self, question: Question) -> SlackSurface:
         return SlackSurface(self.api, question, self.reactions, self.tell)

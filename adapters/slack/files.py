@@ -54,14 +54,12 @@ async def download(api: Api, http: httpx.AsyncClient, file: Attachment, limit: i
         f"Slack would not hand over {file.name}. "
         "The operator has to give the bot the files:read scope, and reinstall it."
     )
-    if file.url == _EXTERNAL:
-        raise Refusal(f"{file.name} is stored outside Slack. Upload the file itself.")
     if file.url.startswith(_LOOK_UP):
         raise Refusal(f"{file.name} is deleted or hidden from the bot. Attach it again.")
     if not file.url:
         raise no_scope
     url = httpx.URL(file.url)
-    if not _trusted(url, api.client.base_url):
+    if file.url == _EXTERNAL or not _trusted(url, api.client.base_url):
         raise Refusal(f"{file.name} is stored outside Slack. Upload the file itself.")
     try:
         authorization = {"Authorization": f"Bearer {(await api.workspace()).token}"}
