@@ -9,17 +9,15 @@ import time
 from collections import deque
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from urllib.parse import urlencode, urlsplit
 
 import aiohttp
 from aiohttp import web
 
 from askrelay.sandbox.chat import Delivery
+from askrelay.sandbox.slack.host import Host
 from askrelay.sandbox.slack.wire import APP_ID, Json
-
-if TYPE_CHECKING:
-    from askrelay.sandbox.slack.service import Slack
 
 
 @dataclass
@@ -30,7 +28,7 @@ class Envelope(Delivery):
 
 
 class Courier:
-    def __init__(self, slack: "Slack") -> None:
+    def __init__(self, slack: Host) -> None:
         self._slack = slack
         self.sockets: deque[web.WebSocketResponse] = deque()
         self._tickets: set[str] = set()

@@ -3,7 +3,6 @@
 import io
 import mimetypes
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 from urllib.parse import quote
 
 from aiohttp import web
@@ -11,10 +10,8 @@ from PIL import Image
 
 from askrelay.sandbox.chat import File
 from askrelay.sandbox.server import Call
+from askrelay.sandbox.slack.host import Host
 from askrelay.sandbox.slack.wire import Json, Refusal
-
-if TYPE_CHECKING:
-    from askrelay.sandbox.slack.service import Slack
 
 
 @dataclass
@@ -27,7 +24,7 @@ class Stored:
 
 
 class Files:
-    def __init__(self, slack: "Slack") -> None:
+    def __init__(self, slack: Host) -> None:
         self._slack = slack
         self.stored: dict[str, Stored] = {}
         slack.app.router.add_get("/files/{id}/{rendition}/{name:.*}", self._download)

@@ -4,18 +4,15 @@ import re
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 from askrelay.sandbox.chat import File
 from askrelay.sandbox.slack import blocks, text
 from askrelay.sandbox.slack.files import Stored
+from askrelay.sandbox.slack.hub import Hub
 from askrelay.sandbox.slack.posts import Content, Post, Stream
 from askrelay.sandbox.slack.state import Channel, Install
 from askrelay.sandbox.slack.views import View
 from askrelay.sandbox.slack.wire import BOT_ID, BOT_USER, Json, Refusal, flag, present, require
-
-if TYPE_CHECKING:
-    from askrelay.sandbox.slack.service import Slack
 
 
 @dataclass(frozen=True)
@@ -37,7 +34,7 @@ def method(
 class Request:
     """One authenticated call."""
 
-    def __init__(self, slack: "Slack", install: Install, args: Json) -> None:
+    def __init__(self, slack: Hub, install: Install, args: Json) -> None:
         self.slack, self.state, self.install, self.args = slack, slack.state, install, args
 
     def joined(self, id: object, ts: object = None) -> Channel:

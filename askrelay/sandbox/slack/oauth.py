@@ -1,16 +1,13 @@
 """Installing the app, rotating its tokens, and removing it."""
 
 import secrets
-from typing import TYPE_CHECKING
 
+from askrelay.sandbox.slack.host import Host
 from askrelay.sandbox.slack.wire import APP_ID, BOT_USER, Json, Refusal, require
-
-if TYPE_CHECKING:
-    from askrelay.sandbox.slack.service import Slack
 
 
 class OAuth:
-    def __init__(self, slack: "Slack") -> None:
+    def __init__(self, slack: Host) -> None:
         self._slack, self._state = slack, slack.state
 
     def check_client(self, args: Json) -> None:

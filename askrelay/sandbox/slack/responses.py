@@ -3,18 +3,15 @@
 import secrets
 import time
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 from aiohttp import web
 
 from askrelay.sandbox.server import Call
 from askrelay.sandbox.slack import blocks
+from askrelay.sandbox.slack.host import Host
 from askrelay.sandbox.slack.posts import Content, Post
 from askrelay.sandbox.slack.state import Channel
 from askrelay.sandbox.slack.wire import Json, Refusal, flag, require
-
-if TYPE_CHECKING:
-    from askrelay.sandbox.slack.service import Slack
 
 
 @dataclass
@@ -29,7 +26,7 @@ class Responder:
 
 
 class Responses:
-    def __init__(self, slack: "Slack") -> None:
+    def __init__(self, slack: Host) -> None:
         self._slack = slack
         self._responders: dict[str, Responder] = {}
         slack.app.router.add_post("/respond/{key}", self._receive)

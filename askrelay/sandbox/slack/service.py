@@ -7,21 +7,17 @@ import math
 import secrets
 import time
 from collections.abc import Iterable
-from typing import Literal
 
 from aiohttp import web
 
 from askrelay.sandbox.chat import Delivery, Message
-from askrelay.sandbox.server import Call, StandIn, Window
-from askrelay.sandbox.slack.courier import Courier, Envelope
-from askrelay.sandbox.slack.files import Files
+from askrelay.sandbox.server import Call, Window
+from askrelay.sandbox.slack.courier import Envelope
+from askrelay.sandbox.slack.hub import Hub, RateLimited
 from askrelay.sandbox.slack.methods import METHODS, Request
-from askrelay.sandbox.slack.oauth import OAuth
-from askrelay.sandbox.slack.responses import Responses
-from askrelay.sandbox.slack.state import Install, State
+from askrelay.sandbox.slack.state import Install
 from askrelay.sandbox.slack.user import User
-from askrelay.sandbox.slack.views import View
-from askrelay.sandbox.slack.wire import APP_ID, BOT_USER, Json, Refusal, present, require
+from askrelay.sandbox.slack.wire import APP_ID, BOT_USER, Json, Refusal, require
 
 SCOPES = (
     "commands",
@@ -41,12 +37,7 @@ SCOPES = (
 )
 
 
-class _RateLimited(Exception):
-    def __init__(self, seconds: float) -> None:
-        self.seconds = seconds
-
-
-class Slack(StandIn):
+class Slack(Hub):
     bot_user = BOT_USER
 
     def __init__(
@@ -57,15 +48,11 @@ class Slack(StandIn):
         workspaces: int = 1,
         scopes: Iterable[str] | None = None,
     ) -> None:
-        super().__init__(latency=latency)
-        self.scopes = set(SCOPES if scopes is None else scopes)
-        self.limits = _limits() if rates else {}
-        # Seconds to acknowledge a payload or to use a trigger.
-        self.deadline = 3.0
-        # Set to a loopback URL to get signed requests there in place of Socket Mode.
-        self.request_url: str | None = None
-        self.file_shape: Literal["hosted", "connect", "external"] = "hosted"
-        self.state = State()
+        super().__init__(
+            latency=latency,
+            scopes=SCOPES if scopes is None else scopes,
+            limits=_limits() if rates else {},
+        )
         self.messages = self.state.messages
         self.bot_tokens = {
             f"T{n}": self.state.issue(Install(self.state.workspace(f"T{n}")))
@@ -73,15 +60,7 @@ class Slack(StandIn):
         }
         self.bot_token = self.bot_tokens["T1"]
         self.app_token = f"xapp-1-{secrets.token_hex(12)}"
-        self.client_id = "1000.2000"
-        self.client_secret, self.signing_secret = secrets.token_hex(16), secrets.token_hex(16)
-        self.courier, self.files = Courier(self), Files(self)
-        self.oauth, self.responses = OAuth(self), Responses(self)
         self.app.router.add_route("*", "/api/{method}", self._call)
-
-    async def __aexit__(self, *_: object) -> None:
-        await self.courier.close()
-        await super().__aexit__()
 
     @property
     def api_url(self) -> str:
@@ -156,9 +135,6 @@ class Slack(StandIn):
     async def drop_sockets(self) -> None:
         await self.courier.drop_sockets()
 
-    async def send_event(self, event: Json, workspace: str = "T1") -> Delivery:
-        return await self.courier.deliver(self._envelope(event, workspace))
-
     async def redeliver(self, delivery: Delivery) -> Delivery:
         if not isinstance(delivery, Envelope) or delivery.kind != "events_api":
             raise ValueError("Slack only redelivers events.")
@@ -166,56 +142,8 @@ class Slack(StandIn):
         again.attempt = delivery.attempt + 1
         return await self.courier.deliver(again)
 
-    def announce(self, event: Json, workspace: str) -> None:
-        """Send an event without waiting for its ack."""
-        self.courier.spawn(self.courier.deliver(self._envelope(event, workspace)))
-
-    def installed(self, workspace: str) -> tuple[str | None, bool]:
-        """The workspace's Grid, and whether the app is installed for all of it."""
-        grid = self.state.workspace(workspace).enterprise
-        return grid, grid in self.state.org_wide
-
-    def view_json(self, view: View) -> Json:
-        return view.json(lambda file: self.files.share(file, view.workspace))
-
-    def require_scope(self, scope: str) -> None:
-        if scope not in self.scopes:
-            raise Refusal("missing_scope", needed=scope, provided=",".join(sorted(self.scopes)))
-
-    def spend(self, *buckets: tuple[str, str]) -> None:
-        """Count one call in each (limit, key), or in none if any of them is spent."""
-        windows = [(self.limits[name], key) for name, key in buckets if name in self.limits]
-        if waits := [
-            window.reset_after(key) for window, key in windows if not window.remaining(key)
-        ]:
-            raise _RateLimited(max(waits))
-        for window, key in windows:
-            window.take(key)
-
     def failure(self, status: int) -> web.StreamResponse:
         return _too_many(1) if status == 429 else super().failure(status)
-
-    def _envelope(self, event: Json, workspace: str) -> Envelope:
-        grid, org_wide = self.installed(workspace)
-        authorization = {
-            "enterprise_id": grid,
-            "team_id": None if org_wide else workspace,
-            "user_id": BOT_USER,
-            "is_bot": True,
-            "is_enterprise_install": org_wide,
-        }
-        payload = {
-            "type": "event_callback",
-            "team_id": workspace,
-            "api_app_id": APP_ID,
-            "event": {"event_ts": self.state.new_ts(), **event},
-            "event_id": self.state.new_id("Ev"),
-            "event_time": int(time.time()),
-            "authorizations": [authorization],
-            "is_ext_shared_channel": event.get("user_team", workspace) != workspace,
-            **present(enterprise_id=grid),
-        }
-        return Envelope(time.monotonic(), payload=payload)
 
     async def _call(self, request: web.Request) -> web.StreamResponse:
         name, args = request.match_info["method"], await _arguments(request)
@@ -228,7 +156,7 @@ class Slack(StandIn):
             except Refusal as refusal:
                 call.error = refusal.error
                 reply = {"ok": False, "error": refusal.error, **refusal.fields}
-            except _RateLimited as limited:
+            except RateLimited as limited:
                 call.error = "ratelimited"
                 return _too_many(limited.seconds)
             scopes = {"x-oauth-scopes": ",".join(sorted(self.scopes))}

@@ -2,12 +2,13 @@
 
 import time
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from askrelay.sandbox.chat import Delivery, File, Message, Modal, Version
 from askrelay.sandbox.server import Call
 from askrelay.sandbox.slack import blocks
 from askrelay.sandbox.slack.courier import Envelope
+from askrelay.sandbox.slack.hub import Hub
 from askrelay.sandbox.slack.posts import Content, Post
 from askrelay.sandbox.slack.responses import Responder
 from askrelay.sandbox.slack.state import Channel, Person, Trigger
@@ -15,12 +16,9 @@ from askrelay.sandbox.slack.text import escape
 from askrelay.sandbox.slack.views import Value, View
 from askrelay.sandbox.slack.wire import APP_ID, BOT_USER, Json, Refusal, present
 
-if TYPE_CHECKING:
-    from askrelay.sandbox.slack.service import Slack
-
 
 class User:
-    def __init__(self, slack: "Slack", person: Person, channel: Channel) -> None:
+    def __init__(self, slack: Hub, person: Person, channel: Channel) -> None:
         self._slack, self._state, self._person = slack, slack.state, person
         self.id, self.channel, self.workspace = person.id, channel.id, channel.workspace
 

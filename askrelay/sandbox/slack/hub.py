@@ -1,0 +1,78 @@
+"""The parts joined up, for the bot's calls and people's acts to work on."""
+
+import time
+from collections.abc import Iterable
+
+from askrelay.sandbox.chat import Delivery
+from askrelay.sandbox.server import Window
+from askrelay.sandbox.slack.courier import Courier, Envelope
+from askrelay.sandbox.slack.files import Files
+from askrelay.sandbox.slack.host import Host
+from askrelay.sandbox.slack.oauth import OAuth
+from askrelay.sandbox.slack.responses import Responses
+from askrelay.sandbox.slack.views import View
+from askrelay.sandbox.slack.wire import APP_ID, BOT_USER, Json, present
+
+
+class RateLimited(Exception):
+    def __init__(self, seconds: float) -> None:
+        self.seconds = seconds
+
+
+class Hub(Host):
+    def __init__(self, *, latency: float, scopes: Iterable[str], limits: dict[str, Window]) -> None:
+        super().__init__(latency=latency, scopes=scopes)
+        self.limits = limits
+        self.courier, self.files = Courier(self), Files(self)
+        self.oauth, self.responses = OAuth(self), Responses(self)
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.courier.close()
+        await super().__aexit__()
+
+    async def send_event(self, event: Json, workspace: str = "T1") -> Delivery:
+        return await self.courier.deliver(self._envelope(event, workspace))
+
+    def announce(self, event: Json, workspace: str) -> None:
+        """Send an event without waiting for its ack."""
+        self.courier.spawn(self.courier.deliver(self._envelope(event, workspace)))
+
+    def installed(self, workspace: str) -> tuple[str | None, bool]:
+        """The workspace's Grid, and whether the app is installed for all of it."""
+        grid = self.state.workspace(workspace).enterprise
+        return grid, grid in self.state.org_wide
+
+    def view_json(self, view: View) -> Json:
+        return view.json(lambda file: self.files.share(file, view.workspace))
+
+    def spend(self, *buckets: tuple[str, str]) -> None:
+        """Count one call in each (limit, key), or in none if any of them is spent."""
+        windows = [(self.limits[name], key) for name, key in buckets if name in self.limits]
+        if waits := [
+            window.reset_after(key) for window, key in windows if not window.remaining(key)
+        ]:
+            raise RateLimited(max(waits))
+        for window, key in windows:
+            window.take(key)
+
+    def _envelope(self, event: Json, workspace: str) -> Envelope:
+        grid, org_wide = self.installed(workspace)
+        authorization = {
+            "enterprise_id": grid,
+            "team_id": None if org_wide else workspace,
+            "user_id": BOT_USER,
+            "is_bot": True,
+            "is_enterprise_install": org_wide,
+        }
+        payload = {
+            "type": "event_callback",
+            "team_id": workspace,
+            "api_app_id": APP_ID,
+            "event": {"event_ts": self.state.new_ts(), **event},
+            "event_id": self.state.new_id("Ev"),
+            "event_time": int(time.time()),
+            "authorizations": [authorization],
+            "is_ext_shared_channel": event.get("user_team", workspace) != workspace,
+            **present(enterprise_id=grid),
+        }
+        return Envelope(time.monotonic(), payload=payload)
