@@ -11,13 +11,13 @@ from adapters.http import new_client
 from askrelay.backends import build_app, meet
 from askrelay.config.config import Config
 from askrelay.config.environment import read_bytes, suggestion
-from bot import request
 from bot.answer import Answer, State
+from bot.answering.generation import Generation
+from bot.answering.preparation import Preparation, check
 from bot.apps import App
+from bot.asking.inline import split_inputs
 from bot.errors import ConfigError, MissingInputs, Refusal
 from bot.forms import fold
-from bot.generation import Generation
-from bot.inline import split_inputs
 from bot.markdown.reasoning import hide_reasoning
 from bot.questions import Attachment, Person, Place, Question
 from bot.text import megabytes
@@ -46,7 +46,7 @@ async def ask(config: Config, words: Sequence[str], files: Sequence[Path]) -> bo
         )
         question = Question("", _ASKER, Place(""), app.name, text, values, attachments)
         try:
-            request.check(app, question, config.settings.limits)
+            check(app, question, config.settings.limits)
         except MissingInputs as missing:
             example = " ".join(f"{name}=…" for name in missing.problems)
             raise Refusal(f"{missing} Start the text with {example}") from None
@@ -55,7 +55,7 @@ async def ask(config: Config, words: Sequence[str], files: Sequence[Path]) -> bo
 
 async def _answer(app: App, question: Question, config: Config) -> bool:
     answer = Answer(question, _ASKER.key)
-    preparation = request.Preparation(app, question, answer.user, config.settings.limits)
+    preparation = Preparation(app, question, answer.user, config.settings.limits)
     generation = Generation(answer, app, config.settings, save=lambda: None)
     generating = asyncio.create_task(generation.run(lambda: preparation.request(_read)))
     try:

@@ -54,9 +54,9 @@ def _metrics(relay: Relay, platforms: Sequence[Monitored]) -> CollectorRegistry:
             first.labels(app).observe(answer.first_text_seconds)
 
     relay.runner.on_close.append(count)
-    line = relay.runner.line
-    gauge("answers_running", "Answers being generated").set_function(lambda: line.running)
-    gauge("answers_queued", "Questions waiting for a turn").set_function(lambda: line.waiting)
+    queue = relay.runner.queue
+    gauge("answers_running", "Answers being generated").set_function(lambda: queue.running)
+    gauge("answers_queued", "Questions waiting for a turn").set_function(lambda: queue.waiting)
     gauge("strain", "How many times edits are slowed for lack of CPU").set_function(
         lambda: relay.budget.strain
     )

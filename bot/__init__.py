@@ -1,1 +1,5 @@
 """The core: apps, answers and votes, with no knowledge of any SDK, HTTP or SQL."""
+
+from bot import moved
+
+moved.install()

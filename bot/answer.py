@@ -63,6 +63,10 @@ class Answer:
         return self.state is not State.WRITING
 
     @property
+    def last_page(self) -> str | None:
+        return self.pages[-1] if self.pages else None
+
+    @property
     def raw_text(self) -> str:
         if len(self._chunks) != 1:
             self._chunks = ["".join(self._chunks)]

@@ -2,14 +2,14 @@
 
 import asyncio
 
+from bot.answering.runner import Runner
 from bot.apps import Catalog
+from bot.asking.controls import Controls
+from bot.asking.intake import Intake
 from bot.budget import Budget
-from bot.controls import Controls
-from bot.intake import Intake
 from bot.policy import Policy
-from bot.runner import Runner
+from bot.rating.votes import Votes
 from bot.store import AnswerStore, Peers, VoteStore
-from bot.votes import Votes
 
 
 class Relay:

@@ -9,9 +9,9 @@ from sqlalchemy import select
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from bot.backend import Rating
+from bot.rating.votes import latest, verdict
 from bot.store import Ballot, Mark, Peers
 from bot.tasks import uninterrupted
-from bot.votes import latest, verdict
 from storage.database import Database
 from storage.tables import answers, comments, marks, outbox, pages
 

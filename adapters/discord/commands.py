@@ -11,10 +11,10 @@ import discord
 
 from adapters.discord.api import call
 from bot.apps import App
+from bot.asking.modal import PRIVATE, TEXT
 from bot.backend import Profile, Slot
 from bot.errors import PageRefused
 from bot.forms import Field, option_key
-from bot.sheet import PRIVATE, TEXT
 from bot.text import shorten
 
 log = logging.getLogger(__name__)

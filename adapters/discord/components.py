@@ -10,10 +10,10 @@ from typing import Any
 import discord
 from discord import ui
 
-from bot import sheet
+from bot.asking import modal
+from bot.asking.controls import COMMENT_LENGTH
 from bot.backend import Slot
 from bot.chat import Action, Button, Draft
-from bot.controls import COMMENT_LENGTH
 from bot.forms import Field, Value, option_key
 from bot.questions import Attachment
 from bot.text import shorten
@@ -35,31 +35,31 @@ def buttons(row: Sequence[Button]) -> ui.View:
 
 def form(draft: Draft) -> ui.Modal:
     """Five rows at a time. If more are required, the next five follow behind a button."""
-    rows = sheet.rows(draft, most=5, longest=_LONGEST, redraws=False)
+    rows = modal.rows(draft, most=5, longest=_LONGEST, redraws=False)
     if not rows:
-        rows = [sheet.Row(sheet.PRIVATE, Field("", "Only I can see the answer", "checkbox"))]
+        rows = [modal.Row(modal.PRIVATE, Field("", "Only I can see the answer", "checkbox"))]
     title = "Ask" if draft.choices else draft.app.profile.title.strip() or draft.app.name
     return _modal(f"{FORM}:{draft.id}:{draft.app.name}", title, rows)
 
 
 def comment(answer: str) -> ui.Modal:
     field = Field(COMMENT, "What was good or bad about it?", "paragraph", max_length=COMMENT_LENGTH)
-    return _modal(f"{COMMENT}:{answer}", "Tell us why", [sheet.Row(COMMENT, field, required=True)])
+    return _modal(f"{COMMENT}:{answer}", "Tell us why", [modal.Row(COMMENT, field, required=True)])
 
 
-def _modal(id: str, title: str, rows: Sequence[sheet.Row]) -> ui.Modal:
-    modal = ui.Modal(title=shorten(title, 45), custom_id=id)
+def _modal(id: str, title: str, rows: Sequence[modal.Row]) -> ui.Modal:
+    window = ui.Modal(title=shorten(title, 45), custom_id=id)
     for row in rows:
         options = row.control.options if isinstance(row.control, Field) else ()
         # A menu that is too long becomes a text box, and this says what to type into it.
         hint = shorten("One of: " + ", ".join(options), 100) if len(options) > _MENU else None
         label = shorten(row.control.label, 45)
-        modal.add_item(ui.Label(text=label, description=hint, component=_component(row)))
-    modal.stop()
-    return modal
+        window.add_item(ui.Label(text=label, description=hint, component=_component(row)))
+    window.stop()
+    return window
 
 
-def _component(row: sheet.Row) -> ui.Item[Any]:
+def _component(row: modal.Row) -> ui.Item[Any]:
     control, value, id, required = row.control, row.value, row.id, row.required
     if isinstance(control, Slot):
         most = min(control.count, 10)
@@ -93,7 +93,7 @@ def read(data: Mapping[str, Any]) -> tuple[dict[str, Value], dict[str, list[Atta
     files = {}
     for state in _inputs(data["components"]):
         id, chosen = state["custom_id"], state.get("values") or []
-        if id.startswith(sheet.FILES):
+        if id.startswith(modal.FILES):
             files[id] = [attachment(data["resolved"]["attachments"][file]) for file in chosen]
         else:
             value = chosen[0] if chosen else state.get("value")

@@ -14,13 +14,13 @@ from adapters.discord.api import call
 from adapters.discord.commands import FREE_TEXT, MENU, PRIVATELY, Command, Commands, choices
 from adapters.discord.dialogs import InteractionDialog, MessageDialog
 from adapters.discord.text import decode
-from bot import sheet
+from bot.asking import modal
 from bot.backend import Slot
 from bot.chat import Action, Button
-from bot.emoji import rating_of
 from bot.errors import Refusal
 from bot.forms import Field, Value, fold
 from bot.questions import Person, Place, Question
+from bot.rating.emoji import rating_of
 from bot.relay import Relay
 from bot.store import Mark
 from bot.tasks import Tasks
@@ -134,9 +134,9 @@ class Events:
                     await controls.comment(answer, text, event, person, dialog)
                 case discord.InteractionType.modal_submit, [components.FORM, id, app]:
                     given, files = components.read(data)
-                    dialog.private = bool(given.get(sheet.PRIVATE))
-                    draft = await intake.resume(id, person, str(given.get(sheet.APP) or app))
-                    question = sheet.submitted(draft, event, given, files)
+                    dialog.private = bool(given.get(modal.PRIVATE))
+                    draft = await intake.resume(id, person, str(given.get(modal.APP) or app))
+                    question = modal.submitted(draft, event, given, files)
                     dialog.private = question.private
                     await intake.ask(question, dialog)
                 case _ if data.get("name") == MENU:

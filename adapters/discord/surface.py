@@ -17,10 +17,10 @@ from adapters.discord.text import DIALECT, content
 from bot.backend import File, Rating
 from bot.budget import Rate
 from bot.chat import Button, Frame, Rates
-from bot.emoji import choices
 from bot.errors import Forbidden, MessageGone, PlatformError, Uneditable
 from bot.policy import Reactions
 from bot.questions import Question
+from bot.rating.emoji import choices
 
 TOKEN_SECONDS = 14.5 * 60
 # The token has expired or was never acknowledged, or its follow-ups are used up.

@@ -12,11 +12,11 @@ from adapters.slack.files import attachments, described
 from adapters.slack.manifest import PRIVATE_COMMAND, command_for
 from adapters.slack.people import People
 from adapters.slack.text import decode, unnamed_users, whole_text
-from bot import sheet
+from bot.asking import modal
 from bot.chat import Button
-from bot.emoji import rating_of
 from bot.errors import Refusal
 from bot.questions import Person, Place, Question
+from bot.rating.emoji import rating_of
 from bot.relay import Relay
 from bot.store import Mark
 
@@ -49,7 +49,7 @@ class Incoming:
                 await self._api.workspaces.remove(self._api.enterprise, self._api.team)
             case {"type": "message_action"}:
                 await self._shortcut(body)
-            case {"type": "block_actions", "actions": [{"action_id": sheet.APP}]}:
+            case {"type": "block_actions", "actions": [{"action_id": modal.APP}]}:
                 await self._pick_app(body)
             case {"type": "block_actions", "actions": [{"action_id": str(id)}]}:
                 if button := Button.parse(id):
@@ -137,7 +137,7 @@ class Incoming:
             before = await intake.resume(id, person, shown)
             draft = await intake.resume(id, person, body["actions"][0]["selected_option"]["value"])
             main = before.app.profile.form.main(before.question.values)
-            text = modals.read(view)[0].get(sheet.INPUT + main.name if main else sheet.TEXT)
+            text = modals.read(view)[0].get(modal.INPUT + main.name if main else modal.TEXT)
             if text:
                 draft = replace(draft, question=replace(draft.question, text=str(text)))
             await self._api.send("views.update", view_id=view["id"], view=modals.form(draft))
@@ -148,7 +148,7 @@ class Incoming:
         async with intake.explaining(event, dialog):
             id, app = modals.draft_and_app(view)
             draft = await intake.resume(id, person, app)
-            question = sheet.submitted(draft, f"slack:{view['id']}", *modals.read(view))
+            question = modal.submitted(draft, f"slack:{view['id']}", *modals.read(view))
             question = replace(
                 question, attachments=await described(self._api, question.attachments)
             )

@@ -6,10 +6,10 @@ from typing import Any
 
 from adapters.slack.blocks import Block, context, plain
 from adapters.slack.files import attachments
-from bot import sheet
+from bot.asking import modal
+from bot.asking.controls import COMMENT_LENGTH
 from bot.backend import Slot
 from bot.chat import Draft
-from bot.controls import COMMENT_LENGTH
 from bot.errors import InvalidInputs, Refusal
 from bot.forms import Field, Value, option_key
 from bot.questions import Attachment
@@ -22,7 +22,7 @@ _MENU = 100
 
 def form(draft: Draft) -> dict[str, Any]:
     app, profile = draft.app, draft.app.profile
-    rows = sheet.rows(draft, most=MOST_ROWS, longest=LONGEST, redraws=True)
+    rows = modal.rows(draft, most=MOST_ROWS, longest=LONGEST, redraws=True)
     blocks = [_input(row, app.name) for row in rows]
     blocks.insert(1 if draft.choices else 0, context([plain(app.description, 500)["text"]]))
     if profile.disclaimer:
@@ -33,7 +33,7 @@ def form(draft: Draft) -> dict[str, Any]:
 
 def comment(answer: str, channel: str) -> dict[str, Any]:
     field = Field(COMMENT, "What was good or bad about it?", "paragraph", max_length=COMMENT_LENGTH)
-    blocks = [_input(sheet.Row(COMMENT, field, required=True), "")]
+    blocks = [_input(modal.Row(COMMENT, field, required=True), "")]
     return _modal(COMMENT, "Tell us why", "Send", blocks, f"{answer} {channel}")
 
 
@@ -67,7 +67,7 @@ def errors(view: Mapping[str, Any], refusal: Refusal) -> dict[str, str]:
     blocks = {id: block for block, actions in view["state"]["values"].items() for id in actions}
     placed: dict[str, str] = {}
     for name, problem in problems.items():
-        rows = (sheet.INPUT + name, sheet.FILES + name, *blocks)
+        rows = (modal.INPUT + name, modal.FILES + name, *blocks)
         block = next(blocks[row] for row in rows if row in blocks)
         placed[block] = f"{placed.get(block, '')} {problem}".strip()
     return placed
@@ -90,15 +90,15 @@ def _modal(id: str, title: str, submit: str, blocks: list[Block], metadata: str)
     }
 
 
-def _input(row: sheet.Row, app: str) -> Block:
+def _input(row: modal.Row, app: str) -> Block:
     # Slack keeps what is typed into a block whose ID stays, so each app has blocks of its own.
-    shared = row.id in (sheet.APP, sheet.PRIVATE, sheet.KEEP_FILES)
+    shared = row.id in (modal.APP, modal.PRIVATE, modal.KEEP_FILES)
     return {
         "type": "input",
         "block_id": row.id if shared else f"{app}:{row.id}",
         "label": plain(row.control.label, 2000),
         "optional": not row.required,
-        "dispatch_action": row.id == sheet.APP,
+        "dispatch_action": row.id == modal.APP,
         "element": {"action_id": row.id} | _element(row.control, row.value),
     }
 

@@ -12,10 +12,10 @@ from adapters.slack.text import DIALECT
 from bot.backend import File, Rating
 from bot.budget import Rate
 from bot.chat import Button, Frame, Rates
-from bot.emoji import choices
 from bot.errors import Forbidden, PlatformError, Uneditable
 from bot.policy import Reactions
 from bot.questions import Question
+from bot.rating.emoji import choices
 
 NO_PREVIEWS = {"unfurl_links": False, "unfurl_media": False}
 _DIVERTED = "I cannot post in that conversation, so the answer is in your direct messages with me."

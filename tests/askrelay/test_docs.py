@@ -12,8 +12,8 @@ from askrelay.cli import app
 from askrelay.config.config import Config
 from askrelay.config.environment import VARIABLES
 from askrelay.config.schema import Settings
+from bot.asking.inline import split_inputs
 from bot.forms import Field, Form
-from bot.inline import split_inputs
 
 ROOT = Path(__file__).parents[2]
 PAGES = {

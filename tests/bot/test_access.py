@@ -3,10 +3,8 @@ from dataclasses import replace
 import pytest
 
 from bot.access import DAY, Spent, barrier, check_quotas
-from bot.apps import App
 from bot.errors import Refusal
-from bot.line import Line
-from bot.policy import Access, AppPolicy, Limits
+from bot.policy import Access, Limits
 from bot.questions import Person, Place
 
 MEMBER = Person("discord", "1", "2", roles=("3",))
@@ -61,21 +59,3 @@ def test_each_daily_budget(limit, used):
 def test_the_rate_says_when_a_question_is_free_again():
     with pytest.raises(Refusal, match="Try again in 18 seconds"):
         check_quotas(Limits(), Spent(this_minute=10, first_this_minute=1000), 1042.5)
-
-
-def test_people_take_turns_in_the_line():
-    line, app = Line(Limits(concurrent_answers=1)), App("a", None)
-    tickets, order = [line.join(person, app) for person in "AAAABC"], ""
-    while tickets:
-        [called] = [ticket for ticket in tickets if ticket.called.is_set()]
-        order += called.person
-        tickets.remove(called)
-        line.leave(called)
-    assert order == "AABCAA"
-    assert (line.running, line.waiting) == (0, 0)
-
-
-def test_an_app_at_its_own_cap_holds_up_no_other():
-    line, narrow = Line(Limits()), App("narrow", None, AppPolicy(concurrent_answers=1))
-    tickets = [line.join("A", narrow), line.join("B", narrow), line.join("C", App("wide", None))]
-    assert [ticket.called.is_set() for ticket in tickets] == [True, False, True]

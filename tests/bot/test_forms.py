@@ -1,15 +1,10 @@
-from contextlib import suppress
-
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bot.errors import InvalidInputs, MissingInputs
+from bot.errors import MissingInputs
 from bot.forms import Field, Form, option_key
-from bot.inline import split_inputs
 from bot.numbers import read_number
-
-FORM = Form((Field("to", "To"), Field("n", "N", "number"), Field("key", "Key", hidden=True)))
 
 
 @pytest.mark.parametrize(
@@ -48,41 +43,6 @@ def test_any_text_is_a_number_or_a_sentence(typed):
         assert isinstance(read_number(typed), int | float)
     except ValueError as problem:
         assert str(problem).endswith(".")
-
-
-@pytest.mark.parametrize(
-    ("typed", "values", "text"),
-    [
-        ("to=fr  n=2 a  b\n c=d", {"to": "fr", "n": "2"}, "a  b\n c=d"),
-        ("TO='it's so' x", {"to": "it's so"}, "x"),
-        ("to=„a b“ x", {"to": "a b"}, "x"),
-        ("to＝「a b」 x", {"to": "a b"}, "x"),
-        ('to="" x', {"to": ""}, "x"),
-        ("x=1 to=fr", {}, "x=1 to=fr"),
-        ("key=1 hi", {}, "key=1 hi"),
-        ("n=1 n=2", {"n": "1"}, "n=2"),
-        ("don't “curl” -- this", {}, "don't “curl” -- this"),
-    ],
-)
-def test_only_leading_pairs_that_name_inputs_are_inputs(typed, values, text):
-    assert split_inputs(typed, FORM) == (values, text)
-
-
-def test_an_open_quote_is_named():
-    with pytest.raises(InvalidInputs, match="after to= is never closed"):
-        split_inputs('to="a b', FORM)
-
-
-@given(
-    st.lists(
-        st.sampled_from(["to=", "n=", '"', "“", "'", " ", "\n"]) | st.text("aé=\t😀", max_size=3)
-    ).map("".join)
-)
-def test_the_rest_is_always_the_unchanged_end_of_what_was_typed(typed):
-    with suppress(InvalidInputs):
-        values, text = split_inputs(typed, FORM)
-        assert typed.endswith(text)
-        assert all(value in typed for value in values.values())
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,8 @@ import asyncio
 import pytest
 
 from askrelay.sandbox.server import until
+from bot.answering.runner import REPAIR_SECONDS
 from bot.errors import StoreError
-from bot.runner import REPAIR_SECONDS
 from tests.world import Bot, discord_only, held, rating, slack_only, small_print
 
 
@@ -19,7 +19,7 @@ async def peer(bot, postgres_url):
 
 
 def running(*replicas):
-    return [replica.service.relay.runner.line.running for replica in replicas]
+    return [replica.service.relay.runner.queue.running for replica in replicas]
 
 
 @slack_only

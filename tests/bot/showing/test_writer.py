@@ -11,10 +11,10 @@ from bot.answer import Answer, State
 from bot.budget import Budget, Rate, Spending, now
 from bot.chat import Rates
 from bot.errors import ContentBlocked, PageRefused, RateLimited, Unavailable, Uneditable
-from bot.layout import Layout
 from bot.markdown.dialect import Dialect
 from bot.questions import Person, Place, Question
-from bot.writer import Writer
+from bot.showing.layout import Layout
+from bot.showing.writer import Writer
 
 EVERYONE = Rate("global", 50, 1)
 

@@ -1,4 +1,4 @@
-"""The concurrency caps, and the bounded line in front of them. People take turns in it."""
+"""The concurrency caps, and the bounded queue in front of them. People take turns in it."""
 
 import asyncio
 from collections import Counter
@@ -16,7 +16,7 @@ class Ticket:
     called: asyncio.Event = field(default_factory=asyncio.Event)
 
 
-class Line:
+class Queue:
     def __init__(self, limits: Limits) -> None:
         self._limits = limits
         self._running: Counter[str] = Counter()
@@ -65,3 +65,6 @@ class Line:
         self._waiting[ticket.person].remove(ticket)
         if not self._waiting[ticket.person]:
             del self._waiting[ticket.person]
+
+
+Line = Queue  # Kept because it was released under this name.

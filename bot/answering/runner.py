@@ -10,20 +10,20 @@ from typing import Any
 
 from bot.access import DAY, check_quotas
 from bot.answer import Answer, State, nap
+from bot.answering.generation import Generation, TimedOut, stop
+from bot.answering.preparation import Preparation
+from bot.answering.queue import Queue, Ticket
+from bot.answering.speech import Speech
 from bot.apps import App, Catalog
 from bot.backend import Request
 from bot.budget import Budget
 from bot.chat import Platform, Surface
 from bot.errors import Refusal, StoreError
-from bot.generation import Generation, TimedOut, stop
-from bot.layout import Layout
-from bot.line import Line, Ticket
 from bot.policy import Policy
-from bot.request import Preparation
-from bot.speech import Speech
+from bot.showing.layout import Layout
+from bot.showing.writer import Writer
 from bot.store import AnswerStore, Peers
 from bot.tasks import Tasks, insist
-from bot.writer import Writer
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +43,7 @@ class Runner:
         self._budget = budget
         self.platforms: dict[str, Platform] = {}
         self.on_close: list[Callable[[Answer], None]] = []
-        self.line = Line(policy.limits)
+        self.queue = Queue(policy.limits)
         self.speech = Speech()
         self._live: dict[str, Answer] = {}
         self._tasks, self._errands = Tasks(), Tasks()
@@ -51,11 +51,16 @@ class Runner:
         self._closing = False
         peers.subscribe("stop", lambda _, id: self._stop_here(id))
 
+    @property
+    def line(self) -> Queue:
+        """Kept because the queue was released under this name."""
+        return self.queue
+
     async def start(self, answer: Answer, app: App, surface: Surface) -> None:
         """Returns once the question is stored: from then on it ends in an answer or a reason."""
         if self._closing:
             raise Refusal("The bot is restarting. Ask again in a minute.")
-        ticket = self.line.join(answer.question.asker.key, app)
+        ticket = self.queue.join(answer.question.asker.key, app)
         answer.address = surface.address
         self._live[answer.id] = answer
         admitted = False
@@ -64,7 +69,7 @@ class Runner:
             admitted = await self._store.admit(answer, quotas)
         finally:
             if not admitted:
-                self.line.leave(ticket)
+                self.queue.leave(ticket)
                 del self._live[answer.id]
         if admitted:
             work = self._generate(answer, app, ticket)
@@ -176,7 +181,7 @@ class Runner:
 
     async def _generate(self, answer: Answer, app: App, ticket: Ticket) -> None:
         try:
-            await self._wait_in_line(answer, ticket)
+            await self._wait_in_queue(answer, ticket)
             if answer.ended:
                 return
             generation = Generation(
@@ -184,12 +189,12 @@ class Runner:
             )
             await generation.run(partial(self._prepare, answer, app))
         finally:
-            self.line.leave(ticket)
+            self.queue.leave(ticket)
         if answer.state is State.DONE:
             self._budget.learn_length((answer.seconds or 0) - (answer.first_text_seconds or 0))
             self.speech.remember(answer.id, bytes(generation.audio))
 
-    async def _wait_in_line(self, answer: Answer, ticket: Ticket) -> None:
+    async def _wait_in_queue(self, answer: Answer, ticket: Ticket) -> None:
         if ticket.called.is_set():
             return
         answer.wait_for("Many people are asking. Waiting for a turn…")

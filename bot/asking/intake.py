@@ -8,17 +8,17 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import replace
 
-from bot import request
 from bot.answer import Answer, new_id
+from bot.answering import preparation
+from bot.answering.runner import Runner
 from bot.apps import App, Catalog
+from bot.asking.help import help_text
+from bot.asking.inline import split_inputs
 from bot.chat import Action, Button, Dialog, Draft
 from bot.errors import BackendError, MissingInputs, Refusal, StoreError
 from bot.forms import fold
-from bot.help import help_text
-from bot.inline import split_inputs
 from bot.policy import Policy
 from bot.questions import Person, Question
-from bot.runner import Runner
 from bot.store import AnswerStore
 
 log = logging.getLogger(__name__)
@@ -97,7 +97,7 @@ class Intake:
 
     def check(self, question: Question) -> None:
         """Raises `InvalidInputs` by name, for a form that shows errors beside its fields."""
-        request.check(self._admitted(question), question, self._policy.limits)
+        preparation.check(self._admitted(question), question, self._policy.limits)
 
     @asynccontextmanager
     async def explaining(self, event: str, dialog: Dialog) -> AsyncIterator[None]:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from bot.answer import Answer, State
+from bot.backend import File
 from bot.chat import Action, Button, Frame
 from bot.markdown.dialect import Dialect
 from bot.markdown.pages import Pager
@@ -61,6 +62,14 @@ class Layout:
             frames.append(Frame(self.key(len(frames)), ""))
         frames[-1] = replace(frames[-1], footer=footer, buttons=self._buttons(has_text))
         return frames
+
+    def files(self) -> list[File]:
+        """What goes below the last frames."""
+        if not (self._answer.ended and self.overflows):
+            return []
+        # Named after the answer, so that it can be found again.
+        name = f"answer-{self._answer.id[:8]}.md"
+        return [File(name, self.whole_text().encode(), "text/markdown")]
 
     def _status(self, body: str, thinking: bool) -> str:
         if self.overflows:

@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 
 from bot.access import moderates
 from bot.answer import Answer
+from bot.answering.runner import Runner
 from bot.apps import App, Catalog
+from bot.asking.intake import Intake
 from bot.backend import Rating
 from bot.chat import Action, Button, Dialog
 from bot.errors import PlatformError, Refusal
-from bot.intake import Intake
 from bot.questions import Person, Question
-from bot.runner import Runner
+from bot.rating.votes import Votes
 from bot.store import AnswerStore, Mark
-from bot.votes import Votes
 
 COMMENT_LENGTH = 1000
 _TOO_LATE = "The form did not open in time. Press again."

@@ -1,0 +1,1 @@
+"""An event becomes a question, a form or a refusal."""

@@ -1,0 +1,1 @@
+"""What people think of an answer, and how that reaches its app."""

@@ -1,0 +1,89 @@
+"""An answer's messages as they stand, and the calls that change them."""
+
+import logging
+from contextlib import suppress
+
+from bot.answer import Answer
+from bot.backend import File
+from bot.chat import Frame, Surface
+from bot.errors import Forbidden, MessageGone, PlatformError, StoreError, Uneditable
+from bot.showing.lost import LostPosts
+from bot.showing.turns import Turns
+from bot.store import AnswerStore
+
+log = logging.getLogger(__name__)
+
+
+class Messages:
+    def __init__(
+        self, answer: Answer, surface: Surface, store: AnswerStore, turns: Turns, lost: LostPosts
+    ) -> None:
+        self._answer, self._surface, self._store = answer, surface, store
+        self._turns, self._lost = turns, lost
+        # What each message shows. None where that is not known.
+        self.shown: list[Frame | None] = [None] * len(answer.pages)
+        self.attached: set[str] = set()
+        # Pages that could not be edited any more, and are posted anew.
+        self._abandoned: list[str] = []
+
+    @property
+    def wordless(self) -> bool:
+        return not any(frame and frame.body for frame in self.shown)
+
+    @property
+    def unfinished(self) -> bool:
+        """Whether the last message may still be waiting for its final text."""
+        return bool(self.shown) and not (self.shown[-1] and self.shown[-1].finished)
+
+    async def post(self, frame: Frame) -> None:
+        async with self._turns.posts.call():
+            with self._lost.in_doubt():
+                await self._save()
+                message = await self._surface.post(frame, self._answer.last_page)
+        await self._add(message, frame)
+        while self._abandoned:
+            # The new post may have made this possible, as it does in an archived thread.
+            with suppress(PlatformError):
+                await self._surface.delete(self._abandoned.pop())
+
+    async def recover_post(self, key: str) -> None:
+        if found := await self._lost.page(key):
+            await self._add(found, None)
+
+    async def edit(self, index: int, frame: Frame) -> None:
+        async with self._turns.edit():
+            await self._save()
+            self.shown[index] = None
+            await self._surface.edit(self._answer.pages[index], frame)
+        self.shown[index] = frame
+
+    async def delete_last(self) -> None:
+        with suppress(MessageGone, Uneditable, Forbidden):
+            await self._surface.delete(self._answer.pages[-1])
+        del self._answer.pages[-1], self.shown[-1]
+
+    async def attach(self, file: File) -> None:
+        if not await self._lost.file(file.name):
+            async with self._turns.posts.call():
+                await self._surface.attach(file)
+        self.attached.add(file.name)
+
+    def abandon(self, index: int) -> None:
+        """Give up this message and those after it, so that their pages are posted again."""
+        self._abandoned += self._answer.pages[index:]
+        del self._answer.pages[index:], self.shown[index:]
+
+    async def _add(self, message: str, frame: Frame | None) -> None:
+        self._answer.pages.append(message)
+        self._answer.link = self._surface.link(self._answer.pages[0])
+        self.shown.append(frame)
+        self._turns.posted()
+        await self._save()  # Votes on it count from now, however long its edit has to wait.
+
+    async def _save(self) -> None:
+        """Keep the text before it is shown, so that a restart never takes any of it back."""
+        self._answer.address = self._surface.address
+        try:
+            await self._store.save(self._answer)
+        except StoreError as error:
+            log.error("The answer goes on, but would not survive a restart: %s", error)

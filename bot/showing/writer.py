@@ -1,0 +1,127 @@
+"""Brings an answer's messages up to date, one call at a time, as the budget allows."""
+
+import asyncio
+import logging
+from contextlib import suppress
+
+from bot.answer import Answer, State, nap
+from bot.backend import Rating
+from bot.budget import BRISK, Budget
+from bot.chat import Surface
+from bot.errors import Forbidden, MessageGone, PlatformError, RateLimited, Unavailable
+from bot.showing.layout import Layout
+from bot.showing.lost import LostPosts
+from bot.showing.messages import Messages
+from bot.showing.plan import Attach, DeleteLast, Write, next_call
+from bot.showing.recovery import Recovery
+from bot.showing.turns import Turns
+from bot.store import AnswerStore
+
+log = logging.getLogger(__name__)
+
+FIRST_WORDS = 1.0  # How long the first post waits for words to carry.
+MOST_FAILURES = 10  # In a row, which with the pauses between them is about a minute.
+
+
+class Writer:
+    def __init__(
+        self,
+        answer: Answer,
+        surface: Surface,
+        layout: Layout,
+        budget: Budget,
+        store: AnswerStore,
+        *,
+        resumed: bool = False,
+    ) -> None:
+        self._answer, self._surface, self._layout, self._budget = answer, surface, layout, budget
+        self._turns = Turns(answer, surface, budget)
+        lost = LostPosts(answer, surface, resumed=resumed)
+        self._messages = Messages(answer, surface, store, self._turns, lost)
+        self._recovery = Recovery(answer, layout, self._messages)
+
+    async def run(self) -> bool:
+        """Returns False if the platform is down, and this has to be taken up again later."""
+        await nap(FIRST_WORDS, unless=self._answer.changed)
+        try:
+            return await self._persist()
+        except (MessageGone, Forbidden) as error:
+            log.warning("The answer cannot be shown: %s", error)
+            state = State.STOPPED if isinstance(error, MessageGone) else State.FAILED
+            self._answer.end(state, error=type(error).__name__)
+        except Exception:
+            log.exception("Unexpected error while showing the answer")
+            self._answer.end(State.FAILED, error="Unexpected")
+        finally:
+            self._turns.leave()
+        return True  # Taking it up again would only fail again.
+
+    async def hint(self) -> None:
+        """Offer both reactions on the last page, if that costs nobody a wait."""
+        if not (rate := self._surface.rates.react) or not self._answer.pages:
+            return
+        bucket = self._budget.bucket(rate)
+        if bucket.affords(2, patience=2.0):
+            with suppress(PlatformError):
+                for rating in Rating:
+                    async with bucket.call():
+                        await self._surface.hint(self._answer.pages[-1], rating)
+
+    async def _persist(self) -> bool:
+        failures = 0
+        while True:
+            try:
+                if await self._step():
+                    return True
+                failures = 0
+            except (RateLimited, Unavailable) as error:
+                log.info("Will try again: %s", error)
+                failures += 1
+                if failures >= MOST_FAILURES and self._answer.ended:
+                    return False
+                backoff = min(0.25 * 2 ** min(failures - 1, 6), 15.0)
+                await asyncio.sleep(error.seconds if isinstance(error, RateLimited) else backoff)
+
+    async def _step(self) -> bool:
+        """Make at most one call. True when there will never be another to make."""
+        answer, layout, messages = self._answer, self._layout, self._messages
+        await messages.recover_post(layout.key(len(answer.pages)))
+        await self._turns.wait(layout.page_is_full, wordless=messages.wordless)
+        answer.changed.clear()
+        frames = layout.frames()
+        files = [file for file in layout.files() if file.name not in messages.attached]
+        match next_call(messages.shown, frames, files):
+            case Write() as call:
+                await self._write(call)
+            case DeleteLast():
+                await messages.delete_last()
+                answer.changed.set()
+            case Attach(file):
+                with self._recovery.attaching():
+                    await messages.attach(file)
+            case None if answer.ended:
+                return True
+            case None:
+                self._turns.caught_up()
+                await nap(BRISK / 2, unless=answer.over)
+        return False
+
+    async def _write(self, call: Write) -> None:
+        answer, turns, messages = self._answer, self._turns, self._messages
+        index, frame = call.index, call.frame
+        is_new = index >= len(answer.pages)
+        if not frame.finished and (self._recovery.edits_fail or not turns.reserve()):
+            return await turns.hold_back()
+        if frame.finished and is_new and not (answer.ended or turns.posts.spare()):
+            # A full page of an unfinished answer gives way to the answers that have ended.
+            answer.changed.set()
+            return await nap(0.1, unless=answer.over)
+        try:
+            with self._recovery.writing(call):
+                await (messages.post(frame) if is_new else messages.edit(index, frame))
+        finally:
+            # Whatever happened, only a page that stands unfinished keeps its reserved call.
+            if not messages.unfinished:
+                turns.release()
+            if messages.shown[index : index + 1] != [frame] or frame.finished:
+                answer.changed.set()

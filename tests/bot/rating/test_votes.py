@@ -1,0 +1,29 @@
+import pytest
+
+from bot.backend import Rating
+from bot.rating.votes import latest, verdict
+from bot.store import Mark
+
+LIKE, DISLIKE = Rating
+
+
+@pytest.mark.parametrize(
+    ("votes", "expected"),
+    [
+        ({}, None),
+        ({"ada": DISLIKE, "ben": LIKE, "cy": LIKE}, LIKE),
+        ({"ada": DISLIKE, "ben": LIKE}, DISLIKE),
+        ({"ben": LIKE, "cy": DISLIKE}, None),
+    ],
+)
+def test_the_majority_decides_and_the_asker_breaks_a_tie(votes, expected):
+    assert verdict(votes, "ada") is expected
+
+
+def test_a_persons_vote_is_their_newest_reaction_that_stands():
+    marks = [
+        Mark("ada", "m", "x", DISLIKE, 3, standing=False),
+        Mark("ada", "m", "+1", LIKE, 2),
+        Mark("ada", "m", "-1", DISLIKE, 1),
+    ]
+    assert latest(marks) == {"ada": LIKE}
