@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-REQUEST_LINE = re.compile(r"> (\w+) (\S+) +\(app: (\w+)\)")
+REQUEST_LINE = re.compile(r"> (\w+) (\S+) +\(app: (\w+)(?:, no key)?\)")
 
 
 @dataclass(frozen=True)
 class Recording:
     name: str
     method: str
-    # With the `/v1` prefix and any query string.
+    # From the server's root, so with the `/v1` prefix, and with any query string.
     path: str
     # None where the request had no valid key.
     app: str | None
@@ -26,8 +26,10 @@ class Recording:
     body: bytes
 
 
-def load(reference: Path) -> dict[str, Recording]:
-    return {path.stem: _parse(path) for path in sorted((reference / "dify-wire").glob("*.http"))}
+def load(reference: Path, release: str = "") -> dict[str, Recording]:
+    """The recordings of 1.13.2 by name, or those of a later `release`, such as "1.15"."""
+    folder = reference / "dify-wire" / release
+    return {path.stem: _parse(path) for path in sorted(folder.glob("*.http"))}
 
 
 def _parse(path: Path) -> Recording:
@@ -40,7 +42,7 @@ def _parse(path: Path) -> Recording:
         name=path.stem,
         method=method,
         path=target,
-        app=None if app == "None" else app,
+        app=None if app.lower() == "none" else app,
         request=read(sent) if sent else None,
         status=int(status),
         headers=dict(header.split(": ", 1) for header in headers),
