@@ -20,6 +20,8 @@ class Host(StandIn):
         # Set to a loopback URL to get signed requests there in place of Socket Mode.
         self.request_url: str | None = None
         self.file_shape: Literal["hosted", "connect", "external"] = "hosted"
+        # The limit on reading messages that binds distributed apps outside the Marketplace.
+        self.history_limited = False
         self.state = State()
         self.client_id = "1000.2000"
         self.client_secret, self.signing_secret = secrets.token_hex(16), secrets.token_hex(16)

@@ -9,9 +9,13 @@ from askrelay.sandbox.slack.courier import Courier, Envelope
 from askrelay.sandbox.slack.files import Files
 from askrelay.sandbox.slack.host import Host
 from askrelay.sandbox.slack.oauth import OAuth
+from askrelay.sandbox.slack.posts import Post
 from askrelay.sandbox.slack.responses import Responses
+from askrelay.sandbox.slack.state import Channel
 from askrelay.sandbox.slack.views import View
 from askrelay.sandbox.slack.wire import APP_ID, BOT_USER, Json, present
+
+OPTIONAL_EVENTS = ("message.channels", "message.groups", "message.mpim")
 
 
 class RateLimited(Exception):
@@ -23,12 +27,32 @@ class Hub(Host):
     def __init__(self, *, latency: float, scopes: Iterable[str], limits: dict[str, Window]) -> None:
         super().__init__(latency=latency, scopes=scopes)
         self.limits = limits
+        # Apart from `limits`, because it binds even where those are off or replaced.
+        self.history_window = Window(1, 60)
+        self._subscribed: set[str] = set()
+        self.state.on_bot_post = self.echo
         self.courier, self.files = Courier(self), Files(self)
         self.oauth, self.responses = OAuth(self), Responses(self)
 
     async def __aexit__(self, *_: object) -> None:
         await self.courier.close()
         await super().__aexit__()
+
+    def subscribe(self, *events: str) -> None:
+        """Have every message of these kinds of conversation sent to the bot from now on."""
+        if unknown := sorted(set(events).difference(OPTIONAL_EVENTS)):
+            raise ValueError(f"The optional events are {OPTIONAL_EVENTS}, not {unknown}.")
+        self._subscribed.update(events)
+
+    def overhears(self, channel: Channel) -> bool:
+        """Whether the bot is sent the messages there that are not addressed to it."""
+        subscribed = f"message.{channel.family}" in self._subscribed
+        return subscribed and channel.member and f"{channel.family}:history" in self.scopes
+
+    def echo(self, channel: Channel, post: Post) -> None:
+        """Tell the bot of a message that its own call or ack made."""
+        if self.overhears(channel):
+            self.announce(post.event() | post.message_fields(channel.kind), channel.workspace)
 
     async def send_event(self, event: Json, workspace: str = "T1") -> Delivery:
         return await self.courier.deliver(self._envelope(event, workspace))
@@ -54,6 +78,14 @@ class Hub(Host):
             raise RateLimited(max(waits))
         for window, key in windows:
             window.take(key)
+
+    def history_allowance(self, method: str, workspace: str, most: int) -> int:
+        """How many messages a call may read. A limited app spends its minute on it."""
+        if not self.history_limited:
+            return most
+        if wait := self.history_window.take(f"{workspace}/{method}"):
+            raise RateLimited(wait)
+        return 15
 
     def _envelope(self, event: Json, workspace: str) -> Envelope:
         grid, org_wide = self.installed(workspace)

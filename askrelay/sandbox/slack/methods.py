@@ -9,6 +9,7 @@ from askrelay.sandbox.chat import File
 from askrelay.sandbox.slack import blocks, text
 from askrelay.sandbox.slack.files import Stored
 from askrelay.sandbox.slack.hub import Hub
+from askrelay.sandbox.slack.paging import page
 from askrelay.sandbox.slack.posts import Content, Post, Stream
 from askrelay.sandbox.slack.state import Channel, Install
 from askrelay.sandbox.slack.views import View
@@ -216,42 +217,25 @@ def open_conversation(request: Request) -> Json:
 
 @method("conversations.history", None, 50)
 def history(request: Request) -> Json:
-    return _page(request, _readable(request).posts[::-1])
+    channel = _readable(request)
+    most = request.slack.history_allowance("history", channel.workspace, 999)
+    return page(request.args, channel.posts[::-1], usual=100, most=most)
 
 
 @method("conversations.replies", None, 50)
 def replies(request: Request) -> Json:
-    post = request.state.find_post(_readable(request), request.args.get("ts"))
+    channel = _readable(request)
+    most = request.slack.history_allowance("replies", channel.workspace, 1000)
+    post = request.state.find_post(channel, request.args.get("ts"))
     if not post:
         raise Refusal("thread_not_found")
-    return _page(request, [post, *post.replies], always=post)
+    return page(request.args, post.replies, usual=1000, most=most, lead=post)
 
 
 def _readable(request: Request) -> Channel:
     channel = request.joined(request.args.get("channel"), request.args.get("ts"))
-    kind = "im" if channel.direct else "groups" if channel.private else "channels"
-    request.slack.require_scope(f"{kind}:history")
+    request.slack.require_scope(f"{channel.family}:history")
     return channel
-
-
-def _page(request: Request, posts: list[Post], always: Post | None = None) -> Json:
-    """One page of `posts`. A thread's parent is `always` there, whatever the bounds."""
-    args, bounds = request.args, []
-    for key, default in (("oldest", "0"), ("latest", "9" * 12)):
-        bound = str(args.get(key) or default)
-        require(re.fullmatch(r"\d+(\.\d+)?", bound), f"invalid_ts_{key}")
-        bounds.append(float(bound))
-    edges = bounds if flag(args.get("inclusive")) else []
-    start, limit = int(args.get("cursor") or 0), min(int(args.get("limit") or 100), 999)
-    found: list[Json] = []
-    for index, post in enumerate(posts[start:], start):
-        at = float(post.id)
-        if not post.deleted and (bounds[0] < at < bounds[1] or at in edges or post is always):
-            if len(found) == limit:
-                more = {"next_cursor": str(index)}
-                return {"messages": found, "has_more": True, "response_metadata": more}
-            found.append(post.json(all_metadata=flag(args.get("include_all_metadata"))))
-    return {"messages": found, "has_more": False}
 
 
 @method("reactions.add", "reactions:write", 50)
@@ -318,9 +302,9 @@ def complete_upload(request: Request) -> Json:
         channel, parts = request.target("channel_id"), args.get("blocks") or []
         blocks.check_message(parts)
         require(all(part["type"] != "markdown" for part in parts), "internal_error")
-        content = Content(args.get("initial_comment") or "", parts)
-        post = request.state.add(channel, content, thread=args.get("thread_ts"), unfurls=True)
-        post.files, post.shared = [each.file for each in uploads], shared
+        files = [each.file for each in uploads]
+        content = Content(args.get("initial_comment") or "", parts, files=files, shared=shared)
+        request.state.add(channel, content, thread=args.get("thread_ts"), unfurls=True)
     for each in uploads:
         each.pending = False
     return {"files": shared}

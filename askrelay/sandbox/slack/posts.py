@@ -1,9 +1,10 @@
 """A Slack message: what was sent, what people see of it, and what the API says about it."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from askrelay.sandbox.chat import Message, Version
+from askrelay.sandbox.chat import File, Message, Version
 from askrelay.sandbox.slack import blocks, text
 from askrelay.sandbox.slack.wire import APP_ID, BOT_ID, Json, flag, present, require
 
@@ -15,6 +16,9 @@ class Content:
     metadata: Json | None = None
     # Whether a bare @here in `text` notifies.
     link_names: bool = False
+    files: Sequence[File] = ()
+    # The same files, as the API shows them.
+    shared: Sequence[Json] = ()
 
     @classmethod
     def of(cls, args: Json) -> "Content":
@@ -51,6 +55,9 @@ class Post(Message):
     replies: list["Post"] = field(default_factory=list, repr=False)
     unfurls: bool = False
     stream: Stream | None = None
+    parent_author: str | None = None
+    # Fields that only some messages have, such as another app's `bot_id`.
+    extra: Json = field(default_factory=dict)
 
     @property
     def streaming(self) -> bool:
@@ -113,6 +120,7 @@ class Post(Message):
                 app_id=self.from_bot and APP_ID,
                 blocks=with_blocks and blocks.expanded(self.blocks),
                 thread_ts=self.parent or (replies and self.id),
+                parent_user_id=self.parent_author,
                 reply_count=replies,
                 metadata=metadata,
                 files=self.shared,
@@ -121,4 +129,12 @@ class Post(Message):
                     for name, users in self.reactions.items()
                 ],
             ),
+            **self.extra,
         }
+
+    def event(self) -> Json:
+        return {**self.json(), "channel": self.channel, "event_ts": self.id}
+
+    def message_fields(self, channel_type: str) -> Json:
+        """What a `message` event has and an `app_mention` lacks."""
+        return present(channel_type=channel_type, subtype=self.files and "file_share")

@@ -101,12 +101,13 @@ class Slack(Hub):
         member: bool = False,
         private: bool = False,
         archived: bool = False,
+        group_dm: bool = False,
         workspace: str = "T1",
     ) -> None:
         """Declare or change a channel. One that is never declared is public and has the bot."""
         channel = self.state.channel(workspace, id)
-        channel.member, channel.archived = member, archived
-        channel.private = private or channel.direct
+        channel.member, channel.archived, channel.group_dm = member, archived, group_dm
+        channel.private = private or group_dm or channel.direct
 
     def delete(self, message: Message) -> None:
         message.deleted = True

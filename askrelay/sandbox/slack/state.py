@@ -4,6 +4,7 @@ import itertools
 import math
 import secrets
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from askrelay.sandbox.chat import Message
@@ -44,12 +45,25 @@ class Channel:
     member: bool = True
     private: bool = False
     archived: bool = False
+    group_dm: bool = False
     # Without thread replies and ephemeral messages, as in conversations.history.
     posts: list[Post] = field(default_factory=list)
 
     @property
     def direct(self) -> bool:
         return self.id.startswith("D")
+
+    @property
+    def kind(self) -> str:
+        """As events name it in `channel_type`."""
+        if self.direct:
+            return "im"
+        return "mpim" if self.group_dm else "group" if self.private else "channel"
+
+    @property
+    def family(self) -> str:
+        """As scopes and subscriptions name it: `groups:history`, `message.groups`."""
+        return self.kind if self.direct or self.group_dm else f"{self.kind}s"
 
 
 @dataclass
@@ -77,6 +91,8 @@ class State:
         self.triggers: dict[str, Trigger] = {}
         # By view ID: who was shown it.
         self.viewers: dict[str, Person] = {}
+        # Told of each message of the bot's that everyone in the channel sees.
+        self.on_bot_post: Callable[[Channel, Post], None] = lambda _channel, _post: None
         self._numbers = itertools.count(1)
         self._microseconds = 0
 
@@ -164,11 +180,15 @@ class State:
         post.workspace, post.unfurls = channel.workspace, unfurls and not only_for
         parent = self._thread(channel, thread)
         post.parent = parent.id if parent else None
+        post.parent_author = parent.author if parent else None
+        post.files, post.shared = list(content.files), list(content.shared)
         post.show(content)
         if not only_for:
             (parent.replies if parent else channel.posts).append(post)
         self.posts[post.id] = post
         self.messages.append(post)
+        if post.from_bot and not only_for:
+            self.on_bot_post(channel, post)
         return post
 
     def react(self, post: Post, user: str, emoji: str, *, add: bool) -> Json:

@@ -1,5 +1,6 @@
 """A person using Slack. What the client would not let them do raises ValueError."""
 
+import asyncio
 import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -15,6 +16,9 @@ from askrelay.sandbox.slack.state import Channel, Person, Trigger
 from askrelay.sandbox.slack.text import escape
 from askrelay.sandbox.slack.views import Value, View
 from askrelay.sandbox.slack.wire import APP_ID, BOT_USER, Json, Refusal, present
+
+# Event fields that belong to the message, and so are still there when it is read back.
+KEPT_FIELDS = ("bot_id", "app_id", "bot_profile", "username", "subtype", "attachments")
 
 
 class User:
@@ -49,14 +53,40 @@ class User:
 
         def on_ack(body: Json) -> None:
             if body.get("response_type") == "in_channel":
-                self._post(channel, f"{name} {text}".strip(), raw=raw)
+                self._slack.echo(channel, self._post(channel, f"{name} {text}".strip(), raw=raw))
             if body.get("text") or body.get("blocks"):
                 self._slack.responses.respond(responder, body)
 
         return await self._deliver("slash_commands", payload, on_ack)
 
-    async def say(self, text: str, files: Sequence[File] = ()) -> Message:
-        return self._post(self._channel(self.channel), text, files)
+    async def say(self, text: str, files: Sequence[File] = (), **event_overrides: Any) -> Message:
+        channel = self._channel(self.channel)
+        post = self._post(channel, text, files)
+        await self._spread(channel, post, event_overrides, addressed=False)
+        return post
+
+    async def reply(
+        self,
+        message: Message,
+        text: str,
+        files: Sequence[File] = (),
+        mention: bool = True,
+        *,
+        raw: bool = False,
+        **event_overrides: Any,
+    ) -> Delivery:
+        """Write in the thread that `message` is in or starts. A DM takes no mention."""
+        target = self._visible(message, ephemeral=False)
+        channel = self._channel(target.channel, target.workspace)
+        if channel.direct and channel.id != f"D{self.id}":
+            raise ValueError(f"{channel.id} is not {self.id}'s DM with the bot.")
+        typed = raw and f"<@{BOT_USER}" in text
+        lead = f"<@{BOT_USER}> " if mention and not (typed or channel.direct) else ""
+        if not (lead or text.strip() or files):
+            raise ValueError("The message is empty.")
+        post = self._post(channel, text, files, lead=lead, thread=target, raw=raw)
+        addressed = mention or typed or channel.direct
+        return await self._spread(channel, post, event_overrides, addressed=addressed)
 
     async def mention(
         self,
@@ -73,8 +103,7 @@ class User:
             raise ValueError("A mention in a DM sends no app_mention. Use dm().")
         lead = "" if raw and f"<@{BOT_USER}" in text else f"<@{BOT_USER}> "
         post = self._post(channel, text, files, lead=lead, thread=thread, raw=raw)
-        event = {**self._event(post), "type": "app_mention", **event_overrides}
-        return await self._notify(channel, "app_mentions:read", event, post)
+        return await self._spread(channel, post, event_overrides, addressed=True)
 
     async def dm(
         self,
@@ -88,8 +117,7 @@ class User:
         channel = self._channel(f"D{self.id}")
         channel.member = True
         post = self._post(channel, text, files, thread=thread, raw=raw)
-        event = {**self._event(post), **present(channel_type="im", subtype=files and "file_share")}
-        return await self._notify(channel, "im:history", event | event_overrides, post)
+        return await self._spread(channel, post, event_overrides, addressed=True)
 
     async def react(self, message: Message, emoji: str) -> Delivery:
         return await self._react(message, emoji, add=True)
@@ -182,6 +210,21 @@ class User:
         channel = self._channel(post.channel, post.workspace)
         return await self._notify(channel, "reactions:read", event)
 
+    async def _spread(
+        self, channel: Channel, post: Post, overrides: Json, *, addressed: bool
+    ) -> Delivery:
+        """Send a message's events. Where a mention makes two, return that of the app_mention."""
+        event = self._event(post)
+        post.extra = {key: overrides[key] for key in KEPT_FIELDS if key in overrides}
+        sends = []
+        if addressed and not channel.direct:
+            mention = event | {"type": "app_mention"} | overrides
+            sends.append(self._notify(channel, "app_mentions:read", mention, post))
+        if (addressed and channel.direct) or self._slack.overhears(channel):
+            message = event | post.message_fields(channel.kind) | overrides
+            sends.append(self._notify(channel, f"{channel.family}:history", message, post))
+        return (await asyncio.gather(*sends))[0] if sends else Delivery(time.monotonic(), post)
+
     async def _notify(
         self, channel: Channel, scope: str, event: Json, post: Post | None = None
     ) -> Delivery:
@@ -215,25 +258,20 @@ class User:
         thread: Message | str | None = None,
         raw: bool = False,
     ) -> Post:
-        content = Content((lead + (text if raw else escape(text))).strip(), [])
+        shared = [self._slack.files.share(file, channel.workspace) for file in files]
+        sent = (lead + (text if raw else escape(text))).strip()
+        content = Content(sent, [], files=files, shared=shared)
         ts = thread.id if isinstance(thread, Message) else thread
         post = self._state.add(channel, content, author=self.id, thread=ts)
         # People see what they typed, not its entities.
         post.text = (lead + text).strip()
         post.versions = [Version(post.versions[0].at, post.text)]
-        post.files = list(files)
-        post.shared = [self._slack.files.share(file, channel.workspace) for file in files]
         return post
 
     def _event(self, post: Post) -> Json:
         team = self._person.team
         outsider = {"user_team": team, "source_team": team} if team != self.workspace else {}
-        return {
-            **post.json(),
-            "channel": post.channel,
-            "event_ts": post.id,
-            "team": team,
-        } | outsider
+        return post.event() | {"team": team} | outsider
 
     def _interaction(self, kind: str, **fields: Any) -> Json:
         grid, org_wide = self._slack.installed(self.workspace)
@@ -266,7 +304,7 @@ class User:
         if message.deleted or message.only_for not in (None, self.id):
             raise ValueError(f"{self.id} cannot see that message.")
         if message.only_for and not ephemeral:
-            raise ValueError("An ephemeral message takes no reactions or shortcuts.")
+            raise ValueError("An ephemeral message takes no reactions, replies or shortcuts.")
         return self._state.posts[message.id]
 
     def _insiders_only(self) -> None:

@@ -1,0 +1,36 @@
+"""How conversations.history and conversations.replies cut messages into pages."""
+
+import re
+
+from askrelay.sandbox.slack.posts import Post
+from askrelay.sandbox.slack.wire import Json, flag, require
+
+
+def page(args: Json, posts: list[Post], *, usual: int, most: int, lead: Post | None = None) -> Json:
+    """One page of `posts`. A thread's parent is the `lead` of each, whatever the bounds."""
+    oldest, latest = _bound(args, "oldest", "0"), _bound(args, "latest", "9" * 12)
+    edges = (oldest, latest) if flag(args.get("inclusive")) else ()
+    cursor, asked = str(args.get("cursor") or ""), str(args.get("limit") or 0)
+    require(not cursor or cursor.isdecimal(), "invalid_cursor")
+    require(asked.isdecimal(), "invalid_arguments")
+    start, limit = int(cursor or 0), min(int(asked) or usual, most)
+    if lead and cursor:
+        # With room for the parent alone, the cursor would never advance.
+        limit = max(limit, 2)
+    found = [lead] if lead else []
+    more: Json = {"has_more": False}
+    for index, post in enumerate(posts[start:], start):
+        at = float(post.id)
+        if not post.deleted and (oldest < at < latest or at in edges):
+            if len(found) == limit:
+                more = {"has_more": True, "response_metadata": {"next_cursor": str(index)}}
+                break
+            found.append(post)
+    all_metadata = flag(args.get("include_all_metadata"))
+    return {"messages": [post.json(all_metadata=all_metadata) for post in found], **more}
+
+
+def _bound(args: Json, key: str, default: str) -> float:
+    bound = str(args.get(key) or default)
+    require(re.fullmatch(r"\d+(\.\d+)?", bound), f"invalid_ts_{key}")
+    return float(bound)
