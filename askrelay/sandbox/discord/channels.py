@@ -71,6 +71,9 @@ class Channel:
     locked: bool = False
     # The IDs of the messages that everyone sees, oldest first.
     history: list[int] = field(default_factory=list)
+    # Who started a thread from a message.
+    starter: str | None = None
+    archive_minutes: int = 1440
 
     @property
     def guild_id(self) -> str | None:
@@ -83,6 +86,7 @@ class Channel:
     @property
     def permissions(self) -> int:
         denied = self.denied | (self.parent.denied if self.parent else 0)
+        denied |= self.guild.denied if self.guild else 0
         return 0 if denied & PERMISSIONS["view_channel"] else GRANTED & ~denied
 
     def allows(self, permission: str) -> bool:
@@ -108,13 +112,14 @@ class Channel:
             return common | {
                 "type": THREAD,
                 "parent_id": self.parent.id,
-                "owner_id": self.guild.owner,
-                "message_count": len(self.history),
+                "owner_id": self.starter or self.guild.owner,
+                # The reference that opens a thread is not counted.
+                "message_count": len(self.history) - bool(self.starter),
                 "member_count": 1,
                 "thread_metadata": {
                     "archived": self.archived,
                     "locked": self.locked,
-                    "auto_archive_duration": 1440,
+                    "auto_archive_duration": self.archive_minutes,
                     "archive_timestamp": FOUNDED,
                 },
             }
@@ -144,7 +149,28 @@ class Guild:
             self.id: role(self.id, "@everyone", GRANTED),
             self.bot_role: role(self.bot_role, bot["username"], GRANTED) | managed,
         }
+        self.denied = 0
         self._bot = bot
+
+    def deny(self, permissions: int) -> list[Json]:
+        """Take permissions from the two roles that give the bot any, and return those roles."""
+        self.denied |= permissions
+        changed = [self.roles[self.id], self.roles[self.bot_role]]
+        for each in changed:
+            each["permissions"] = str(GRANTED & ~self.denied)
+        return changed
+
+    def summary(self) -> Json:
+        """As listed among the bot's servers, where `permissions` ignores channels' overwrites."""
+        return {
+            "id": self.id,
+            "name": self.name,
+            "icon": None,
+            "banner": None,
+            "owner": False,
+            "permissions": self.roles[self.bot_role]["permissions"],
+            "features": [],
+        }
 
     def payload(self) -> Json:
         return {

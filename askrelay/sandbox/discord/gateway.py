@@ -17,7 +17,10 @@ HEARTBEAT, IDENTIFY, RESUME, INVALID_SESSION, HELLO, HEARTBEAT_ACK = 1, 2, 6, 9,
 GUILDS, MESSAGES, REACTIONS = 1 << 0, 1 << 9, 1 << 10
 # The intent for DMs lies this many bits above its twin for guilds.
 DM_SHIFT = 3
-PRIVILEGED = 1 << 1 | 1 << 8 | 1 << 15
+MESSAGE_CONTENT = 1 << 15
+PRIVILEGED = 1 << 1 | 1 << 8 | MESSAGE_CONTENT
+# The application flag that the Portal's switch for that intent sets.
+CONTENT_GRANTED = 1 << 19
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,8 @@ class Event:
     guild: str | None
     # Interactions need none.
     intent: int = 0
+    # What takes the place of `data` for a session with the message content intent.
+    unfiltered: Json | None = None
 
 
 class Hangup(Exception):
@@ -87,16 +92,30 @@ class Gateway:
     ) -> None:
         self.url = ""
         self.sessions: dict[str, Session] = {}
+        self.message_content = False
+        # What the latest IDENTIFY asked for, whether or not it was let in.
+        self.intents = 0
         self._token, self._bot, self._guilds, self._describe = token, bot, guilds, describe
         self._links: set[Link] = set()
 
+    @property
+    def application_flags(self) -> int:
+        return CONTENT_GRANTED if self.message_content else 0
+
+    def shows_content(self, guild: str | None) -> bool:
+        """Whether every session that serves the guild has the message content intent."""
+        serving = [session for session in self.sessions.values() if session.serves(guild)]
+        return self.message_content and all(s.intents & MESSAGE_CONTENT for s in serving)
+
     def dispatch(self, event: Event) -> None:
         intent = event.intent if event.guild else event.intent << DM_SHIFT
-        data = ""
+        encoded: dict[bool, str] = {}
         for session in self.sessions.values():
             if session.intents & intent == intent and session.serves(event.guild):
-                data = data or json.dumps(event.data)
-                session.send(event.name, data)
+                whole = bool(event.unfiltered and session.intents & MESSAGE_CONTENT)
+                if whole not in encoded:
+                    encoded[whole] = json.dumps(event.unfiltered if whole else event.data)
+                session.send(event.name, encoded[whole])
 
     async def drop(self) -> None:
         links = list(self._links)
@@ -139,10 +158,11 @@ class Gateway:
             raise Hangup(4003)
 
     def _identify(self, link: Link, data: Json) -> None:
+        self.intents = data["intents"]
         shard, count = data.get("shard") or (0, 1)
         if not 0 <= shard < count:
             raise Hangup(4010)
-        if data["intents"] & PRIVILEGED:
+        if data["intents"] & PRIVILEGED & ~(MESSAGE_CONTENT if self.message_content else 0):
             raise Hangup(4014)
         session = Session(shard, count, data["intents"])
         guilds = [guild for guild in self._guilds if session.serves(guild)]
@@ -157,7 +177,7 @@ class Gateway:
             "session_id": session.id,
             "resume_gateway_url": self.url,
             "shard": [shard, count],
-            "application": {"id": self._bot["id"], "flags": 0},
+            "application": {"id": self._bot["id"], "flags": self.application_flags},
         }
         session.send("READY", json.dumps(ready))
         for guild in guilds if session.intents & GUILDS else ():

@@ -71,9 +71,37 @@ class User:
         reply_to: Message | None = None,
         **event_overrides: object,
     ) -> Delivery:
-        text = f"<@{self._world.bot['id']}> {text}".rstrip()
+        text = self._addressed(text)
         post, event = self._write(self._here, text, files, reply_to, event_overrides)
         return Dispatch(time.monotonic(), post.seen, event=event)
+
+    async def reply(
+        self,
+        message: Message,
+        text: str,
+        files: Sequence[File] = (),
+        mention: bool = True,
+        *,
+        typed: bool | None = None,
+        **event_overrides: object,
+    ) -> Delivery:
+        """`mention` is the ping. The bot's name is `typed` where a ping would not reach it."""
+        target = self._visible(message)
+        insist(not message.only_for, "an ephemeral message takes no replies")
+        insist(target.channel.recipient in (None, self._account), "that is someone else's DM")
+        if typed is None:
+            typed = mention and (not message.from_bot or target.answers_an_interaction)
+        text = self._addressed(text) if typed else text
+        post, event = self._write(target.channel, text, files, message, event_overrides, mention)
+        return Dispatch(time.monotonic(), post.seen, event=event)
+
+    async def start_thread(self, message: Message, name: str = "thread") -> str:
+        post = self._visible(message)
+        insist(not message.only_for, "an ephemeral message holds no thread")
+        insist(post.channel.guild and not post.channel.parent, "only a text channel has threads")
+        insist(not post.thread, "the message has a thread already")
+        insist(name.strip() and len(name) <= 100, "a thread's name is 1 to 100 characters")
+        return self._world.start_thread(post, self._account, self._member(post.channel), name).id
 
     async def dm(self, text: str, files: Sequence[File] = ()) -> Delivery:
         post, event = self._write(self._world.dm(self._account), text, files, None, {})
@@ -112,7 +140,7 @@ class User:
         post = self._visible(message)
         _, data = self._command(MESSAGE_MENU, name, post.channel)
         data["target_id"] = message.id
-        data["resolved"] = {"messages": {message.id: self._world.payload(post, revealed=True)}}
+        data["resolved"] = {"messages": {message.id: self._embedded(post, revealed=True)}}
         return await self._deliver(self._begin(COMMAND, data, post.channel))
 
     async def click(self, message: Message, label: str) -> Delivery:
@@ -137,6 +165,14 @@ class User:
 
     def _member(self, channel: Channel) -> Json | None:
         return membership(self._roles) if channel.guild else None
+
+    def _addressed(self, text: str) -> str:
+        return f"<@{self._world.bot['id']}> {text}".rstrip()
+
+    def _embedded(self, post: Post, revealed: bool = False) -> Json:
+        """A message inside an interaction, which comes by the gateway and not by REST."""
+        privileged = self._world.gateway.shows_content(post.channel.guild_id)
+        return self._world.payload(post, revealed, privileged)
 
     def _visible(self, message: Message) -> Post:
         insist(not message.deleted and message.only_for in (None, self.id), "no such message")
@@ -166,6 +202,7 @@ class User:
         files: Sequence[File],
         reply_to: Message | None,
         overrides: Json,
+        ping: bool = True,
     ) -> tuple[Post, Event]:
         insist(text.strip() or files, "the message is empty")
         insist(len(text) <= 4000 and len(files) <= 10, "over 4,000 characters or ten files")
@@ -174,7 +211,8 @@ class User:
         post.content, post.extra = text, overrides
         post.reply_to = self._visible(reply_to) if reply_to else None
         post.attachments = [(self._attach(channel, file), file) for file in files]
-        return post, self._world.publish(post)
+        allowed = {"parse": ["users", "roles", "everyone"], "replied_user": ping}
+        return post, self._world.publish(post, allowed)
 
     def _command(self, kind: int, name: str, channel: Channel) -> tuple[Json, Json]:
         """A synced command, and the start of the data that invokes it."""
@@ -211,7 +249,7 @@ class User:
         else:
             payload["user"] = self._account
         if source:
-            payload["message"] = self._world.payload(source)
+            payload["message"] = self._embedded(source)
         interaction = Interaction(payload, channel, self._account, source, self.channel)
         self._interactions.by_token[payload["token"]] = interaction
         return interaction

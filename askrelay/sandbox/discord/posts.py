@@ -9,7 +9,8 @@ from askrelay.sandbox.discord.channels import Channel, now
 from askrelay.sandbox.discord.rules import BUTTON, Json
 
 SUPPRESS_EMBEDS, EPHEMERAL, LOADING, SILENT = 1 << 2, 1 << 6, 1 << 7, 1 << 12
-REPLY = 19
+HAS_THREAD = 1 << 5
+REPLY, THREAD_STARTER = 19, 21
 MENTION = re.compile(r"<@([!&]?)(\d+)>|@(everyone|here)")
 CODE = re.compile(r"```.*?```|`[^`]+`", re.DOTALL)
 BARE_URL = re.compile(r"(?<!<)https?://\S")
@@ -41,6 +42,16 @@ class Post:
     mentions: dict[str, set[str]] = field(default_factory=dict)
     created: str = field(default_factory=now)
     edited: str | None = None
+    # The thread that was started from it.
+    thread: Channel | None = None
+
+    @property
+    def answers_an_interaction(self) -> bool:
+        return "interaction_metadata" in self.extra
+
+    @property
+    def opens_a_thread(self) -> bool:
+        return self.extra.get("type") == THREAD_STARTER
 
     @property
     def buttons(self) -> dict[str, Json]:
@@ -75,16 +86,20 @@ class Post:
             kind = "everyone" if crowd else "roles" if sigil == "&" else "users"
             if kind in (allowed.get("parse") or ()) or target in map(str, allowed.get(kind) or ()):
                 self.mentions[kind].add(target or f"@{crowd}")
-        if self.reply_to and allowed.get("replied_user"):
+        # A reply to an interaction's response is no mention of the bot, whatever the ping.
+        if (
+            self.reply_to
+            and allowed.get("replied_user")
+            and not self.reply_to.answers_an_interaction
+        ):
             self.mentions["users"].add(self.reply_to.seen.author)
 
     def readable_by(self, bot: str) -> bool:
         """Whether a bot without the message content intent is shown the content."""
         if self.seen.from_bot or not self.channel.guild:
             return True
-        answers_a_command = self.reply_to and "interaction_metadata" in self.reply_to.extra
         named = f"<@{bot}>" in self.content or f"<@!{bot}>" in self.content
-        return named or (bot in self.mentions["users"] and not answers_a_command)
+        return named or bot in self.mentions["users"]
 
     def payload(self, accounts: dict[str, Json], readable: bool) -> Json:
         payload = {
@@ -92,8 +107,8 @@ class Post:
             "channel_id": self.channel.id,
             "type": REPLY if self.reply_to else 0,
             "author": self.author,
-            "content": self.content if readable else "",
-            "attachments": [attachment for attachment, _ in self.attachments if readable],
+            "content": self.content,
+            "attachments": [attachment for attachment, _ in self.attachments],
             "embeds": self.embeds,
             "components": self.components,
             "mentions": [accounts[user] for user in self.mentions["users"] if user in accounts],
@@ -105,8 +120,11 @@ class Post:
             "pinned": False,
             "tts": False,
         }
-        if self.reply_to:
-            reference = {"type": 0, "message_id": self.seen.parent, "channel_id": self.channel.id}
+        if parent := self.reply_to:
+            reference = {"type": 0, "message_id": parent.seen.id, "channel_id": parent.channel.id}
             guild = {"guild_id": self.channel.guild_id} if self.channel.guild else {}
             payload["message_reference"] = reference | guild
-        return payload | self.extra
+        if self.thread:
+            payload |= {"thread": self.thread.payload(), "flags": self.flags | HAS_THREAD}
+        blanks = {"content": "", "attachments": [], "embeds": [], "components": []}
+        return payload | self.extra | ({} if readable else blanks)

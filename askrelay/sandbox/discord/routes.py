@@ -9,7 +9,14 @@ from typing import Any
 from askrelay.sandbox.chat import File
 from askrelay.sandbox.discord.channels import Channel
 from askrelay.sandbox.discord.posts import EPHEMERAL, SILENT, Post
-from askrelay.sandbox.discord.rules import SLASH, Json, Refusal, check_commands, require
+from askrelay.sandbox.discord.rules import (
+    SLASH,
+    Json,
+    Refusal,
+    check_commands,
+    check_thread,
+    require,
+)
 from askrelay.sandbox.discord.world import World
 
 # A custom emoji, a keycap, or symbols without any letter or space.
@@ -43,6 +50,21 @@ def without_defaults(value: Any, localized: bool = True) -> Any:
     }
 
 
+def page_of(
+    ids: list[int], query: Mapping[str, str], most: int, usual: int, newest: bool
+) -> list[int]:
+    """The rising IDs that a query asks for. With no bound, the `newest` or else the oldest."""
+    for key in ("limit", "after", "before"):
+        require(query.get(key, "0").isdecimal(), key, "Value is not a number.")
+    limit = int(query.get("limit", usual))
+    require(1 <= limit <= most, "limit", f"Must be between 1 and {most}.")
+    if "after" in query or not (newest or "before" in query):
+        start = bisect_right(ids, int(query.get("after", 0)))
+        return ids[start : start + limit]
+    end = bisect_left(ids, int(query.get("before", 2**64)))
+    return ids[max(0, end - limit) : end]
+
+
 class BotRoutes:
     def __init__(self, world: World) -> None:
         self.world = world
@@ -54,6 +76,7 @@ class BotRoutes:
         reaction = message + "/reactions/{emoji_name}/@me"
         return {
             "GET /users/@me": lambda _: self.world.bot,
+            "GET /users/@me/guilds": self.guilds,
             "GET /gateway/bot": self.gateway,
             "POST /users/@me/channels": self.open_dm,
             f"GET {commands}": self.commands,
@@ -64,6 +87,7 @@ class BotRoutes:
             f"GET {message}": self.fetch,
             f"PATCH {message}": self.edit,
             f"DELETE {message}": self.delete,
+            f"POST {message}/threads": self.start_thread,
             f"PUT {reaction}": self.react,
             f"DELETE {reaction}": self.unreact,
         }
@@ -72,6 +96,11 @@ class BotRoutes:
         starts = {"total": 1000, "remaining": 1000, "reset_after": 86_400_000, "max_concurrency": 1}
         shards = len(self.world.guilds) // 1000 + 1
         return {"url": self.world.gateway.url, "shards": shards, "session_start_limit": starts}
+
+    def guilds(self, request: Request) -> list[Json]:
+        guilds = self.world.guilds
+        page = page_of(sorted(map(int, guilds)), request.query, most=200, usual=200, newest=False)
+        return [guilds[str(found)].summary() for found in page]
 
     def open_dm(self, request: Request) -> Json:
         if not (user := self.world.accounts.get(str(request.body.get("recipient_id")))):
@@ -118,6 +147,8 @@ class BotRoutes:
             post.reply_to = self._find(channel, str(reference.get("message_id")))
             excused = reference.get("fail_if_not_exists") is False
             require(post.reply_to or excused, "message_reference", "Unknown message")
+            system = post.reply_to and post.reply_to.opens_a_thread
+            require(not system, "message_reference", "Cannot reply to a system message")
         self.world.write(post, body, request.files)
         if body.get("nonce") is not None:
             post.extra["nonce"] = body["nonce"]
@@ -129,26 +160,31 @@ class BotRoutes:
         return payload
 
     def history(self, request: Request) -> list[Json]:
-        channel, query = self._channel(request), request.query
-        for key in ("limit", "after", "before"):
-            require(query.get(key, "0").isdecimal(), key, "Value is not a number.")
-        limit = int(query.get("limit", 50))
-        require(1 <= limit <= 100, "limit", "Must be between 1 and 100.")
+        channel = self._channel(request)
         ids = channel.history if channel.allows("read_message_history") else []
-        if "after" in query:
-            start = bisect_right(ids, int(query["after"]))
-            page = ids[start : start + limit]
-        else:
-            end = bisect_left(ids, int(query.get("before", 2**64)))
-            page = ids[max(0, end - limit) : end]
+        page = page_of(ids, request.query, most=100, usual=50, newest=True)
         return [self.world.payload(self.world.posts[str(found)]) for found in reversed(page)]
 
     def fetch(self, request: Request) -> Json:
         self._channel(request).demand("read_message_history", 50001)
         return self.world.payload(self._post(request))
 
+    def start_thread(self, request: Request) -> Json:
+        channel, body = self._channel(request), request.body
+        if channel.parent or not channel.guild:
+            raise Refusal(50024)
+        channel.demand("create_public_threads")
+        check_thread(body)
+        post, world = self._post(request), self.world
+        if post.thread:
+            raise Refusal(160004)
+        minutes = body.get("auto_archive_duration") or channel.archive_minutes
+        return world.start_thread(
+            post, world.bot, channel.bot_member, body["name"], minutes
+        ).payload()
+
     def edit(self, request: Request) -> Json:
-        post = self._post(request)
+        post = self._changeable(request)
         if not post.seen.from_bot:
             raise Refusal(50005)
         if request.files:
@@ -156,7 +192,7 @@ class BotRoutes:
         return self.world.edit(post, request.body, request.files, by_webhook=False)
 
     def delete(self, request: Request) -> None:
-        post = self._post(request)
+        post = self._changeable(request)
         if not post.seen.from_bot:
             raise Refusal(50013)
         self.world.delete(post)
@@ -191,6 +227,11 @@ class BotRoutes:
         post = self.world.posts.get(message_id)
         gone = not post or post.channel is not channel or post.seen.deleted
         return None if gone or (post and post.flags & EPHEMERAL) else post
+
+    def _changeable(self, request: Request) -> Post:
+        if (post := self._post(request)).opens_a_thread:
+            raise Refusal(50021)
+        return post
 
     def _post(self, request: Request) -> Post:
         if not (post := self._find(self._channel(request), request.path["message_id"])):

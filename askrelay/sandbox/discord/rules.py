@@ -31,11 +31,14 @@ ERRORS = {
     50006: (400, "Cannot send an empty message"),
     50007: (403, "Cannot send messages to this user"),
     50013: (403, "Missing Permissions"),
+    50021: (403, "Cannot execute action on a system message"),
+    50024: (400, "Cannot execute action on this channel type"),
     50027: (401, "Invalid Webhook Token"),
     50035: (400, "Invalid Form Body"),
     50083: (400, "Thread is archived"),
     50109: (400, "The request body contains invalid JSON."),
     160002: (403, "Cannot reply without permission to read message history"),
+    160004: (400, "A thread has already been created for this message"),
     160005: (403, "Thread is locked"),
 }
 
@@ -150,6 +153,14 @@ def _option_size(owner: Json, path: str, kinds: Iterable[int] = range(1, 12)) ->
     nested = {option["type"] <= GROUP for option, _ in options}
     require(len(nested) < 2, f"{path}.options", "Subcommands cannot be mixed with other options.")
     return size
+
+
+def check_thread(body: Json) -> None:
+    check_text(body, "", "name", 1, 100)
+    require(body["name"].strip(), "name", "Must be between 1 and 100 in length.")
+    known = body.get("auto_archive_duration") in (None, 60, 1440, 4320, 10080)
+    require(known, "auto_archive_duration", "Value must be one of (60, 1440, 4320, 10080).")
+    check_range(body, "", "rate_limit_per_user", 0, 21600)
 
 
 def check_message(body: Json) -> None:

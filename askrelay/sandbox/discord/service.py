@@ -44,7 +44,7 @@ def bucket_of(name: str) -> tuple[str, str] | None:
         return "interaction", "webhook_token"
     if "/reactions/" in path:
         return "reaction", "channel_id"
-    if "/messages" in path and method in ("POST", "PATCH"):
+    if "/messages" in path and method in ("POST", "PATCH") and not path.endswith("/threads"):
         return "channel", "channel_id"
     return None
 
@@ -117,6 +117,20 @@ class Discord(StandIn):
         return {session.shard for session in self._world.gateway.sessions.values() if session.link}
 
     @property
+    def intents(self) -> int:
+        """What the latest IDENTIFY asked for."""
+        return self._world.gateway.intents
+
+    @property
+    def message_content(self) -> bool:
+        """The Portal's switch for the message content intent."""
+        return self._world.gateway.message_content
+
+    @message_content.setter
+    def message_content(self, granted: bool) -> None:
+        self._world.gateway.message_content = granted
+
+    @property
     def token_lifetime(self) -> float:
         return self._interactions.token_lifetime
 
@@ -168,10 +182,15 @@ class Discord(StandIn):
         self._world.announce("THREAD_UPDATE", thread)
 
     def deny(self, channel_id: str, *permission_names: str) -> None:
-        """Take permissions from the bot, in a channel and its threads."""
+        """Take permissions from the bot, in a channel and its threads, or in a whole server."""
+        denied = sum({PERMISSIONS[name] for name in permission_names})
+        if guild := self._world.guilds.get(channel_id):
+            for changed in guild.deny(denied):
+                data = {"guild_id": guild.id, "role": changed}
+                self._world.gateway.dispatch(Event("GUILD_ROLE_UPDATE", data, guild.id, GUILDS))
+            return
         channel = self._world.channels[channel_id]
-        for name in permission_names:
-            channel.denied |= PERMISSIONS[name]
+        channel.denied |= denied
         if not channel.parent:
             self._world.announce("CHANNEL_UPDATE", channel)
 
@@ -200,7 +219,7 @@ class Discord(StandIn):
             "bot_require_code_grant": False,
             "owner": account("Owner"),
             "verify_key": "0" * 64,
-            "flags": 0,
+            "flags": self._world.gateway.application_flags,
             "approximate_guild_count": len(self.guilds),
         }
 
@@ -219,7 +238,8 @@ class Discord(StandIn):
                     result = route(
                         Request(request.match_info, request.query, body or shape(), files)
                     )
-                    response = web.Response(status=204) if result is None else reply(result)
+                    status = 201 if name.endswith("/threads") else 200
+                    response = web.Response(status=204) if result is None else reply(result, status)
             except Refusal as refusal:
                 call.error = str(refusal.code)
                 response = reply(refusal.body, refusal.status)

@@ -11,7 +11,7 @@ from pathlib import PurePosixPath
 from askrelay.sandbox.chat import File, Message
 from askrelay.sandbox.discord.channels import Channel, Guild, Snowflakes, account, now
 from askrelay.sandbox.discord.gateway import GUILDS, MESSAGES, REACTIONS, Event, Gateway
-from askrelay.sandbox.discord.posts import EPHEMERAL, LOADING, SUPPRESS_EMBEDS, Post
+from askrelay.sandbox.discord.posts import EPHEMERAL, LOADING, SUPPRESS_EMBEDS, THREAD_STARTER, Post
 from askrelay.sandbox.discord.rules import Json, Refusal, check_message
 
 FILE_LIMIT, REQUEST_LIMIT = 20 * 2**20, 25 * 2**20
@@ -70,12 +70,41 @@ class World:
             "proxy_url": url,
         } | ({"title": PurePosixPath(file.name).stem} if name != file.name else {})
 
-    def payload(self, post: Post, revealed: bool = False) -> Json:
-        payload = post.payload(self.accounts, revealed or post.readable_by(self.bot["id"]))
+    def payload(self, post: Post, revealed: bool = False, privileged: bool | None = None) -> Json:
+        """A message as the bot may read it. Over REST, being granted the intent is enough."""
+        whole = self.gateway.message_content if privileged is None else privileged
+        bot = self.bot["id"]
+        payload = post.payload(self.accounts, whole or revealed or post.readable_by(bot))
         if (parent := post.reply_to) and "referenced_message" not in payload:
-            quoted = parent.payload(self.accounts, parent.readable_by(self.bot["id"]))
+            quoted = parent.payload(self.accounts, whole or parent.readable_by(bot))
             payload["referenced_message"] = None if parent.seen.deleted else quoted
         return payload
+
+    def start_thread(
+        self,
+        source: Post,
+        starter: Json,
+        member: Json | None,
+        name: str,
+        archive_minutes: int = 1440,
+    ) -> Channel:
+        parent = source.channel
+        thread = Channel(source.seen.id, name, parent.guild, parent, starter=starter["id"])
+        thread.archive_minutes = archive_minutes
+        self.channels[thread.id] = source.thread = thread
+        self.guilds[str(parent.guild_id)].threads.append(thread)
+        # People see the source in its place, so it is left out of `messages`.
+        opening = self.draft(thread, starter, member)
+        opening.reply_to, opening.extra = source, {"type": THREAD_STARTER}
+        opening.show({}, by_webhook=False)
+        self.posts[opening.seen.id] = opening
+        thread.history.append(int(opening.seen.id))
+        if parent.allows("view_channel"):
+            created = thread.payload() | {"newly_created": True}
+            self.gateway.dispatch(Event("THREAD_CREATE", created, thread.guild_id, GUILDS))
+        self._emit_whole("MESSAGE_UPDATE", source)
+        self._emit_whole("MESSAGE_CREATE", opening)
+        return thread
 
     def draft(self, channel: Channel, author: Json, member: Json | None) -> Post:
         seen = Message(self.snowflake(), channel.id, author["id"], from_bot=author is self.bot)
@@ -170,13 +199,23 @@ class World:
 
     def _emit_whole(self, name: str, post: Post) -> Event:
         member = {"member": post.member} if post.member and not post.flags & EPHEMERAL else {}
-        return self._emit(name, post, member | self.payload(post), MESSAGES)
+        data = member | self.payload(post, privileged=False)
+        unfiltered = member | self.payload(post) if self.gateway.message_content else None
+        return self._emit(name, post, data, MESSAGES, unfiltered=unfiltered)
 
-    def _emit(self, name: str, post: Post, data: Json, intent: int, silent: bool = False) -> Event:
+    def _emit(
+        self,
+        name: str,
+        post: Post,
+        data: Json,
+        intent: int,
+        silent: bool = False,
+        unfiltered: Json | None = None,
+    ) -> Event:
         # An ephemeral message comes back as though it were a DM.
         guild = None if post.flags & EPHEMERAL else post.channel.guild_id
         place = {"channel_id": post.channel.id} | ({"guild_id": guild} if guild else {})
-        event = Event(name, place | data, guild, intent)
+        event = Event(name, place | data, guild, intent, unfiltered and place | unfiltered)
         if not silent and post.channel.allows("view_channel"):
             self.gateway.dispatch(event)
         return event
