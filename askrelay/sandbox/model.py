@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Callable, Coroutine, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, TypeVar
 
 from aiohttp import web
 
@@ -17,11 +17,12 @@ from askrelay.sandbox.chat import File
 from askrelay.sandbox.server import Call, StandIn
 
 Json = dict[str, Any]
+T = TypeVar("T")
 
 # "cut" is a clean end of the body with no final event, "drop" a broken connection, and "stall"
 # silence for ever. "length" and "filter" are the token limit and the provider's content filter.
 Ending = Literal["done", "error", "cut", "drop", "stall", "length", "filter"]
-Outcome = Ending | Literal["stopped"]
+Outcome = Ending | Literal["stopped", "paused"]
 
 _encoder = json.JSONEncoder(ensure_ascii=False, separators=(",", ":"))
 
@@ -42,11 +43,52 @@ class Replace:
     text: str
 
 
+@dataclass(frozen=True)
+class Step:
+    """A workflow's node or an agent's tool call, at work until the next chunk."""
+
+    title: str
+    # Dify's `node_type`.
+    kind: str = "llm"
+
+
+@dataclass(frozen=True)
+class Reasoning:
+    """Reasoning that a workflow's model node was set to send apart from its text."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Made:
+    """A file that the app outputs."""
+
+    file: File
+
+
+@dataclass(frozen=True)
+class Pause:
+    """A form that someone must submit, within `seconds`, before a workflow goes on."""
+
+    content: str
+    # Name to default.
+    inputs: Mapping[str, str] = field(default_factory=dict)
+    # ID to title.
+    actions: Mapping[str, str] = field(
+        default_factory=lambda: {"approve": "Approve", "reject": "Reject"}
+    )
+    seconds: float = 3600
+
+
+# What a script holds besides the answer's text. A backend that has no such thing passes it over.
+Aside = Step | Reasoning | Made | Pause
+
+
 @dataclass
 class Script:
-    """What the model says, how fast, and how it ends. A chunk counts as one token."""
+    """What the model says, how fast, and how it ends. A chunk of text counts as one token."""
 
-    chunks: Sequence[str | Replace]
+    chunks: Sequence[str | Replace | Aside]
     pace: float = 0.0
     wait: float = 0.0
     ending: Ending = "done"
@@ -55,6 +97,9 @@ class Script:
     sources: Sequence[str | Json] = ()
     # The model pauses before its ending until this is set.
     hold: asyncio.Event | None = None
+    # Whether the text is a stored reply, which Dify's chat apps give without asking the model:
+    # an annotation, or with the ending "filter" the reply that input moderation has ready.
+    annotation: bool = False
 
     @classmethod
     def of(cls, text: str, pace: float = 0.0, size: int | None = None, **rest: Any) -> Self:
@@ -68,12 +113,17 @@ class Script:
             return self
         return replace(self, chunks=self.chunks[:tokens], ending="length")
 
+    def resumed(self) -> Self:
+        """What is left after the first pause."""
+        at = next(at for at, chunk in enumerate(self.chunks) if isinstance(chunk, Pause))
+        return replace(self, chunks=self.chunks[at + 1 :], wait=0.0)
+
 
 @dataclass
 class Run:
     """One generation: what was asked, and what the model has said so far."""
 
-    # Everything the model was given to read.
+    # Everything the model was given to read, apart from `history`.
     prompt: str
     body: Json
     headers: Mapping[str, str]
@@ -91,6 +141,12 @@ class Run:
     stopped: bool = False
     # Whether the generation is over, however it ended.
     finished: bool = False
+    # The ID of its conversation at Dify, and the earlier turns as pairs of query and answer.
+    conversation: str = ""
+    history: list[tuple[str, str]] = field(default_factory=list)
+    # Whether it waits for a form, and the user, action and inputs of each form submitted.
+    paused: bool = False
+    decisions: list[tuple[str, str, Json]] = field(default_factory=list)
 
     @property
     def prompt_tokens(self) -> int:
@@ -106,7 +162,7 @@ class Run:
 
 
 def echo(run: Run) -> Script:
-    return Script.of(f"echo: {run.prompt}")
+    return Script.of(f"echo: {run.query if run.conversation else run.prompt}")
 
 
 class Refusal(Exception):
@@ -124,6 +180,8 @@ class Stream(web.StreamResponse):
         super().__init__(headers={"Content-Type": content_type})
         self._frames: asyncio.Queue[bytes | None] = asyncio.Queue()
         self._broken = False
+        # Whether the body has ended, or a write has found that the client is gone.
+        self.over = False
 
     def send(self, frame: bytes) -> None:
         self._frames.put_nowait(frame)
@@ -139,6 +197,7 @@ class Stream(web.StreamResponse):
                 if not self.prepared:
                     await self.prepare(request)
                 await self.write(frame)
+        self.over = True
         if self._broken and request.transport:
             request.transport.close()
 
@@ -171,7 +230,7 @@ class Backend(StandIn, ABC):
         self.runs: list[Run] = []
         self.model: Callable[[Run], Script] = echo
         self._playing: dict[str, asyncio.Timeout] = {}
-        self._tasks: set[asyncio.Task[None]] = set()
+        self._tasks: set[asyncio.Task[Any]] = set()
 
     async def __aexit__(self, *details: object) -> None:
         await super().__aexit__(*details)
@@ -204,9 +263,7 @@ class Backend(StandIn, ABC):
                 call.error = refusal.code
                 return self.refuse(refusal)
 
-        # aiohttp forgets a handler whose client has left, so the stand-in must end it on exit.
-        if handler := asyncio.current_task():
-            self._keep(handler)
+        self.keep_handler()
         # Frames leave only after `serve`, so that its latency and lost replies apply to them.
         response = await self.serve(request, name, body, attempt)
         if isinstance(response, Stream):
@@ -217,17 +274,26 @@ class Backend(StandIn, ABC):
         self.runs.append(run)
         return self.model(run)
 
-    def spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+    def spawn(self, work: Coroutine[Any, Any, T]) -> asyncio.Task[T]:
         """Run something that outlives its request, but not the stand-in."""
         return self._keep(asyncio.create_task(work))
 
-    def _keep(self, task: asyncio.Task[None]) -> asyncio.Task[None]:
+    def keep_handler(self) -> None:
+        """aiohttp forgets a handler whose client has left, so the stand-in must end it on exit."""
+        if (handler := asyncio.current_task()) and handler not in self._tasks:
+            self._keep(handler)
+
+    def _keep(self, task: asyncio.Task[T]) -> asyncio.Task[T]:
         self._tasks.add(task)
         task.add_done_callback(self._tasks.discard)
         return task
 
     async def play(
-        self, run: Run, script: Script, emit: Callable[[str | Replace], None] | None = None
+        self,
+        run: Run,
+        script: Script,
+        emit: Callable[[str | Replace], None] | None = None,
+        aside: Callable[[Aside], None] | None = None,
     ) -> Outcome:
         """Say the chunks on a schedule fixed at the start, so that lateness does not add up."""
         start = time.monotonic() + script.wait
@@ -236,7 +302,17 @@ class Backend(StandIn, ABC):
                 await asyncio.sleep(script.wait)
                 for position, chunk in enumerate(script.chunks):
                     await asyncio.sleep(start + position * script.pace - time.monotonic())
-                    run.text = chunk.text if isinstance(chunk, Replace) else run.text + chunk
+                    if isinstance(chunk, str):
+                        run.text += chunk
+                    elif isinstance(chunk, Replace):
+                        run.text = chunk.text
+                    else:
+                        if aside and not run.stopped:
+                            aside(chunk)
+                        if aside and isinstance(chunk, Pause):
+                            run.paused = not run.stopped
+                            return "paused" if run.paused else "stopped"
+                        continue
                     run.emitted.append((time.monotonic(), len(run.text)))
                     if emit:
                         emit(chunk)
@@ -248,7 +324,7 @@ class Backend(StandIn, ABC):
             return "stopped"
         finally:
             del self._playing[run.id]
-            run.finished = True
+            run.finished = not run.paused
         return script.ending
 
     def stop(self, run: Run, after: float = 0.0) -> None:

@@ -223,7 +223,7 @@ async def test_a_workflow_takes_files_as_inputs(api, dify):
 
 
 async def test_a_stopped_workflow_has_no_outputs_and_cannot_be_rated(api, dify):
-    dify.default.mode = "workflow"
+    dify.default.mode, dify.clean_stops = "workflow", True
     dify.say(Script(["a"], ending="stall"))
     async with underway(api, dify, WORKFLOW) as reply:
         await api.post(f"/workflows/tasks/{dify.runs[0].task}/stop", json={"user": "ann"})

@@ -1,4 +1,4 @@
-"""The Dify stand-in is sent what a real server was sent, and must reply as that server did."""
+"""The Dify stand-in is sent what a real 1.13.2 was sent, and must reply as that server did."""
 
 import asyncio
 import json
@@ -25,7 +25,7 @@ from tests.recordings import load
 pytestmark = pytest.mark.reference
 
 UUID = re.compile(r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}")
-OTHER_ROUTES = ("/v1/chat-messages", "/v1/end-users", "/v1/meta")
+OTHER_ROUTES = ("/v1/end-users", "/v1/meta")
 # Loading certificates for each client would take longer than all the requests.
 NO_TLS = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
 
@@ -45,7 +45,11 @@ KEYWORDS = {"keywords": "forbidden", "inputs_config": PRESET, "outputs_config": 
 APPS = {
     "apioff": {"api_enabled": False},
     "chat": {"mode": "chat"},
-    "chatflow": {"mode": "advanced-chat"},
+    "chatflow": {
+        "mode": "advanced-chat",
+        "form": [paragraph("query", required=False), file("doc", required=False)],
+        "template": "",
+    },
     "docs": {"file_upload": uploads("document", "audio", "video")},
     "form": {"form": FORM, "template": SLOTS},
     "fresh": {"moderation": {"enabled": False, "type": "", "config": {}}},
@@ -136,7 +140,7 @@ class Replay:
         dify.model = self.model
 
     def model(self, run):
-        marker = run.inputs.get("query") or ""
+        marker = (run.query if run.conversation else run.inputs.get("query")) or ""
         if marker == "@wait":
             self.dify.ping_every = 0.02
             return Script(["late"], wait=0.1)
@@ -147,6 +151,8 @@ class Replay:
             return SCRIPTS[marker]
         kinds = {"png": "<image> ", "txt": "<document> ", "mp3": "<audio> "}
         seen = "".join(kinds[file.name[-3:]] for file in run.files)
+        if run.conversation:
+            return Script(["echo: ", run.query])
         if run.query:
             return Script(["echo: ", run.prompt.replace("\n", "\n | ")])
         return Script(["echo: ", seen + run.prompt + ("" if "doc" in run.inputs else "\n")])
@@ -219,7 +225,10 @@ class Replay:
 
 
 async def replay(recordings, name):
-    async with Dify() as dify, httpx.AsyncClient(base_url=dify.url, verify=NO_TLS) as client:
+    async with (
+        Dify(release="1.13.2") as dify,
+        httpx.AsyncClient(base_url=dify.url, verify=NO_TLS) as client,
+    ):
         return await Replay(recordings, dify, client).play(name)
 
 

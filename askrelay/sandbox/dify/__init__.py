@@ -1,4 +1,4 @@
-"""A stand-in for Dify's Service API: completion and workflow apps."""
+"""A stand-in for Dify's Service API, with every type of app."""
 
 from askrelay.sandbox.dify.apps import (
     App,
@@ -12,10 +12,12 @@ from askrelay.sandbox.dify.apps import (
     uploads,
 )
 from askrelay.sandbox.dify.files import Upload
-from askrelay.sandbox.dify.service import Dify, Feedback
+from askrelay.sandbox.dify.service import Dify
+from askrelay.sandbox.dify.state import Conversation, Feedback
 
 __all__ = [
     "App",
+    "Conversation",
     "Dify",
     "Feedback",
     "Upload",

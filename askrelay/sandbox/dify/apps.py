@@ -8,6 +8,9 @@ from typing import Any
 from askrelay.sandbox.model import Json, new_id
 
 METHODS = ("local_file", "remote_url")
+CHAT_MODES = ("chat", "advanced-chat", "agent-chat", "agent")
+AGENT_MODES = ("agent-chat", "agent")
+FLOW_MODES = ("workflow", "advanced-chat")
 
 
 def text(variable: str, label: str | None = None, required: bool = True, **extra: Any) -> Json:
@@ -78,13 +81,17 @@ def _images(*, enabled: bool = False, limit: int = 3) -> Json:
     }
 
 
+class _StockInput(dict[str, Any]):
+    """The input of an app that was given no form. A chat app lacks it, whenever it became one."""
+
+
 @dataclass(eq=False)
 class App:
     name: str = "Assistant"
     description: str = ""
-    # completion, workflow, chat, advanced-chat or agent-chat. Only the first two can be run.
+    # completion, workflow, chat, advanced-chat (a chatflow), agent-chat or agent.
     mode: str = "completion"
-    form: list[Json] = field(default_factory=lambda: [paragraph("query")])
+    form: list[Json] = field(default_factory=lambda: [_StockInput(paragraph("query"))])
     # The prompt, with `{{variable}}` slots. None is every variable but files, joined by spaces.
     template: str | None = None
     file_upload: Json = field(default_factory=lambda: {"image": _images()})
@@ -102,16 +109,31 @@ class App:
     max_active: int = 0
     api_enabled: bool = True
     published: bool = True
-    # Whether a workflow sends its text as it grows, or only in its outputs.
+    # Whether text is sent as it grows. If not, a workflow has only outputs, and a chatflow waits.
     streams: bool = True
     # Only shown in the parameters: it is the script that withholds text.
     moderation: Json = field(default_factory=lambda: {"enabled": False})
     id: str = field(default_factory=new_id)
+    # The questions that it suggests after an answer. None switches that off.
+    follow_ups: Sequence[str] | None = None
+    # If set, every run is turned down with this reason, as for a bad input.
+    rejects: str = ""
 
     @property
     def variables(self) -> list[tuple[str, Json]]:
         """The form as pairs of kind and settings."""
-        return [pair for item in self.form for pair in item.items()]
+        chats = self.mode in CHAT_MODES
+        form = (item for item in self.form if not (chats and isinstance(item, _StockInput)))
+        return [pair for item in form for pair in item.items()]
+
+    def upload_rules(self, *, latest: bool) -> Json:
+        """`file_upload` as it takes effect: 1.15 converts a workflow's legacy image setting."""
+        image = self.file_upload.get("image", {})
+        legacy = image.get("enabled") and not self.file_upload.get("enabled")
+        if latest and legacy and self.mode in FLOW_MODES:
+            limit = image.get("number_limits", 3)
+            return {"enabled": True, "number_limits": limit, **_allowing(["image"])}
+        return self.file_upload
 
     def end_user(self, user: str) -> str:
         """Dify's own ID for a caller's `user`, which differs from app to app."""
@@ -121,9 +143,9 @@ class App:
         info: Json = {"name": self.name, "description": self.description, "tags": []}
         return info if old else info | {"mode": self.mode, "author_name": "Sandbox"}
 
-    def parameters(self) -> Json:
-        form = self.form
-        if self.mode in ("workflow", "advanced-chat"):
+    def parameters(self, *, latest: bool = False) -> Json:
+        form = [{kind: spec} for kind, spec in self.variables]
+        if self.mode in FLOW_MODES:
             form = [{kind: {"type": kind, "options": [], **spec}} for kind, spec in self.variables]
         speech: Json = {"enabled": self.tts, "voice": "", "language": ""}
         if self.tts:
@@ -132,7 +154,7 @@ class App:
         return {
             "opening_statement": self.opening_statement,
             "suggested_questions": list(self.suggested_questions),
-            "suggested_questions_after_answer": {"enabled": False},
+            "suggested_questions_after_answer": {"enabled": self.follow_ups is not None},
             "speech_to_text": {"enabled": False},
             "text_to_speech": speech,
             "retriever_resource": {"enabled": self.mode != "workflow"},
@@ -140,7 +162,7 @@ class App:
             "more_like_this": {"enabled": False},
             "user_input_form": form,
             "sensitive_word_avoidance": self.moderation,
-            "file_upload": self.file_upload,
+            "file_upload": self.upload_rules(latest=latest),
             "system_parameters": {
                 "image_file_size_limit": self.image_file_size_limit,
                 "video_file_size_limit": self.video_file_size_limit,

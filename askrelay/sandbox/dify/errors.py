@@ -27,6 +27,14 @@ def unavailable() -> Refusal:
     return Refusal(400, "app_unavailable", "App unavailable, please check your app configurations.")
 
 
+def missing(message: str) -> Refusal:
+    return Refusal(404, "not_found", message)
+
+
+def wrong_route(code: str) -> Refusal:
+    return Refusal(400, code, "Please check if your app mode matches the right API route.")
+
+
 def plain(status: int) -> Refusal:
     """A refusal that says no more than its status."""
     phrase = responses.get(status, "Unknown")

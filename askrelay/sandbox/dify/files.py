@@ -1,24 +1,28 @@
 """Uploads, the rules by which a run may use them, and the audio that Dify makes."""
 
+import base64
 import io
 import time
 import wave
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
+from urllib.parse import urlencode
 
 from aiohttp import BodyPartReader, web
 
 from askrelay.sandbox.chat import File
 from askrelay.sandbox.dify.apps import METHODS, App
 from askrelay.sandbox.dify.errors import invalid, malformed, plain
-from askrelay.sandbox.model import Json, Refusal, new_id
+from askrelay.sandbox.dify.signing import signature
+from askrelay.sandbox.model import Json, Refusal, encode, new_id
 
 EXTENSIONS = {
     "image": ("jpg", "jpeg", "png", "webp", "gif", "svg"),
     "video": ("mp4", "mov", "mpeg", "webm"),
     "audio": ("mp3", "m4a", "wav", "amr", "mpga"),
 }
+DOCUMENTS = ("txt", "markdown", "md", "mdx", "pdf", "html", "htm", "xlsx", "xls", "docx", "csv")
 
 
 @dataclass
@@ -47,7 +51,7 @@ class Upload:
         }
 
     def link(self, origin: str) -> str:
-        return f"{origin}/files/{self.id}/file-preview?sign={new_id()}"
+        return f"{origin}/files/{self.id}/file-preview?{urlencode(signature(self.id))}"
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,8 @@ class Attachment:
 
     type: str
     source: Upload | str
+    # Of the row that ties the file to a message.
+    id: str = field(default_factory=new_id, compare=False)
 
     @property
     def file(self) -> File | str:
@@ -71,7 +77,7 @@ class Attachment:
         """How `message_end` lists the asker's own file, which a client may take for output."""
         upload = self.source if isinstance(self.source, Upload) else None
         return {
-            "related_id": new_id(),
+            "related_id": self.id,
             "extension": f".{_extension(self.name)}",
             "filename": self.name,
             "size": len(upload.content) if upload else 0,
@@ -82,6 +88,40 @@ class Attachment:
             "upload_file_id": upload.id if upload else new_id(),
             "remote_url": "" if upload else self.source,
         }
+
+
+def as_variable(listing: Json) -> Json:
+    """A listed file as it appears in a workflow's inputs and outputs."""
+    reference = base64.b64encode(encode({"record_id": listing["upload_file_id"]})).decode()
+    kept = ("type", "transfer_method", "filename", "extension", "mime_type", "size", "url")
+    return {
+        "dify_model_identity": "__dify__file__",
+        "id": None,
+        "reference": f"dify-file-ref:{reference}",
+        "related_id": listing["upload_file_id"],
+        "remote_url": None if listing["transfer_method"] == "tool_file" else listing["remote_url"],
+        **{name: listing[name] for name in kept},
+    }
+
+
+def type_of(name: str, mime: str) -> str:
+    """A file's type goes by its extension, and failing that by its MIME type."""
+    for kind, known in (*EXTENSIONS.items(), ("document", DOCUMENTS)):
+        if _extension(name) in known:
+            return kind
+    otherwise = "document" if "text" in mime or "pdf" in mime else "custom"
+    return next((kind for kind in EXTENSIONS if kind in mime), otherwise)
+
+
+def check_types(attached: list[Attachment]) -> None:
+    """A workflow does not take the caller's word for an upload's type."""
+    for attachment in attached:
+        source, claimed = attachment.source, attachment.type
+        if isinstance(source, Upload) and claimed not in (
+            "custom",
+            type_of(source.name, source.mime),
+        ):
+            raise invalid("Detected file type does not match the specified type.")
 
 
 async def read_form(request: web.Request) -> tuple[Json, list[File]]:

@@ -1,6 +1,7 @@
 """How Dify checks a run's inputs against the form, and turns them into a prompt."""
 
 import re
+from collections.abc import Iterator
 from typing import Any
 
 from askrelay.sandbox.dify.apps import App
@@ -12,6 +13,14 @@ SLOT = re.compile(r"\{\{([a-zA-Z_]\w{0,29})\}\}", re.ASCII)
 TICKS = dict.fromkeys(("true", "1", "yes", "on"), True) | dict.fromkeys(
     ("false", "0", "no", "off"), False
 )
+JSON_TYPES: dict[str, tuple[type, ...]] = {
+    "string": (str,),
+    "number": (int, float),
+    "integer": (int,),
+    "boolean": (bool,),
+    "array": (list,),
+    "object": (dict,),
+}
 
 
 def check(app: App, given: Json) -> Json:
@@ -23,15 +32,38 @@ def check(app: App, given: Json) -> Json:
     }
 
 
-def render(app: App, inputs: Json) -> str:
+def mismatch(app: App, inputs: Json) -> str:
+    """How a JSON input departs from its schema, if one does. Only the top level is checked."""
+    for _, spec in app.variables:
+        value, schema = inputs.get(spec["variable"]), spec.get("json_schema")
+        if isinstance(value, dict) and isinstance(schema, dict):
+            for problem in _departures(value, schema):
+                return f"JSON object for '{spec['variable']}' does not match schema: {problem}"
+    return ""
+
+
+def render(app: App, inputs: Json, unset: str = "None") -> str:
     """The prompt, with the changes that Dify makes to people's text."""
-    values = {name: SLOT.sub(r"{\1}", str(value)) for name, value in inputs.items()}
+    values = {
+        name: unset if value is None else SLOT.sub(r"{\1}", str(value))
+        for name, value in inputs.items()
+    }
     if app.template is None:
         names = (spec["variable"] for kind, spec in app.variables if kind not in FILE_KINDS)
         prompt = " ".join(values[name] for name in names if name in values)
     else:
         prompt = SLOT.sub(lambda slot: values.get(slot[1], f"{{{slot[1]}}}"), app.template)
     return re.sub(r"<\|.*?\|>", "", prompt)
+
+
+def _departures(value: Json, schema: Json) -> Iterator[str]:
+    for name in schema.get("required", []):
+        if name not in value:
+            yield f"{name!r} is a required property"
+    for name, rule in schema.get("properties", {}).items():
+        types = JSON_TYPES.get(str(rule.get("type")))
+        if name in value and types and type(value[name]) not in types:
+            yield f"{value[name]!r} is not of type {rule['type']!r}"
 
 
 def _value(kind: str, spec: Json, value: Any) -> Any:

@@ -1,0 +1,135 @@
+"""The routes that start a run, stop it, and take it up again after a pause."""
+
+from aiohttp import web
+
+from askrelay.sandbox.dify import admission
+from askrelay.sandbox.dify.apps import FLOW_MODES
+from askrelay.sandbox.dify.errors import malformed, missing, wrong_route
+from askrelay.sandbox.dify.events import PING, Broadcast, finished, opened
+from askrelay.sandbox.dify.forms import Form
+from askrelay.sandbox.dify.report import frames
+from askrelay.sandbox.dify.state import State
+from askrelay.sandbox.dify.visits import Visit, reply
+from askrelay.sandbox.dify.workflows import Workflow, stillborn
+from askrelay.sandbox.model import Aside, Made, Outcome, Pause, Refusal, connected, hang_up, new_id
+
+STOP_ROUTES = {"stop": "completion", "workflow_stop": "workflow", "chat_stop": "chat"}
+
+
+async def start(dify: State, visit: Visit) -> web.StreamResponse:
+    admission.admit(dify, visit, visit.call.name)
+    queued = admission.queued(dify, visit)
+    try:
+        report = admission.prepare(dify, visit)
+    except Refusal as refusal:
+        if not queued:
+            raise
+        return _refused_by_worker(dify, visit, refusal)
+    broadcast = Broadcast(report)
+    if isinstance(report, Workflow):
+        dify.by_flow[visit.app, report.flow] = report, broadcast
+    elif Pause in map(type, report.script.chunks):
+        raise ValueError("Only a workflow or a chatflow can pause: take Pause out of the script.")
+    dify.active[visit.app] += 1
+    opening = report.opening()
+    if not visit.streaming:
+        outcome = await _play(dify, broadcast, visit)
+        return hang_up() if outcome in ("cut", "drop") else web.json_response(report.whole(outcome))
+    stream = opened(PING * queued + report.frames(opening))
+    dify.listen(broadcast, stream)
+    dify.spawn(_play(dify, broadcast, visit))
+    return stream
+
+
+async def stop(dify: State, visit: Visit) -> web.Response:
+    user = visit.user()
+    visit.require(STOP_ROUTES[visit.call.name])
+    run = dify.by_task.get((visit.app, visit.request.match_info["task"]))
+    anyone_may = dify.latest and visit.app.mode in FLOW_MODES
+    if run and (anyone_may or run.user == user):
+        dify.stop(run, after=dify.stop_lag)
+    return reply({"result": "success"})
+
+
+async def show_form(dify: State, visit: Visit) -> web.Response:
+    form = _form(dify, visit)
+    form.check_open()
+    return reply(form.page())
+
+
+async def submit_form(dify: State, visit: Visit) -> web.Response:
+    """Any user may submit. The run goes on at once, whether or not anyone listens."""
+    user, action, values = visit.user(), visit.body.get("action"), visit.body.get("inputs")
+    if not isinstance(values, dict):
+        raise malformed("HumanInputFormSubmitPayload", "inputs", "Field required")
+    if not isinstance(action, str):
+        raise malformed("HumanInputFormSubmitPayload", "action", "Field required")
+    form = _form(dify, visit)
+    form.submit(action, values)
+    report, broadcast = dify.by_flow[visit.app, form.flow]
+    report.run.decisions.append((user, action, values))
+    report.run.paused, report.script = False, report.script.resumed()
+    broadcast.send(report.resumption())
+    dify.spawn(_play(dify, broadcast))
+    return reply({})
+
+
+async def follow(dify: State, visit: Visit) -> web.StreamResponse:
+    """A workflow run's events from now on."""
+    user = visit.user()
+    if visit.app.mode not in FLOW_MODES:
+        raise wrong_route("not_workflow_app")
+    found = dify.by_flow.get((visit.app, visit.request.match_info["flow"]))
+    if not found or found[0].run.user != user:
+        raise missing("Workflow run not found")
+    report, broadcast = found
+    if epilogue := report.epilogue():
+        return finished(report.frames(epilogue))
+    replays, patient = (
+        visit.body.get(option, "").lower() == "true"
+        for option in ("include_state_snapshot", "continue_on_pause")
+    )
+    opening = PING + report.frames(report.snapshot() if replays else [])
+    if replays and report.run.paused and not patient:
+        return finished(opening)
+    stream = opened(opening)
+    dify.listen(broadcast, stream, patient=patient)
+    return stream
+
+
+def _refused_by_worker(dify: State, visit: Visit, refusal: Refusal) -> web.StreamResponse:
+    visit.call.error = refusal.code
+    if not dify.latest:
+        # The refusal reaches nobody, and the stream stays open.
+        return opened(PING)
+    flow = new_id()
+    events = stillborn(visit.app, flow, flow, visit.body["inputs"], refusal.message)
+    return finished(PING + frames(events, old=False))
+
+
+def _form(dify: State, visit: Visit) -> Form:
+    form = dify.forms.get(visit.request.match_info["token"])
+    if not form or (visit.app, form.flow) not in dify.by_flow:
+        raise missing("Form not found")
+    return form
+
+
+async def _play(dify: State, broadcast: Broadcast, starter: Visit | None = None) -> Outcome:
+    """Play up to the end or the next pause. A resumed run has no request behind it."""
+    report = broadcast.report
+
+    def aside(chunk: Aside) -> None:
+        if isinstance(chunk, Made):
+            dify.sign(chunk.file)
+        broadcast.send(report.aside(chunk))
+
+    outcome = await dify.play(
+        report.run, report.script, lambda chunk: broadcast.send(report.progress(chunk)), aside
+    )
+    if starter:
+        dify.active[report.app] -= 1
+    if isinstance(report, Workflow):
+        dify.forms.update((form.token, form) for form in report.asked)
+    broadcast.close(outcome)
+    report.save(outcome, heard=starter is not None and connected(starter.request))
+    return outcome
