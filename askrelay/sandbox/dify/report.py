@@ -21,8 +21,10 @@ UNSET_IN_SOURCES = (
 
 
 def frames(events: list[Json], *, old: bool) -> bytes:
-    lines = (json.dumps(event).encode() if old else encode(event) for event in events)
-    return b"".join(b"data: %b\n\n" % line for line in lines)
+    body = b""
+    for event in events:
+        body += b"data: %b\n\n" % (json.dumps(event).encode() if old else encode(event))
+    return body
 
 
 @dataclass
