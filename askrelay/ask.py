@@ -4,30 +4,41 @@ import asyncio
 import mimetypes
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Coroutine, Sequence
+from functools import partial
 from pathlib import Path
+from tempfile import mkdtemp
+from typing import Any
+
+import typer
 
 from adapters.http import new_client
 from askrelay.backends import build_app, meet
 from askrelay.config.config import Config
 from askrelay.config.environment import read_bytes, suggestion
-from bot.answer import Answer, State
+from bot.answer import Answer, State, Turn
+from bot.answering.context import Context
 from bot.answering.generation import Generation
 from bot.answering.preparation import Preparation, check
 from bot.apps import App
 from bot.asking.inline import split_inputs
+from bot.backend import Decision, File, Pause
 from bot.errors import ConfigError, MissingInputs, Refusal
 from bot.forms import fold
 from bot.markdown.reasoning import hide_reasoning
 from bot.questions import Attachment, Person, Place, Question
-from bot.text import megabytes
+from bot.text import listing, megabytes
 
 _ASKER = Person("terminal", "local", "operator", "Operator")
 # A model's text must not be able to drive the terminal.
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+# It may turn out to be a link to one of the app's files, which is then taken out of the text.
+_LINK_SO_FAR = re.compile(r"(?:!?\[[^\[\]\n]{0,200}(?:\](?:\([^)\s]*)?)?|(?:https?:|/files/)\S*)\Z")
 
 
-async def ask(config: Config, words: Sequence[str], files: Sequence[Path]) -> bool:
+async def ask(
+    config: Config, words: Sequence[str], files: Sequence[Path], conversation: str = ""
+) -> bool:
     """True if the answer was completed. Its text goes to stdout, and its notes to stderr."""
     names = {fold(name): name for name in config.apps}
     if len(words) == 2 and fold(words[0]) not in names and " " in words[1]:
@@ -39,51 +50,86 @@ async def ask(config: Config, words: Sequence[str], files: Sequence[Path]) -> bo
         await meet(app, config)
         if app.trouble:
             raise app.trouble
+        if conversation and not app.profile.remembers:
+            raise ConfigError(
+                f"--conversation needs a Dify chat, chatflow or agent app, not {app.name}."
+            )
         values, text = split_inputs(" ".join(words[named:]), app.profile.form)
         attachments = tuple(
             Attachment(f.name, str(f), f.stat().st_size, mimetypes.guess_type(f)[0] or "")
             for f in files
         )
-        question = Question("", _ASKER, Place(""), app.name, text, values, attachments)
+        question = Question("", _ASKER, Place("", direct=True), app.name, text, values, attachments)
         try:
             check(app, question, config.settings.limits)
         except MissingInputs as missing:
-            example = " ".join(f"{name}=…" for name in missing.problems)
-            raise Refusal(f"{missing} Start the text with {example}") from None
-        return await _answer(app, question, config)
+            example = " ".join(f"{name}=…" for name in missing.problems if name)
+            raise Refusal(f"{missing}{example and ' Start the text with '}{example}") from None
+        return await _answer(app, question, config, conversation)
 
 
-async def _answer(app: App, question: Question, config: Config) -> bool:
-    answer = Answer(question, _ASKER.key)
+async def _answer(app: App, question: Question, config: Config, conversation: str) -> bool:
+    answer = Answer(question, _ASKER.key, turn=Turn(False) if app.profile.remembers else None)
     preparation = Preparation(app, question, answer.user, config.settings.limits)
-    generation = Generation(answer, app, config.settings, save=lambda: None)
-    generating = asyncio.create_task(generation.run(lambda: preparation.request(_read)))
-    try:
-        await _print(answer)
-    finally:
-        answer.end(State.STOPPED, "Stopped.")  # After Ctrl-C, this stops the backend too.
-        await generating
-    for note in (*preparation.notes, *answer.notes):
+    generation = partial(Generation, answer, app, config.settings, save=lambda: None)
+    prepare = partial(preparation.request, _read, Context(conversation=conversation))
+    printed = await _follow(answer, generation().run(prepare), "")
+    while answer.pause and (decision := _decision(answer.pause)):
+        answer.reopen()
+        printed = await _follow(answer, generation().resume(decision), printed)
+    notes = [*preparation.notes, *answer.notes, *map(_keep, answer.files)]
+    if answer.pause:
+        notes.append("The app is waiting for a decision, which needs a terminal or a chat.")
+    elif not (printed or answer.files) and answer.state is State.DONE:
+        notes.insert(0, "The app gave an empty answer.")
+    notes += [f"You could ask: {suggestion}" for suggestion in answer.suggestions]
+    if answer.turn and answer.turn.conversation:
+        notes.append(f"To follow up, add --conversation {answer.turn.conversation}")
+    for note in notes:
         print(_CONTROL.sub("", note), file=sys.stderr)
     return answer.state is State.DONE
 
 
-async def _print(answer: Answer) -> None:
-    printed, ended = "", False
-    while not ended:
-        await answer.changed.wait()
-        answer.changed.clear()
-        ended = answer.ended
-        text = _CONTROL.sub("", hide_reasoning(answer.text, finished=ended)[0])
-        if not text.startswith(printed):
-            print("\n[The app replaced the text above.]", flush=True)
-            printed = ""
-        print(text[len(printed) :], end="", flush=True)
-        printed = text
+async def _follow(answer: Answer, work: Coroutine[Any, Any, None], printed: str) -> str:
+    """Print the text as it grows beyond `printed`, and return all of it."""
+    working, ended = asyncio.create_task(work), False
+    try:
+        while not ended:
+            await answer.changed.wait()
+            answer.changed.clear()
+            ended = answer.ended
+            text = _CONTROL.sub("", hide_reasoning(answer.text, finished=ended)[0])
+            if not ended and (link := _LINK_SO_FAR.search(text, len(printed))):
+                text = text[: link.start()]
+            if not text.startswith(printed):
+                print("\n[The app replaced the text above.]", flush=True)
+                printed = ""
+            print(text[len(printed) :], end="", flush=True)
+            printed = text
+    finally:
+        answer.end(State.STOPPED, "Stopped.")  # After Ctrl-C, this stops the backend too.
+        await working
     if printed and not printed.endswith("\n"):
         print()
-    elif not printed and answer.state is State.DONE:
-        answer.notes.insert(0, "The app gave an empty answer.")
+    return printed
+
+
+def _decision(pause: Pause) -> Decision | None:
+    if not sys.stdin.isatty():
+        return None
+    choices = {fold(choice.label): choice for choice in pause.choices}
+    inputs = {f.name: typer.prompt(f.label, f.default or "", err=True) for f in pause.fields}
+    offer, typed = _CONTROL.sub("", listing([c.label for c in pause.choices], "or")), ""
+    while fold(typed) not in choices:
+        typed = typer.prompt(offer, err=True)
+    return Decision(_ASKER.key, choices[fold(typed)].id, inputs)
+
+
+def _keep(file: File) -> str:
+    """In a folder of its own, so that an app's name for a file can replace nobody's."""
+    path = Path(mkdtemp(prefix="askrelay-")) / file.name.lstrip(".")
+    path.write_bytes(file.content)
+    return f"Saved {path}"
 
 
 async def _read(file: Attachment, limit: int) -> bytes:

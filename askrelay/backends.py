@@ -14,6 +14,7 @@ from askrelay.config.config import DIFY_WHERE, Config
 from askrelay.config.schema import AnyApp, DifyApp, OpenAIApp, YandexApp
 from bot.apps import App, Catalog
 from bot.backend import Backend
+from bot.capacity import Capacity
 from bot.errors import BadKey, ConfigError, WrongAppType
 
 log = logging.getLogger(__name__)
@@ -27,7 +28,9 @@ _WHERE = {
 
 def build_app(name: str, config: Config, http: httpx.AsyncClient) -> App:
     spec = config.apps[name]
-    return App(name, _backend(spec, f"{config.file}: apps.{name}.base_url", config, http), spec)
+    backend = _backend(spec, f"{config.file}: apps.{name}.base_url", config, http)
+    capacity = Capacity(backend.client.ping) if isinstance(backend, DifyBackend) else None
+    return App(name, backend, spec, capacity=capacity)
 
 
 def _backend(spec: AnyApp, setting: str, config: Config, http: httpx.AsyncClient) -> Backend:
@@ -36,7 +39,9 @@ def _backend(spec: AnyApp, setting: str, config: Config, http: httpx.AsyncClient
         case DifyApp():
             given = spec.base_url or config.env.get("DIFY_BASE_URL", dify.CLOUD)
             url = urls.dify_url(setting if spec.base_url else "DIFY_BASE_URL", given)
-            return DifyBackend(dify.DifyClient(http, url, key), blocking=spec.blocking)
+            named = setting.replace("base_url", "files_url")
+            files = spec.files_url and urls.base_url(named, spec.files_url).removesuffix("/files")
+            return DifyBackend(dify.DifyClient(http, url, key, files), blocking=spec.blocking)
         case YandexApp():
             return yandex.YandexBackend(
                 http,
@@ -77,6 +82,10 @@ async def meet(app: App, config: Config) -> None:
 async def open_catalog(config: Config, http: httpx.AsyncClient) -> Catalog:
     """Every app, each asked once. One that is merely down is left to recover."""
     apps = [build_app(name, config, http) for name in config.apps]
+    servers: dict[str, Capacity | None] = {}
+    for app in apps:
+        if isinstance(app.backend, DifyBackend):
+            app.capacity = servers.setdefault(app.backend.client.origin, app.capacity)
     outcomes = await asyncio.gather(*(meet(app, config) for app in apps), return_exceptions=True)
     for app, outcome in zip(apps, outcomes, strict=True):
         if outcome:

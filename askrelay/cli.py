@@ -21,19 +21,19 @@ from askrelay import logs
 from askrelay.ask import ask as ask_in_terminal
 from askrelay.config.config import Config
 from askrelay.doctor import doctor as examine
+from askrelay.forgetting import forget as forget_person
 from askrelay.manifests import slack_manifest
 from askrelay.onboarding import Onboarding
 from askrelay.report.command import report
 from askrelay.service import running
 from bot.errors import ConfigError, Refusal, RelayError
 from bot.text import counted
-from storage import erasure
 from storage.database import Database, is_postgres
 from storage.peers import join
 from storage.transfer import transfer
 
 app = typer.Typer(
-    help="Dify and other completion apps as native commands in Slack and Discord.",
+    help="Dify and other LLM apps as native commands in Slack and Discord.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,  # Those print local variables, which hold secrets.
@@ -92,9 +92,12 @@ def ask(
     file: Annotated[
         list[Path] | None, Option(exists=True, dir_okay=False, help="Attach a file. Repeatable.")
     ] = None,
+    conversation: Annotated[
+        str, Option(metavar="ID", help="Go on with a Dify conversation.", show_default=False)
+    ] = "",
 ) -> None:
     """Stream an app's answer in the terminal."""
-    if not asyncio.run(ask_in_terminal(_config(), words, file or [])):
+    if not asyncio.run(ask_in_terminal(_config(), words, file or [], conversation.strip())):
         raise typer.Exit(1)
 
 
@@ -143,8 +146,10 @@ def manifest_slack(
 @manifest.command("discord")
 def manifest_discord() -> None:
     """Print the bot's settings and invite link."""
-    discord = _config().discord()
-    typer.echo(invite.instructions(discord.token if discord else ""), nl=False)
+    config = _config()
+    discord, settings = config.discord(), config.settings
+    wants = {"threads": settings.discord.threads, "follow": settings.conversations.follow}
+    typer.echo(invite.instructions(discord.token if discord else "", **wants), nl=False)
 
 
 app.command()(report)
@@ -154,17 +159,9 @@ app.command()(report)
 def forget(
     user_id: Annotated[str, Argument(help="Such as slack:T123:U456, or just U456.")],
 ) -> None:
-    """Erase a person's questions, votes and comments from the store."""
-
-    async def erase(config: Config) -> erasure.Forgotten:
-        async with Database.open(config.database, create=False) as database:
-            return await erasure.forget(database, user_id.strip())
-
-    gone = asyncio.run(erase(_config()))
-    typer.echo(
-        f"Erased {counted(gone.answers, 'question')}, {counted(gone.votes, 'vote')} and "
-        f"{counted(gone.comments, 'comment')}. Chat messages and the backend's own logs remain."
-    )
+    """Erase a person's questions, votes and comments, and their conversations at Dify."""
+    if not asyncio.run(forget_person(_config(), user_id.strip())):
+        raise typer.Exit(1)
 
 
 @app.command()

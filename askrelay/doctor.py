@@ -9,16 +9,20 @@ import httpx
 from rich.console import Console
 from rich.text import Text
 
-from adapters.dify.backend import DifyBackend
+from adapters.dify.backend import TYPES, DifyBackend
+from adapters.dify.client import CLOUD
+from adapters.dify.files import origin
+from adapters.discord import invite
 from adapters.discord import platform as discord
 from adapters.discord.commands import Commands
 from adapters.discord.login import logged_in
 from adapters.http import new_client
 from adapters.slack.api import web_client
 from adapters.slack.credentials import check_app_token, check_bot_token
-from adapters.slack.manifest import SCOPES
+from adapters.slack.manifest import FOLLOW_EVENTS, SCOPES
 from askrelay.backends import build_app, meet
 from askrelay.config.config import Config
+from askrelay.config.schema import DifyApp
 from bot.apps import App, Catalog
 from bot.errors import ConfigError, RelayError
 from bot.text import counted, listing
@@ -93,7 +97,17 @@ async def _app(
     yield Finding("ok", describe(app))
     if spec.backend == "yandex":
         yield Finding("note", f'Only a paid call can check its key. Try: askrelay ask {name} "Hi"')
-    for field in app.profile.form.fields if spec.backend == "dify" else ():
+    backend = app.backend
+    on_cloud = isinstance(backend, DifyBackend) and backend.client.origin == origin(CLOUD)
+    if on_cloud and isinstance(spec, DifyApp) and not spec.files_url:
+        yield Finding(
+            "note",
+            "Dify Cloud may keep the files that an app makes at another address. "
+            f"If an answer says so, the log has it: set it as apps.{name}.files_url.",
+        )
+    # In a graph's prompts an empty input stays empty.
+    writes_none = isinstance(backend, DifyBackend) and backend.mode != "advanced-chat"
+    for field in app.profile.form.fields if writes_none else ():
         unset = field.default is None and (field.hidden or not field.required)
         if unset and field.kind in ("select", "number"):
             yield Finding(
@@ -105,13 +119,13 @@ async def _app(
 
 def describe(app: App) -> str:
     profile = app.profile
-    kind = f", a Dify {app.backend.mode} app" if isinstance(app.backend, DifyBackend) else ""
+    kind = f", a Dify {TYPES[app.backend.mode]} app" if isinstance(app.backend, DifyBackend) else ""
     inputs = listing([field.name for field in profile.form.asked] or ["none"])
     files = [
         f"up to {s.count} ({listing(sorted(s.kinds | s.extensions), 'or')})" for s in profile.slots
     ]
     takes = f"Inputs: {inputs}. Files: {listing(files or ['none'])}."
-    return f"“{profile.title or app.name}”{kind}. {takes}"
+    return f"“{profile.title or app.name}”{kind}. {takes}{' It converses.' * app.converses}"
 
 
 async def _slack(config: Config) -> AsyncIterator[Finding]:
@@ -131,6 +145,12 @@ async def _slack(config: Config) -> AsyncIterator[Finding]:
                     yield Finding("FAIL", f"{lack} {fix}")
         else:
             yield Finding("note", "Only an install can check SLACK_CLIENT_SECRET.")
+        if config.settings.conversations.follow:
+            yield Finding(
+                "note",
+                f"conversations.follow needs the events {listing(FOLLOW_EVENTS)}, and no call can "
+                "check them. If follow-ups go unheard, apply `askrelay manifest slack` again.",
+            )
         if slack.app_token:
             await check_app_token(client, slack.app_token)
             yield Finding("ok", "SLACK_APP_TOKEN opens a socket.")
@@ -149,6 +169,14 @@ async def _discord(config: Config, apps: list[App]) -> AsyncIterator[Finding]:
             yield Finding("FAIL", f"Commands go to an Interactions Endpoint URL, not to us. {fix}")
         if client.application.bot_public and Catalog(apps, config.settings).unfenced:
             yield Finding("note", discord.UNFENCED)
+        if invite.reads_messages(client.application):
+            yield Finding("ok", "It has the Message Content intent, so it can read threads.")
+        elif config.settings.conversations.follow:
+            yield Finding("FAIL", discord.DEAF)
+        if settings.threads and (servers := await invite.without_threads(client)):
+            link = invite.invite_link(str(client.application_id), threads=True)
+            lack = f"discord.threads needs Create Public Threads in {listing(servers)}."
+            yield Finding("FAIL", f"{lack} Invite it again: {link}")
         commands = Commands(apps)
         if await commands.changes(client) is None:
             yield Finding("ok", f"Its commands are up to date: /{', /'.join(commands.apps)}.")

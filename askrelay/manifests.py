@@ -12,4 +12,5 @@ def slack_manifest(config: Config, *, http: bool = False, oauth: bool = False) -
     if (http or oauth) and not config.http.public_url:
         raise ConfigError(f"{config.file}: set http.public_url to where Slack can reach the bot.")
     apps = {name: app.description for name, app in config.apps.items()}
-    return manifest(apps, public_url=config.http.public_url, http=http, oauth=oauth)
+    follow = config.settings.conversations.follow
+    return manifest(apps, public_url=config.http.public_url, http=http, oauth=oauth, follow=follow)

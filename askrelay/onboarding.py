@@ -122,7 +122,7 @@ class Onboarding:
         settings = self._so_far.discord()
         assert settings
         async with logged_in(settings) as client:
-            link = invite.invite_link(str(client.application_id))
+            link = invite.invite_link(str(client.application_id), threads=settings.threads)
             return f"Found {client.user}. Add it to your server:\n\n{link}"
 
 

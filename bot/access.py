@@ -49,6 +49,10 @@ def moderates(rules: tuple[Access, ...], person: Person) -> bool:
     return any(_names(person).intersection(rule.moderators) for rule in rules)
 
 
+def approves(approvers: tuple[str, ...], person: Person, asker: Person) -> bool:
+    return not _names(person).isdisjoint(approvers) if approvers else person.id == asker.id
+
+
 @dataclass(frozen=True)
 class Spent:
     """What a person and their workspace have used. A day starts at midnight UTC."""

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from bot.backend import Usage
+from bot.backend import File, Output, Pause, Usage
 from bot.questions import Question
 from bot.text import clean
 
@@ -18,10 +18,24 @@ class State(StrEnum):
     FAILED = "failed"
     STOPPED = "stopped"
     INTERRUPTED = "interrupted"
+    PAUSED = "paused"
 
 
 def new_id() -> str:
     return secrets.token_hex(10)
+
+
+@dataclass
+class Turn:
+    """What an answer keeps because it is part of a conversation."""
+
+    # As it was asked. A preview that is posted does not join its asker's public conversation.
+    private: bool
+    # The backend's ID for the conversation, and when the backend took this turn up.
+    conversation: str = ""
+    began: float = 0.0
+    # The platform's time of the last message in the thread that went along.
+    heard: float = 0.0
 
 
 @dataclass(eq=False)
@@ -48,9 +62,21 @@ class Answer:
     posting: bool = False
     # Whether the final text is on show, so that nothing is left to do after a crash.
     closed: bool = False
+    ended_at: float = 0.0
+    turn: Turn | None = None
+    # The form that waits for a person. It stands until the backend has taken a decision.
+    pause: Pause | None = None
+    outputs: list[Output] = field(default_factory=list)
+    # The names of the files that are attached, or that the platform has refused.
+    posted: list[str] = field(default_factory=list)
+    suggestions: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self.status = ""
+        self.status = self.step = ""
+        self.files: list[File] = []
+        # Why the app turned the inputs down, if the asker has yet to be told in private.
+        self.rejection = ""
+        self._waited = 0.0
         self.length = 0
         self.replacements = 0
         self.changed, self.over = asyncio.Event(), asyncio.Event()
@@ -61,6 +87,16 @@ class Answer:
     @property
     def ended(self) -> bool:
         return self.state is not State.WRITING
+
+    @property
+    def has_content(self) -> bool:
+        return bool(self.length or self.outputs)
+
+    @property
+    def revision(self) -> tuple[int, ...]:
+        """Changes with all that can still change after the end."""
+        added = len(self.notes), len(self.files), len(self.suggestions)
+        return self.replacements, self.length, *added
 
     @property
     def last_page(self) -> str | None:
@@ -80,9 +116,9 @@ class Answer:
         if text:
             self._chunks.append(text)
             self.length += len(text)
-            self.status = ""
+            self.status = self.step = ""
             if self.first_text_seconds is None and not self.ended:
-                self.first_text_seconds = time.time() - self.asked_at
+                self.first_text_seconds = time.time() - self.asked_at - self._waited
             self.changed.set()
 
     def replace(self, text: str) -> None:
@@ -91,19 +127,41 @@ class Answer:
         self.append(text)
         self.changed.set()
 
+    def rewrite(self, text: str) -> None:
+        """The same text in a better form. Unlike a replacement, this is in no hurry to be shown."""
+        self._chunks, self.length = [text], len(text)
+
     def wait_for(self, status: str) -> None:
         self.status = status
+        self.changed.set()
+
+    def work_on(self, step: str) -> None:
+        self.status, self.step = "", step
         self.changed.set()
 
     def end(self, state: State, note: str = "", error: str = "") -> None:
         """Only the first ending counts."""
         if not self.ended:
-            self.state, self.error = state, error
-            self.seconds = time.time() - self.asked_at
+            self.state, self.error = (State.PAUSED, "") if self.pause else (state, error)
+            self.ended_at = time.time()
+            self.seconds = self.ended_at - self.asked_at - self._waited
             if note:
                 self.notes.insert(0, note)
             self.changed.set()
             self.over.set()
+
+    def reopen(self) -> None:
+        """Go on after a pause, whose length is no part of the answer's own."""
+        self._waited = time.time() - self.asked_at - (self.seconds or 0)
+        self.notes = [note for note in self.notes if not note.startswith(("⚠️", "Stopped."))]
+        self.posted = [output.name for output in self.outputs]
+        self.state, self.closed = State.WRITING, False
+        self.over.clear()
+
+    def expire(self) -> None:
+        self.reopen()
+        self.pause = None
+        self.end(State.STOPPED, "This form has expired: nobody answered it in time.")
 
     def fail(self, error: Exception) -> None:
         self.end(State.FAILED, f"⚠️ {error}", type(error).__name__)
@@ -111,7 +169,7 @@ class Answer:
     def withdraw(self, error: Exception) -> None:
         """Fail and take the text back, even if it was complete."""
         self.replace("")
-        self.state = State.WRITING
+        self.state, self.pause, self.outputs, self.files = State.WRITING, None, [], []
         self.fail(error)
 
     def interrupt(self) -> None:

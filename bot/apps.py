@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 
 from bot.access import barrier
 from bot.backend import Backend, Profile
+from bot.capacity import Capacity
 from bot.errors import BackendError, InvalidInputs, Refusal, Unreachable
 from bot.forms import Form, Value, fold
 from bot.policy import Access, AppPolicy, Policy
@@ -18,7 +19,7 @@ log = logging.getLogger(__name__)
 
 REFRESH_SECONDS = 60.0
 DESCRIBE_SECONDS = 10.0
-_PLACEHOLDER = re.compile(r"\{(user_name|user_locale)\}")
+_PLACEHOLDER = re.compile(r"\{(user_name|user_locale|thread)\}")
 
 
 @dataclass(eq=False)
@@ -29,6 +30,8 @@ class App:
     # None until the app has answered once. After that the last good one stands.
     known: Profile | None = None
     trouble: BackendError | None = None
+    # Set if its server leaves requests waiting when it is full.
+    capacity: Capacity | None = None
 
     @property
     def profile(self) -> Profile:
@@ -44,11 +47,31 @@ class App:
     @property
     def wants_identity(self) -> bool:
         """Whether a preset uses the asker's name or locale, which may cost a call to learn."""
-        return any(_PLACEHOLDER.search(str(value)) for value in self.policy.presets.values())
+        return self._presets_use("{user_name}") or self._presets_use("{user_locale}")
 
-    def inputs(self, values: Mapping[str, Value], asker: Person) -> dict[str, Value]:
+    @property
+    def wants_thread(self) -> bool:
+        return self._presets_use("{thread}")
+
+    @property
+    def thread_room(self) -> int | None:
+        """How long a thread the inputs that are preset to hold one can take."""
+        holders = (f for f in self.profile.form.fields if f.hidden and "{thread}" in str(f.default))
+        rooms = (f.max_length - len(str(f.default)) for f in holders if f.max_length)
+        return min(rooms, default=None)
+
+    @property
+    def converses(self) -> bool:
+        """Whether its answers are turns, which are stored and which later questions build on."""
+        if self.policy.context is not None:
+            return self.policy.context
+        return self.wants_thread or bool(self.known and self.known.remembers)
+
+    def inputs(
+        self, values: Mapping[str, Value], asker: Person, thread: str = ""
+    ) -> dict[str, Value]:
         """Every input's value: the person's, the operator's presets, and the form's defaults."""
-        facts = {"user_name": asker.name or asker.id, "user_locale": asker.locale}
+        facts = {"user_name": asker.name or asker.id, "user_locale": asker.locale, "thread": thread}
         fields = []
         for entry in self.profile.form.fields:
             if entry.hidden and isinstance(entry.default, str):
@@ -63,8 +86,11 @@ class App:
         """Ask the app to describe itself. True if the description has changed."""
         before = self.known
         try:
-            async with asyncio.timeout(DESCRIBE_SECONDS):
-                self.known, self.trouble = self._with_presets(await self.backend.describe()), None
+            if self.capacity:
+                profile = await self.capacity.errand(self.backend.describe, DESCRIBE_SECONDS)
+            else:
+                profile = await asyncio.wait_for(self.backend.describe(), DESCRIBE_SECONDS)
+            self.known, self.trouble = self._with_presets(profile), None
         except TimeoutError:
             self.trouble = Unreachable("Its server did not answer in time. Try again in a minute.")
         except BackendError as error:
@@ -82,6 +108,9 @@ class App:
                 except InvalidInputs as problem:
                     yield str(problem)
 
+    def _presets_use(self, placeholder: str) -> bool:
+        return any(placeholder in str(value) for value in self.policy.presets.values())
+
     def _with_presets(self, profile: Profile) -> Profile:
         presets = self.policy.presets
         fields = tuple(
@@ -90,7 +119,7 @@ class App:
             else entry
             for entry in profile.form.fields
         )
-        return replace(profile, form=Form(fields))
+        return replace(profile, form=replace(profile.form, fields=fields))
 
 
 class Catalog:
@@ -136,10 +165,13 @@ class Catalog:
         return [app for app in self if not barrier(self.rules(app), person, place)]
 
     async def watch(self) -> None:
-        await asyncio.gather(*map(self._keep_fresh, self))
+        # Each at its own moment of the minute: many at once can jam a server.
+        gap = REFRESH_SECONDS / len(self._apps)
+        await asyncio.gather(*(self._keep_fresh(app, n * gap) for n, app in enumerate(self)))
 
-    async def _keep_fresh(self, app: App) -> None:
+    async def _keep_fresh(self, app: App, offset: float) -> None:
         pause = 0.5
+        await asyncio.sleep(0 if app.trouble else offset)
         while True:
             pause = min(pause * 2, REFRESH_SECONDS / 2) if app.trouble else 0.5
             await asyncio.sleep(pause if app.trouble else REFRESH_SECONDS)

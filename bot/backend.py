@@ -1,16 +1,19 @@
-"""The port to a completion backend.
+"""The port to a backend.
 
 Every backend describes itself and generates. What else it can do, it declares by having the
 methods of a further protocol, and the core offers only that.
 """
 
-from collections.abc import AsyncGenerator, Mapping
+import re
+from collections.abc import AsyncGenerator, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from enum import StrEnum
 from typing import Literal, Protocol, runtime_checkable
+from urllib.parse import unquote
+from zlib import crc32
 
-from bot.forms import Form, Value
+from bot.forms import Field, Form, Value
 
 MOST_AUDIO = 20 * 2**20  # What Discord takes in one file.
 
@@ -54,6 +57,15 @@ class Profile:
     has_effects: bool = False
     # Whether text is welcome when the form has no input for it.
     takes_query: bool = True
+    # Whether it keeps conversations itself, or else can be told their earlier turns.
+    remembers: bool = False
+    takes_history: bool = False
+    suggests: bool = False
+
+    @property
+    def needs_input(self) -> bool:
+        required = (*(f.needs_value for f in self.form.asked), *(s.required for s in self.slots))
+        return self.form.text_apart or any(required)
 
 
 @dataclass(frozen=True)
@@ -75,11 +87,19 @@ class Upload:
 
 
 @dataclass(frozen=True)
+class Exchange:
+    question: str
+    answer: str
+
+
+@dataclass(frozen=True)
 class Request:
     user: str
     inputs: Mapping[str, Value]
     query: str = ""
     files: tuple[Upload, ...] = ()
+    conversation: str = ""
+    history: tuple[Exchange, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -95,6 +115,7 @@ class Started:
 
     task: str = ""
     message: str = ""
+    conversation: str = ""
 
 
 @dataclass(slots=True)
@@ -115,20 +136,84 @@ class Audio:
 
 
 @dataclass(frozen=True)
+class Step:
+    """The name of the step or tool that is now at work."""
+
+    name: str
+
+
+@dataclass(frozen=True)
+class Output:
+    """A file that the app has made, and that is still at the backend."""
+
+    url: str
+    name: str = ""
+
+    @property
+    def path(self) -> str:
+        """The same for every link to this file."""
+        return re.sub(r"^\w+:(?://[^/]*)?|\?.*", "", self.url)
+
+    @property
+    def title(self) -> str:
+        return self.name or unquote(self.path.rpartition("/")[2]) or "file"
+
+
+@dataclass(frozen=True)
+class Choice:
+    id: str
+    label: str
+
+
+@dataclass(frozen=True)
+class Pause:
+    """The run waits for a person to fill in a form and choose. `token` and `run` name it."""
+
+    token: str
+    run: str
+    text: str
+    fields: tuple[Field, ...]
+    choices: tuple[Choice, ...]
+    expires_at: float
+
+    @property
+    def id(self) -> str:
+        """Tells one form of a run from the next. Unlike the token, it is no secret."""
+        return f"{crc32(self.token.encode()):08x}"
+
+
+@dataclass(frozen=True)
+class Decision:
+    """A person's reply to a `Pause`. `note` says who chose what, for the answer's small print."""
+
+    user: str
+    choice: str
+    inputs: Mapping[str, Value]
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Resumed:
+    """The form is answered: by our decision, or `elsewhere` before it."""
+
+    elsewhere: bool = False
+
+
+@dataclass(frozen=True)
 class Finished:
     usage: Usage = Usage()
     sources: tuple[str, ...] = ()
-    reason: Literal["complete", "length", "filter"] = "complete"
+    reason: Literal["complete", "length", "filter", "stopped"] = "complete"
 
 
-Event = Started | Delta | Replace | Audio | Finished
+Event = Started | Delta | Replace | Audio | Step | Output | Pause | Resumed | Finished
 
 
 class Backend(Protocol):
     async def describe(self) -> Profile: ...
 
     def generate(self, request: Request) -> AsyncGenerator[Event]:
-        """Yields one `Finished` or raises `BackendError`. Only `Audio` may come after it."""
+        """Yields one `Finished` or `Pause`, or raises `BackendError`. Only `Audio` may follow."""
 
 
 @runtime_checkable
@@ -150,3 +235,32 @@ class TakesFeedback(Protocol):
 @runtime_checkable
 class Speaks(Protocol):
     async def speak(self, message: str, user: str) -> bytes: ...
+
+
+@runtime_checkable
+class Suggests(Protocol):
+    async def suggest(self, message: str, user: str) -> Sequence[str]:
+        """Questions that might follow this answer."""
+
+
+@runtime_checkable
+class MakesFiles(Protocol):
+    def links_in(self, text: str) -> Sequence[tuple[int, int]]:
+        """Where each URL of one of the app's own files starts and ends."""
+
+    async def fetch(self, url: str, limit: int) -> bytes:
+        """Raises for any URL that is not one of the app's own files."""
+
+
+@runtime_checkable
+class Pauses(Protocol):
+    def resume(
+        self, pause: Pause, decision: Decision, user: str, run: Started
+    ) -> AsyncGenerator[Event]:
+        """`Resumed`, and then the rest of `user`'s run. `NotFound` if the form has expired."""
+
+
+@runtime_checkable
+class Forgets(Protocol):
+    async def forget(self, user: str) -> int:
+        """Delete all of this person's conversations, and return how many there were."""

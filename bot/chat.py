@@ -3,15 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 from bot.backend import File, Rating
 from bot.budget import Rate
+from bot.forms import Field
 from bot.markdown.dialect import Dialect
-from bot.questions import Attachment, Question
+from bot.questions import Attachment, Person, Place, Question, Remark
 
 if TYPE_CHECKING:
     from bot.apps import App
+
+
+PRIVATELY = "privately"  # Ends the detail of a button whose question is private.
 
 
 class Action(StrEnum):
@@ -24,6 +28,14 @@ class Action(StrEnum):
     DISLIKE = "dislike"
     PUBLISH = "publish"
     FORM = "form"
+    FOLLOW_UP = "follow-up"
+    SUGGESTION = "suggestion"
+    AMEND = "amend"
+    DECIDE = "decide"
+
+    @property
+    def may_open_a_form(self) -> bool:
+        return self in (Action.FORM, Action.COMMENT, Action.FOLLOW_UP, Action.AMEND, Action.DECIDE)
 
 
 _LABELS = {
@@ -36,6 +48,8 @@ _LABELS = {
     Action.DISLIKE: "👎",
     Action.PUBLISH: "Post",
     Action.FORM: "Fill in the form",
+    Action.FOLLOW_UP: "Follow up",
+    Action.AMEND: "Change the question",
 }
 
 
@@ -46,19 +60,22 @@ class Button:
     action: Action
     # An answer's ID or, for FORM, a draft's.
     target: str
+    # Which of the answer's suggestions or choices it is, and the app's own words for that.
+    detail: str = ""
+    text: str = ""
 
     @property
     def id(self) -> str:
-        return f"{self.action}:{self.target}"
+        return ":".join(filter(None, (self.action, self.target, self.detail)))
 
     @property
     def label(self) -> str:
-        return _LABELS[self.action]
+        return self.text or _LABELS[self.action]
 
     @classmethod
     def parse(cls, id: str) -> "Button | None":
-        action, _, target = id.partition(":")
-        return cls(Action(action), target) if action in _LABELS else None
+        action, target, detail, *_ = *id.split(":", 2), "", ""
+        return cls(Action(action), target, detail) if action in set(Action) else None
 
 
 @dataclass(frozen=True)
@@ -95,6 +112,14 @@ class Draft:
     choices: Sequence["App"] = ()
 
 
+@dataclass(frozen=True)
+class History:
+    """A thread's messages, oldest first. `gap` tells the asker of any that were not read."""
+
+    remarks: Sequence[Remark] = ()
+    gap: str = ""
+
+
 class Surface(Protocol):
     """Where one answer is shown. Message IDs are unique across channels."""
 
@@ -127,6 +152,23 @@ class Surface(Protocol):
     def link(self, message: str) -> str: ...
 
 
+@runtime_checkable
+class Confides(Protocol):
+    """A surface that can say something to the asker alone."""
+
+    async def confide(self, text: str) -> None: ...
+
+
+@runtime_checkable
+class Threads(Protocol):
+    """A surface whose messages are not simply followed up in a thread of their own."""
+
+    def opened(self) -> str:
+        """The root of the thread that it has opened for the answer, if it has."""
+
+    def hears_replies(self) -> bool: ...
+
+
 class Dialog(Protocol):
     """The private exchange with the person behind one event."""
 
@@ -139,6 +181,12 @@ class Dialog(Protocol):
     async def ask_why(self, answer: str) -> bool:
         """Open the form for a comment. False if it cannot be opened."""
 
+    async def ask_for(self, button: Button, title: str, fields: Sequence[Field]) -> bool:
+        """Open a form whose values come back with this button. False if it cannot be opened."""
+
+    def beneath(self, place: Place) -> Place | None:
+        """Where to follow up the pressed message, unless that is not in the answer's `place`."""
+
     def surface(self, question: Question) -> Surface: ...
 
 
@@ -148,3 +196,11 @@ class Platform(Protocol):
 
     def reopen(self, question: Question, address: str) -> Surface:
         """The surface of an answer that another process began."""
+
+
+@runtime_checkable
+class ReadsThreads(Protocol):
+    async def read_thread(self, address: str, place: Place, since: float) -> History:
+        """At least the messages after `since`. It never waits for a rate limit."""
+
+    async def name_of(self, address: str, person: Person) -> str: ...

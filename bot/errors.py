@@ -31,12 +31,23 @@ class MissingInputs(InvalidInputs):
     """Nothing is wrong but for required inputs that are empty, so a form can finish the job."""
 
 
-class BackendError(RelayError):
-    """A completion backend failed. `detail` is its own wording, which only the log may hold."""
+class TimedOut(RelayError):
+    pass
 
-    def __init__(self, message: str, detail: str = "") -> None:
+
+class Rejected(RelayError):
+    """The app turned the inputs down, so asking again with the same ones is of no use."""
+
+
+class BackendError(RelayError):
+    """A completion backend failed. `detail` is its own wording, which only the log may hold.
+
+    `reason` is what it says against the inputs. That may quote them, so it is for the asker alone.
+    """
+
+    def __init__(self, message: str, detail: str = "", reason: str = "") -> None:
         super().__init__(message)
-        self.detail = detail
+        self.detail, self.reason = detail, reason
 
 
 class Misconfigured(BackendError):

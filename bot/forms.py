@@ -83,6 +83,8 @@ class Field:
 @dataclass(frozen=True)
 class Form:
     fields: tuple[Field, ...] = ()
+    # Whether free text is a message of its own, as in a chat, and fills no input.
+    text_apart: bool = False
 
     @property
     def asked(self) -> tuple[Field, ...]:
@@ -95,7 +97,7 @@ class Form:
 
     def main(self, values: Mapping[str, Value]) -> Field | None:
         """The input that free text fills."""
-        texts = [field for field in self.asked if field.is_text]
+        texts = [field for field in self.asked if field.is_text and not self.text_apart]
         query = [field for field in texts if field.name == "query"]
         empty = [field for field in texts if field.needs_value and field.name not in values]
         empty.sort(key=lambda field: field.kind != "paragraph")

@@ -66,6 +66,18 @@ class Limits(Table):
 class Answers(Table):
     max_pages: PositiveInt = 5
     show_usage: bool = False
+    show_steps: bool = True
+    suggest_follow_ups: bool = False
+
+
+class Conversations(Table):
+    follow: bool = False
+    idle_minutes: PositiveFloat = 60
+    context_characters: int = Field(default=16_000, ge=200)
+
+    @property
+    def idle_seconds(self) -> float:
+        return self.idle_minutes * 60
 
 
 class Reactions(Table):
@@ -81,6 +93,7 @@ class Policy(Table):
     limits: Limits = Limits()
     answers: Answers = Answers()
     reactions: Reactions = Reactions()
+    conversations: Conversations = Conversations()
 
 
 class AppPolicy(Table):
@@ -88,3 +101,6 @@ class AppPolicy(Table):
     presets: dict[str, Value] = {}
     access: Access = Access()
     concurrent_answers: PositiveInt | None = None
+    # Unset means on for an app that keeps conversations itself, or has a {thread} preset.
+    context: bool | None = None
+    approvers: Ids = ()

@@ -1,5 +1,7 @@
 """Who asked what, and where: a platform's event in the core's own terms."""
 
+import hashlib
+import hmac
 from dataclasses import dataclass, field
 
 from bot.backend import FileKind
@@ -24,6 +26,11 @@ class Person:
         return f"{self.platform}:{self.workspace}:{self.id}"
 
 
+def pseudonym(user: str, key: bytes | None) -> str:
+    """The ID that backends know a person by. Without a key it is the contract's own."""
+    return hmac.new(key, user.encode(), hashlib.sha256).hexdigest()[:32] if key else user
+
+
 @dataclass(frozen=True)
 class Place:
     channel: str
@@ -32,6 +39,8 @@ class Place:
     # What the answer hangs from: a Slack thread, or a Discord message to reply to.
     anchor: str = ""
     direct: bool = False
+    # The message that the thread or, outside one, the reply hangs from.
+    root: str = ""
 
 
 @dataclass(frozen=True)
@@ -50,6 +59,19 @@ class Attachment:
 
 
 @dataclass(frozen=True)
+class Remark:
+    """A message in a thread, as a person sees it."""
+
+    message: str
+    author: str
+    text: str
+    at: float
+    files: tuple[Attachment, ...] = ()
+    # Whether the platform keeps its content from the bot.
+    hidden: bool = False
+
+
+@dataclass(frozen=True)
 class Question:
     # The same for every delivery of one event.
     event: str
@@ -64,3 +86,11 @@ class Question:
     echo: bool = False
     # Whether the text is someone else's message, which the asker runs the app on.
     quoted: bool = False
+    # The message that it was asked in or about, and the one which that replies to.
+    message: str = ""
+    replied: Remark | None = None
+    # Names the conversation that it starts or joins. The core fills this in.
+    thread: str = ""
+    follow_up: bool = False
+    # Whether the thread itself is the text, because the asker gave none.
+    on_thread: bool = False

@@ -35,4 +35,5 @@ class Relay:
             group.create_task(self.budget.watch())
             group.create_task(self.catalog.watch())
             group.create_task(self.runner.repair())
+            group.create_task(self.runner.queue.explore(self.catalog))
             group.create_task(self.votes.deliver())

@@ -8,6 +8,7 @@ from bot.access import Spent
 from bot.answer import Answer
 from bot.backend import Rating
 from bot.questions import Question
+from bot.threads import Thread
 
 
 class AnswerStore(Protocol):
@@ -35,6 +36,24 @@ class AnswerStore(Protocol):
     async def keep_draft(self, id: str, question: Question) -> None: ...
 
     async def load_draft(self, id: str) -> Question | None: ...
+
+    async def claimed(self, key: str) -> bool: ...
+
+    async def load_at(self, message: str) -> Answer | None:
+        """The answer that this message is a page of."""
+
+    async def thread(self, thread: str, asker: str) -> Thread:
+        """Its latest turns, whoever asked them."""
+
+    async def open_turns(self, thread: str) -> Sequence[Answer]: ...
+
+    async def start_afresh(self, thread: str, asker: str) -> None: ...
+
+    async def reopen(self, answer: Answer) -> bool:
+        """Take a paused answer up again. True for one caller only, in any process."""
+
+    async def expired(self) -> Sequence[Answer]:
+        """Some of the paused answers whose time is up."""
 
 
 @dataclass(frozen=True)

@@ -24,3 +24,11 @@ class Template:
 
         prompt = "\n\n".join(filter(None, (PLACEHOLDER.sub(value, self.prompt), request.query)))
         return PLACEHOLDER.sub(value, self.system_prompt), prompt
+
+    def messages(self, request: Request) -> list[tuple[str, str]]:
+        """Each role and text, from the system's through the earlier turns to the user's."""
+        system, prompt = self.render(request)
+        messages = [("system", system)] if system else []
+        for turn in request.history:
+            messages += [("user", turn.question), ("assistant", turn.answer)]
+        return [*messages, ("user", prompt)]

@@ -1,10 +1,11 @@
-"""Answers, drafts and claims: the core's `AnswerStore`."""
+"""Answers, threads, drafts and claims: the core's `AnswerStore`."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 from weakref import WeakKeyDictionary
 
-from sqlalchemy import Text, bindparam, select
+from sqlalchemy import Select, Text, bindparam, select
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from bot.access import Spent
@@ -13,13 +14,16 @@ from bot.errors import Refusal
 from bot.policy import Limits
 from bot.questions import Question
 from bot.tasks import uninterrupted
+from bot.threads import Thread
 from storage.batches import Batches
 from storage.database import Database
 from storage.rows import changing, dump_question, fixed, load_answer, load_question, workspace_of
 from storage.spending import Ledger
-from storage.tables import answers, claims, drafts, pages
+from storage.tables import answers, claims, drafts, fresh_starts, pages
 
 _UPDATE = answers.update().where(answers.c.id == bindparam("which"))
+
+MOST_TURNS = 100
 
 Check = Callable[[Spent], None]
 
@@ -56,6 +60,11 @@ class Answers:
         async with self._database.transaction() as connection:
             await connection.execute(claims.delete().where(claims.c.key == key))
 
+    @uninterrupted
+    async def claimed(self, key: str) -> bool:
+        async with self._database.transaction() as connection:
+            return bool(await connection.scalar(select(claims.c.key).where(claims.c.key == key)))
+
     async def admit(self, answer: Answer, check: Check) -> bool:
         outcome = (await self._admissions.add((answer, check)))[answer]
         if isinstance(outcome, Refusal):
@@ -66,11 +75,55 @@ class Answers:
         """Writes the answer as it is by then, so saves cannot overtake each other."""
         await self._saves.add(answer)
 
-    @uninterrupted
     async def load(self, id: str) -> Answer | None:
+        return next(iter(await self._load(answers.select().where(answers.c.id == id))), None)
+
+    async def load_at(self, message: str) -> Answer | None:
+        query = answers.select().join(pages).where(pages.c.message == message)
+        return next(iter(await self._load(query)), None)
+
+    @uninterrupted
+    async def thread(self, thread: str, asker: str) -> Thread:
+        turns = answers.select().where(answers.c.thread == thread)
+        latest = turns.order_by(answers.c.asked_at.desc()).limit(MOST_TURNS)
+        fresh = select(fresh_starts.c.at).filter_by(thread=thread, asker=asker)
         async with self._database.transaction() as connection:
-            row = (await connection.execute(answers.select().where(answers.c.id == id))).first()
-        return load_answer(row) if row else None
+            rows = (await connection.execute(latest)).all()
+            fresh_at = await connection.scalar(fresh)
+        return Thread([load_answer(row) for row in reversed(rows)], fresh_at or 0.0)
+
+    async def open_turns(self, thread: str) -> Sequence[Answer]:
+        query = answers.select().where(answers.c.thread == thread, ~answers.c.closed)
+        return await self._load(query)
+
+    @uninterrupted
+    async def start_afresh(self, thread: str, asker: str) -> None:
+        now = {"at": time.time()}
+        upsert = (
+            self._database.insert(fresh_starts)
+            .values(thread=thread, asker=asker, **now)
+            .on_conflict_do_update(index_elements=["thread", "asker"], set_=now)
+        )
+        async with self._database.transaction() as connection:
+            await connection.execute(upsert)
+
+    @uninterrupted
+    async def reopen(self, answer: Answer) -> bool:
+        if not answer.pause:
+            return False
+        waiting = answers.update().where(
+            answers.c.id == answer.id,
+            answers.c.closed,
+            answers.c.seconds == answer.seconds,  # Or it has gone on, and paused again.
+            answers.c.expires_at.is_not(None),
+        )
+        async with self._database.transaction() as connection:
+            taken = await connection.execute(waiting.values(closed=False, owner=self._replica))
+        return bool(taken.rowcount)
+
+    async def expired(self) -> Sequence[Answer]:
+        due = answers.select().where(answers.c.expires_at < time.time(), answers.c.closed)
+        return await self._load(due.order_by(answers.c.expires_at.desc()).limit(20))
 
     @uninterrupted
     async def unfinished(self) -> Mapping[str, int]:
@@ -102,6 +155,11 @@ class Answers:
         async with self._database.transaction() as connection:
             stored = await connection.scalar(select(drafts.c.question).where(drafts.c.id == id))
         return load_question(stored) if stored else None
+
+    @uninterrupted
+    async def _load(self, query: Select[Any]) -> list[Answer]:
+        async with self._database.transaction() as connection:
+            return [load_answer(row) for row in await connection.execute(query)]
 
     async def _take(self, connection: AsyncConnection, keys: set[str]) -> set[str]:
         rows = [{"key": key, "at": time.time()} for key in sorted(keys)]

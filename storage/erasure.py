@@ -4,12 +4,13 @@ import time
 from dataclasses import dataclass
 
 from sqlalchemy import select, true, union
+from sqlalchemy.ext.asyncio import AsyncConnection
 
 from bot.access import DAY
 from bot.errors import StoreError
 from bot.tasks import uninterrupted
 from storage.database import Database
-from storage.tables import answers, claims, comments, drafts, marks
+from storage.tables import answers, claims, comments, drafts, fresh_starts, marks
 from storage.votes import recounting
 
 BATCH = 1000  # Rows in one transaction, so that questions are not kept waiting.
@@ -25,6 +26,9 @@ async def prune(database: Database, retention_days: float) -> None:
         (claims.c.key, claims.c.at, CLAIM_DAYS, true()),
         (drafts.c.id, drafts.c.at, min(DRAFT_DAYS, retention_days), true()),
     )
+    async with database.transaction() as connection:
+        lapsed = fresh_starts.c.at < now - retention_days * DAY
+        await connection.execute(fresh_starts.delete().where(lapsed))
     for key, at, days, may_go in expired:
         old = select(key).where(at < now - days * DAY, may_go).limit(BATCH)
         deleted = BATCH
@@ -41,16 +45,30 @@ class Forgotten:
     comments: int
 
 
+async def backend_users(database: Database, user: str) -> set[str]:
+    """Each ID that backends know this person by, as far as the store still has their questions."""
+    async with database.transaction() as connection:
+        theirs = answers.c.asker == await _person(connection, user)
+        return set(
+            await connection.scalars(select(answers.c.backend_user).where(theirs).distinct())
+        )
+
+
+async def _person(connection: AsyncConnection, user: str) -> str:
+    known = select(answers.c.asker).where(answers.c.backend_user == user).limit(1)
+    return await connection.scalar(known) or user.rpartition(":")[2]
+
+
 async def forget(database: Database, user: str) -> Forgotten:
     """Erase a person in every workspace, given their platform ID, contract ID or pseudonym.
 
     The verdicts that they had a part in are counted again and queued for the backend.
     """
     async with database.transaction() as connection:
-        known = select(answers.c.asker).where(answers.c.backend_user == user).limit(1)
-        person = await connection.scalar(known) or user.rpartition(":")[2]
+        person = await _person(connection, user)
         asked = await connection.execute(answers.delete().where(answers.c.asker == person))
-        await connection.execute(drafts.delete().where(drafts.c.asker == person))
+        for kept in (drafts, fresh_starts):
+            await connection.execute(kept.delete().where(kept.c.asker == person))
         touched = union(*(select(t.c.answer).where(t.c.voter == person) for t in (marks, comments)))
         counts = {marks: 0, comments: 0}
         for answer in (await connection.scalars(touched)).all():

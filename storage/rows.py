@@ -1,19 +1,32 @@
 """Answers and questions as rows, and back."""
 
 import json
-from dataclasses import asdict
+from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any
 
 from pydantic import TypeAdapter
 from sqlalchemy import Row
 
-from bot.answer import Answer, State
-from bot.backend import Usage
+from bot.answer import Answer, State, Turn
+from bot.backend import Output, Pause, Usage
 from bot.questions import Question
 from storage.tables import COST_UNIT
 
-_QUESTION = TypeAdapter(Question)
+
+@dataclass
+class Details:
+    """The fields of an answer that no query needs, and that most answers lack."""
+
+    ended_at: float = 0.0
+    turn: Turn | None = None
+    pause: Pause | None = None
+    outputs: list[Output] = field(default_factory=list)
+    posted: list[str] = field(default_factory=list)
+    suggestions: list[str] = field(default_factory=list)
+
+
+_QUESTION, _DETAILS = TypeAdapter(Question), TypeAdapter(Details)
 
 
 def workspace_of(answer: Answer) -> str:
@@ -33,6 +46,7 @@ def fixed(answer: Answer) -> dict[str, Any]:
 
 
 def changing(answer: Answer, owner: int) -> dict[str, Any]:
+    goes_on = not answer.closed or answer.pause
     return {
         "state": answer.state.value,
         "error": answer.error,
@@ -50,14 +64,27 @@ def changing(answer: Answer, owner: int) -> dict[str, Any]:
         "pages": list(answer.pages),
         "notes": list(answer.notes),
         "question": dump_question(answer.question),
-        "address": "" if answer.closed else answer.address,
-        "text": "" if answer.closed and not answer.question.private else answer.text,
+        "address": answer.address if goes_on else "",
+        "text": answer.text if goes_on or answer.turn or answer.question.private else "",
+        "thread": answer.question.thread if answer.turn else None,
+        "details": _dump_details(answer),
+        "expires_at": answer.pause and answer.pause.expires_at,
     }
 
 
+def _dump_details(answer: Answer) -> str:
+    if not (answer.turn or answer.pause or answer.outputs or answer.posted):
+        return ""
+    return _json(Details(**{name: getattr(answer, name) for name in Details.__annotations__}))
+
+
 def dump_question(question: Question) -> str:
+    return _json(question)
+
+
+def _json(record: Question | Details) -> str:
     # The json module escapes what a database would refuse: NUL, and half a surrogate pair.
-    return json.dumps(asdict(question), separators=(",", ":"))
+    return json.dumps(record, default=vars, separators=(",", ":"))
 
 
 def load_question(stored: str) -> Question:
@@ -83,6 +110,7 @@ def load_answer(row: Row[Any]) -> Answer:
         link=row.link,
         posting=row.posting,
         closed=row.closed,
+        **vars(_DETAILS.validate_python(json.loads(row.details or "{}"))),
     )
     answer.append(row.text)
     return answer

@@ -24,6 +24,7 @@ _BY_PERSON = (
         func.count(case((_RECENT, 1))),
         func.coalesce(func.min(case((_RECENT, _AT))), 0),
         *_TOTALS,
+        func.max(_AT),
     )
     .where(answers.c.asker.in_(bindparam("askers")), bindparam("earliest") <= _AT)
     .group_by(answers.c.asker, answers.c.workspace)
@@ -41,6 +42,7 @@ class Ledger:
     def __init__(self) -> None:
         self._people: defaultdict[tuple[str, str], Spent] = defaultdict(Spent)
         self._workspaces: dict[str, tuple[int, int]] = {}
+        self._latest: dict[tuple[str, str], float] = {}
 
     async def read(
         self, connection: AsyncConnection, batch: Sequence[Answer], *, workspaces: bool
@@ -55,7 +57,8 @@ class Ledger:
             "earliest": min(midnight, at - 60),
         }
         for row in await connection.execute(_BY_PERSON, scope):
-            workspace, asker, recent, first, count, tokens = row[:6]
+            workspace, asker, recent, first, count, tokens, latest = row[:7]
+            self._latest[workspace, asker] = latest
             self._people[workspace, asker] = Spent(recent, first, count, int(tokens))
         if workspaces:
             for workspace, count, tokens in await connection.execute(_BY_WORKSPACE, scope):
@@ -68,8 +71,13 @@ class Ledger:
 
     def add(self, answer: Answer) -> None:
         spent, workspace = self.before(answer), workspace_of(answer)
+        person = workspace, answer.question.asker.id
+        if answer.turn:
+            # Turns wait for earlier ones, so one that was stored later must never look earlier.
+            answer.asked_at = max(answer.asked_at, self._latest.get(person, 0) + 0.001)
+            self._latest[person] = answer.asked_at
         self._workspaces[workspace] = spent.workspace_questions + 1, spent.workspace_tokens
-        self._people[workspace, answer.question.asker.id] = replace(
+        self._people[person] = replace(
             spent,
             this_minute=spent.this_minute + 1,
             first_this_minute=spent.first_this_minute or answer.asked_at,

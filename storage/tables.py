@@ -25,6 +25,11 @@ def _answer_key() -> Column[str]:
     return Column("answer", Text, ForeignKey("answers.id", ondelete="CASCADE"), primary_key=True)
 
 
+def _partial(name: str, first: str, *rest: str) -> Index:
+    present = text(f"{first} IS NOT NULL")
+    return Index(name, first, *rest, sqlite_where=present, postgresql_where=present)
+
+
 answers = Table(
     "answers",
     metadata,
@@ -52,8 +57,14 @@ answers = Table(
     Column("pages", JSON, nullable=False),
     Column("notes", JSON, nullable=False),
     Column("question", Text, nullable=False),  # JSON, for "Try again".
-    Column("address", Text, nullable=False),  # Emptied on closing: it may hold a token.
-    Column("text", Text, nullable=False),  # Emptied on closing, unless a preview may be posted.
+    Column("address", Text, nullable=False),  # May hold a token: emptied unless it is paused.
+    # Emptied on closing, unless it is a turn, or paused, or a preview that may be posted.
+    Column("text", Text, nullable=False),
+    Column("thread", Text),  # Set for the turns of a conversation.
+    Column("details", Text, nullable=False, server_default=""),  # JSON: `rows.Details`.
+    Column("expires_at", Double),  # Set while it is paused.
+    _partial("answers_by_thread", "thread", "asked_at"),
+    _partial("answers_paused", "expires_at"),
     Index("answers_by_asker", "asker", "asked_at"),
     Index("answers_by_workspace", "workspace", "asked_at"),
     Index("answers_by_time", "asked_at"),
@@ -121,5 +132,14 @@ drafts = Table(
     Column("id", Text, primary_key=True),
     Column("asker", Text, nullable=False),
     Column("question", Text, nullable=False),
+    Column("at", Double, nullable=False),
+)
+
+# When each person last said `new` in a thread.
+fresh_starts = Table(
+    "fresh_starts",
+    metadata,
+    Column("thread", Text, primary_key=True),
+    Column("asker", Text, primary_key=True),
     Column("at", Double, nullable=False),
 )

@@ -10,6 +10,7 @@ from PIL import Image
 
 from askrelay.config.config import Config
 from askrelay.sandbox.chat import File
+from askrelay.sandbox.dify import App
 from askrelay.sandbox.model import Script
 from askrelay.sandbox.server import until
 from askrelay.service import running
@@ -55,7 +56,10 @@ class Chat:
         return await self.next(lambda m: "Try again" in m.buttons)
 
     async def unfinished(self, text=""):
-        message = await self.next(lambda m: "Stop" in m.buttons and text in m.text)
+        return self.again(await self.next(lambda m: "Stop" in m.buttons and text in m.text))
+
+    def again(self, message):
+        """Let `next` return this message once more."""
         self._seen.remove(id(message))
         return message
 
@@ -79,6 +83,9 @@ class SlackChat(Chat):
     def dm_of(self, user):
         return f"D{user.id}"
 
+    def person(self, name, **where):
+        return self.user(f"U{name.upper()}", name=name, **where)
+
     def channel(self, number):
         return f"C{number}"
 
@@ -95,6 +102,9 @@ class DiscordChat(Chat):
 
     def command(self, user, text, app="ask", private=False):
         return user.command(app, query=text, **({"private": True} if private else {}))
+
+    def person(self, name, **where):
+        return self.user(name, **where)
 
     def dm_of(self, user):
         name = next(name for name in ("U1", "U2") if self.user(name).id == user.id)
@@ -144,6 +154,11 @@ async def rating(dify, expected):
 
     await until(lambda: (feedback() and feedback().rating) == expected)
     return feedback()
+
+
+def become(dify, mode, **rest):
+    """Put an app of another type behind the default key."""
+    dify.apps[dify.key] = dify.default = App(mode=mode, **rest)
 
 
 def small_print(message):

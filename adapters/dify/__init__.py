@@ -1,1 +1,1 @@
-"""Dify's Service API, for completion and workflow apps."""
+"""Dify's Service API, for every type of app."""

@@ -1,18 +1,26 @@
-"""A Dify app as a backend. Whether it is a completion or a workflow app follows from its key."""
+"""A Dify app as a backend. Its type follows from its key."""
 
 import json
-from collections.abc import AsyncGenerator
-from contextlib import suppress
+from collections.abc import AsyncGenerator, Sequence
+from contextlib import aclosing, suppress
 from typing import Any
 from uuid import uuid4
 
 from adapters.dify import wire
 from adapters.dify.client import DifyClient
 from adapters.dify.profile import profile_of
-from bot.backend import Event, File, Profile, Rating, Request, Upload
-from bot.errors import BadRequest, Misconfigured, WrongAppType
+from bot.backend import Decision, Event, File, Pause, Profile, Rating, Request, Started, Upload
+from bot.errors import BadRequest, Misconfigured, NotFound, WrongAppType
 
-_TYPE_NAMES = {"advanced-chat": "chatflow", "agent-chat": "agent"}
+# Each mode, by the name that Dify's console has for it.
+TYPES = {
+    "completion": "completion",
+    "workflow": "workflow",
+    "chat": "chat",
+    "advanced-chat": "chatflow",
+    "agent-chat": "agent",
+    "agent": "agent",
+}
 
 
 class DifyBackend:
@@ -25,10 +33,9 @@ class DifyBackend:
         parameters = await self.client.parameters()
         info = await self.client.info()
         self.mode = info.mode or self.mode or await self._probe_mode()
-        if self.mode not in ("completion", "workflow"):
+        if self.mode not in TYPES:
             raise WrongAppType(
-                f"The key belongs to a Dify {_TYPE_NAMES.get(self.mode, self.mode)} app. "
-                "askrelay runs Text Generator (completion) and Workflow apps: use the key of one."
+                f"The key belongs to a type of Dify app that askrelay cannot run ({self.mode})."
             )
         try:
             site = await self.client.site()
@@ -36,8 +43,14 @@ class DifyBackend:
             site = wire.Site()
         form = parameters.user_input_form
         self._types = {spec.variable: kind for item in form for kind, spec in item.items()}
+        self._blocking = self._blocking and TYPES[self.mode] != "agent"
         return profile_of(
-            info, parameters, site, workflow=self._workflow, streams=not self._blocking
+            info,
+            parameters,
+            site,
+            workflow=self._workflow,
+            streams=not self._blocking,
+            chat=self._chat,
         )
 
     def generate(self, request: Request) -> AsyncGenerator[Event]:
@@ -58,13 +71,22 @@ class DifyBackend:
                 inputs.setdefault(upload.slot, []).append(_file(upload))
             else:
                 inputs[upload.slot] = _file(upload)
-        return self.client.generate(body, workflow=self._workflow)
+        if not self._chat:
+            return self.client.generate(body, workflow=self._workflow)
+        # An empty query is refused even with an image, and a title would cost a model call.
+        turn = {"query": request.query or " ", "auto_generate_name": False}
+        return self._turn(body | turn | {"conversation_id": request.conversation})
+
+    def resume(
+        self, pause: Pause, decision: Decision, user: str, run: Started
+    ) -> AsyncGenerator[Event]:
+        return self.client.resume(pause, decision, user, run)
 
     async def upload(self, file: File, user: str) -> str:
         return await self.client.upload(file, user)
 
     async def stop(self, task: str, user: str) -> None:
-        await self.client.stop(task, user, workflow=self._workflow)
+        await self.client.stop(task, user, workflow=self._workflow, chat=self._chat)
 
     async def rate(self, message: str, user: str, rating: Rating | None, content: str) -> None:
         await self.client.feedback(message, user, rating, content)
@@ -72,9 +94,47 @@ class DifyBackend:
     async def speak(self, message: str, user: str) -> bytes:
         return await self.client.text_to_audio(message, user)
 
+    async def suggest(self, message: str, user: str) -> Sequence[str]:
+        return await self.client.suggested(message, user)
+
+    def links_in(self, text: str) -> Sequence[tuple[int, int]]:
+        return self.client.files.links_in(text)
+
+    async def fetch(self, url: str, limit: int) -> bytes:
+        return await self.client.files.fetch(url, limit)
+
+    async def forget(self, user: str) -> int:
+        conversations = await self.client.conversations(user) if self._chat else []
+        for conversation in conversations:
+            with suppress(NotFound):
+                await self.client.delete_conversation(conversation, user)
+        return len(conversations)
+
     @property
     def _workflow(self) -> bool:
         return self.mode == "workflow"
+
+    @property
+    def _chat(self) -> bool:
+        return self.mode not in ("", "completion", "workflow")
+
+    async def _turn(self, body: dict[str, Any]) -> AsyncGenerator[Event]:
+        """A chatflow starts a lost conversation again by itself, and a chat app is made to."""
+        while True:
+            try:
+                async with aclosing(self.client.generate(body, workflow=False, chat=True)) as turn:
+                    async for event in turn:
+                        yield event
+                return
+            except NotFound as error:
+                if not (body["conversation_id"] and "Conversation Not Exists" in error.detail):
+                    raise
+                body["conversation_id"] = ""
+            except BadRequest as error:
+                # An old server does not say that an app is an agent, which has to stream.
+                if not (body["response_mode"] == "blocking" and "blocking mode" in error.reason):
+                    raise
+                body["response_mode"], self._blocking = "streaming", False
 
     async def _probe_mode(self) -> str:
         """Before 1.4, /info has no mode. Stopping no task is free, and works on one route only."""

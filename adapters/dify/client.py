@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import AsyncGenerator, AsyncIterator
+from collections.abc import AsyncGenerator, AsyncIterator, Callable
 from contextlib import aclosing, asynccontextmanager
 from itertools import count
 from typing import Any, TypeVar
@@ -11,10 +11,24 @@ from urllib.parse import quote
 import httpx
 
 from adapters import http
-from adapters.dify import events, wire
-from adapters.dify.errors import dify_error
-from bot.backend import MOST_AUDIO, Delta, Event, File, Finished, Rating
-from bot.errors import BadRequest, Misconfigured, NotFound, Unreachable
+from adapters.dify import events, results, wire
+from adapters.dify.errors import dify_error, refused_run
+from adapters.dify.files import DifyFiles, origin
+from bot.backend import (
+    MOST_AUDIO,
+    Decision,
+    Delta,
+    Event,
+    File,
+    Finished,
+    Pause,
+    Rating,
+    Replace,
+    Resumed,
+    Started,
+    Usage,
+)
+from bot.errors import BackendError, BadRequest, Misconfigured, NotFound, Unreachable
 
 CLOUD = "https://api.dify.ai/v1"
 _PAGE = 100
@@ -25,7 +39,10 @@ W = TypeVar("W", bound=wire.Wire)
 
 
 class DifyClient:
-    def __init__(self, client: httpx.AsyncClient, base_url: str, key: str) -> None:
+    def __init__(
+        self, client: httpx.AsyncClient, base_url: str, key: str, files_url: str = ""
+    ) -> None:
+        self.origin, self.files = origin(base_url), DifyFiles(client, base_url, files_url)
         self._client, self._base_url = client, base_url
         self._headers = {"Authorization": f"Bearer {key}"}
 
@@ -38,35 +55,95 @@ class DifyClient:
     async def site(self) -> wire.Site:
         return await self._get("/site", wire.Site)
 
-    async def generate(self, body: dict[str, Any], *, workflow: bool) -> AsyncGenerator[Event]:
-        """A completion or a workflow run, streaming or blocking as the body says."""
-        path = "/workflows/run" if workflow else "/completion-messages"
-        async with self._request("POST", path, json=body, timeout=http.PATIENT) as response:
-            if "text/event-stream" not in response.headers.get("content-type", ""):
-                for event in events.from_reply(json.loads(await http.read(response))):
-                    yield event
-                return
-            named = finished = False
-            async with aclosing(http.server_events(response)) as frames:
-                async for data in frames:
-                    if not data:
-                        # A workflow's step may be slow. A model that says nothing has stalled.
-                        if workflow:
-                            yield Delta("")
-                        continue
-                    frame = json.loads(data)
-                    if not named and (frame.get("task_id") or frame.get("message_id")):
-                        named = True
-                        yield events.started(frame)
-                    for event in events.from_frame(frame):
-                        finished = finished or isinstance(event, Finished)
-                        yield event
-            if not finished:
-                raise Unreachable(http.BROKE_OFF, "the stream ended with no final event")
+    async def ping(self) -> None:
+        """The cheapest request that has to wait for one of the server's workers."""
+        url = self._base_url + "/"
+        async with http.exchange(self._client, "GET", url, timeout=http.PATIENT) as response:
+            if response.is_server_error or response.status_code == 429:
+                raise http.error_for_status(response.status_code, "")
+            await http.read(response)
 
-    async def stop(self, task: str, user: str, *, workflow: bool) -> None:
-        route = "workflows/tasks" if workflow else "completion-messages"
+    async def generate(
+        self, body: dict[str, Any], *, workflow: bool, chat: bool = False
+    ) -> AsyncGenerator[Event]:
+        """A completion, a workflow run or a turn, streaming or blocking as the body says."""
+        path = "/workflows/run" if workflow else f"/{_messages(chat)}"
+        options: dict[str, Any] = {"json": body, "timeout": http.PATIENT, "error": refused_run}
+        run = events.Run(chat=chat)
+        run.has_steps = workflow
+        async with (
+            self._request("POST", path, **options) as response,
+            aclosing(_read(response, run)) as read,
+        ):
+            async for event in read:
+                yield event
+        if not run.ended:
+            raise Unreachable(http.BROKE_OFF, "the stream ended with no final event")
+
+    async def resume(
+        self, pause: Pause, decision: Decision, user: str, started: Started
+    ) -> AsyncGenerator[Event]:
+        """The stream is opened first: once the run is over, it has no text to give."""
+        path = f"/workflow/{quote(pause.run, safe='')}/events"
+        run = events.Run(chat=bool(started.message))
+        run.has_steps = True
+        options: dict[str, Any] = {"params": {"user": user}, "timeout": http.PATIENT}
+        async with self._request("GET", path, **options) as response:
+            yield Resumed(elsewhere=not await self.submit(pause.token, decision))
+            async with aclosing(_read(response, run)) as read:
+                async for event in read:
+                    if not isinstance(event, Started):  # Its IDs stay, or else are wrong.
+                        yield event
+        if run.ended:
+            return
+        saved = await self.messages(started.conversation, user) if run.succeeded else []
+        message = next((message for message in saved if message.id == started.message), None)
+        if not (run.succeeded and message):
+            raise Unreachable(http.BROKE_OFF, "the stream ended with no final event")
+        yield Replace(message.answer)
+        for output in results.made(message.message_files):
+            yield output
+        yield Finished(Usage(run.succeeded.total_tokens))
+
+    async def submit(self, token: str, decision: Decision) -> bool:
+        """False if the form had been answered already."""
+        body = {"user": decision.user, "inputs": dict(decision.inputs), "action": decision.choice}
+        try:
+            await self._post(f"/form/human_input/{quote(token, safe='')}", body)
+        except BadRequest as error:
+            if error.detail.startswith("human_input_form_submitted"):
+                return False
+            raise
+        return True
+
+    async def stop(self, task: str, user: str, *, workflow: bool, chat: bool = False) -> None:
+        route = "workflows/tasks" if workflow else _messages(chat)
         await self._post(f"/{route}/{quote(task, safe='')}/stop", {"user": user})
+
+    async def suggested(self, message: str, user: str) -> list[str]:
+        path = f"/messages/{quote(message, safe='')}/suggested"
+        return (await self._get(path, wire.Suggestions, user=user)).data
+
+    async def messages(self, conversation: str, user: str) -> list[wire.Message]:
+        """The newest ones, as they were saved after moderation."""
+        found = await self._get("/messages", wire.Messages, user=user, conversation_id=conversation)
+        return found.data
+
+    async def conversations(self, user: str) -> list[str]:
+        ids: list[str] = []
+        while True:
+            after = {"last_id": ids[-1]} if ids else {}
+            page = await self._get(
+                "/conversations", wire.Conversations, user=user, limit=_PAGE, **after
+            )
+            ids += [conversation.id for conversation in page.data]
+            if not (page.has_more and page.data):
+                return ids
+
+    async def delete_conversation(self, conversation: str, user: str) -> None:
+        path = f"/conversations/{quote(conversation, safe='')}"
+        async with self._request("DELETE", path, json={"user": user}) as response:
+            await http.read(response)
 
     async def upload(self, file: File, user: str) -> str:
         part = (_UNSAFE.sub("_", file.name)[-200:], file.content, file.mime)
@@ -106,8 +183,8 @@ class DifyClient:
             raise NotFound("Dify has no saved text of this answer to read aloud.")
         return audio
 
-    async def _get(self, path: str, model: type[W]) -> W:
-        async with self._request("GET", path) as response:
+    async def _get(self, path: str, model: type[W], **query: Any) -> W:
+        async with self._request("GET", path, params=query) as response:
             return model.model_validate(json.loads(await http.read(response)))
 
     async def _post(self, path: str, body: dict[str, Any]) -> None:
@@ -116,12 +193,35 @@ class DifyClient:
 
     @asynccontextmanager
     async def _request(
-        self, method: str, path: str, **options: Any
+        self,
+        method: str,
+        path: str,
+        error: Callable[[int, Any], BackendError] = dify_error,
+        **options: Any,
     ) -> AsyncIterator[httpx.Response]:
         url = self._base_url + path
         async with http.exchange(
             self._client, method, url, headers=self._headers, **options
         ) as got:
             if not got.is_success:
-                raise dify_error(got.status_code, await http.read_error(got))
+                raise error(got.status_code, await http.read_error(got))
             yield got
+
+
+def _messages(chat: bool) -> str:
+    return "chat-messages" if chat else "completion-messages"
+
+
+async def _read(response: httpx.Response, run: events.Run) -> AsyncGenerator[Event]:
+    if "text/event-stream" not in response.headers.get("content-type", ""):
+        for event in events.from_reply(json.loads(await http.read(response))):
+            yield event
+        run.ended = True
+        return
+    async with aclosing(http.server_events(response)) as frames:
+        async for data in frames:
+            if data:
+                for event in run.read(json.loads(data)):
+                    yield event
+            elif run.has_steps:
+                yield Delta("")

@@ -43,6 +43,9 @@ _CODES: dict[str, tuple[type[BackendError], str]] = {
     "completion_request_error": (GenerationFailed, "The app's model failed. Try again."),
     "too_many_requests": _BUSY,
     "not_found": (NotFound, "Dify no longer has that answer. Ask the question again."),
+    "human_input_form_submitted": (BadRequest, "The form has been answered already."),
+    "human_input_form_expired": (NotFound, "This form has expired. Ask the question again."),
+    "invalid_form_data": (BadRequest, "The app did not accept the form's values."),
     "no_file_uploaded": (BadRequest, "The file did not reach the app. Attach it again."),
     "filename_not_exists_error": (BadRequest, "The file has no name. Name it and attach it again."),
     "too_many_files": (BadRequest, "The app takes one file at a time. Send fewer."),
@@ -68,7 +71,23 @@ def dify_error(status: int, body: Mapping[str, Any]) -> BackendError:
     code, said = str(body.get("code")), _QUOTED_INPUT.sub("", str(body.get("message", "")))
     if code == "invalid_param" and said.startswith("Too many requests"):
         code = "too_many_requests"  # The concurrency cap, which the docs say is a 429.
+    if code == "invalid_param" and said.startswith("Run failed"):
+        code = "completion_request_error"  # A chatflow that does not stream.
     if code not in _CODES:
         return error_for_status(status, said)
     kind, sentence = _CODES[code]
     return kind(sentence, f"{code}: {shorten(said, 300)}")
+
+
+def refused_run(status: int, body: Mapping[str, Any]) -> BackendError:
+    """The error of a run that never began. Only then is `invalid_param` about the inputs."""
+    error = dify_error(status, body)
+    if type(error) is BadRequest and body.get("code") == "invalid_param":
+        return rejected(str(body.get("message", "")))
+    return error
+
+
+def rejected(said: str) -> BackendError:
+    error = dify_error(400, {"code": "invalid_param", "message": said})
+    error.reason = shorten(_QUOTED_INPUT.sub("", said), 300)
+    return error

@@ -17,7 +17,13 @@ _FILE_KINDS: tuple[FileKind, ...] = ("image", "document", "audio", "video")
 
 
 def profile_of(
-    info: wire.Info, parameters: wire.Parameters, site: wire.Site, *, workflow: bool, streams: bool
+    info: wire.Info,
+    parameters: wire.Parameters,
+    site: wire.Site,
+    *,
+    workflow: bool,
+    streams: bool,
+    chat: bool = False,
 ) -> Profile:
     inputs = [pair for item in parameters.user_input_form for pair in item.items()]
     fields = [_field(kind, spec) for kind, spec in inputs if kind in _KINDS and spec.variable]
@@ -42,7 +48,7 @@ def profile_of(
     return Profile(
         title=site.title or info.name,
         description=site.description or info.description,
-        form=Form(tuple(fields)),
+        form=Form(tuple(fields), text_apart=chat),
         slots=tuple(slot for slot in slots if slot.count and (slot.kinds or slot.extensions)),
         max_bytes={kind: int(size * 2**20) for kind, size in megabytes.items()},
         opening=parameters.opening_statement,
@@ -50,8 +56,11 @@ def profile_of(
         disclaimer=site.custom_disclaimer,
         speaks=parameters.text_to_speech.enabled and not workflow,
         streams=streams,
-        has_effects=workflow,
+        # An old server does not tell a plain chat app from one that calls tools.
+        has_effects=workflow or (chat and info.mode != "chat"),
         takes_query=not workflow,
+        remembers=chat,
+        suggests=chat and parameters.suggested_questions_after_answer.enabled,
     )
 
 

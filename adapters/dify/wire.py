@@ -68,6 +68,7 @@ class Parameters(Wire):
     opening_statement: str = ""
     suggested_questions: list[str] = []
     text_to_speech: Switch = Switch()
+    suggested_questions_after_answer: Switch = Switch()
     user_input_form: list[dict[str, Input]] = []
     file_upload: FileUpload = FileUpload()
     system_parameters: SizeLimits = SizeLimits()
@@ -94,6 +95,55 @@ class WorkflowResult(Wire):
     outputs: dict[str, Any] = {}
     error: str = ""
     total_tokens: int = 0
+    total_steps: int = 0
+
+
+class Default(Wire):
+    value: Any = None
+
+
+class HumanInput(Wire):
+    output_variable_name: str
+    type: str = ""
+    default: Default = Default()
+
+
+class HumanAction(Wire):
+    id: str
+    title: str = ""
+
+
+class HumanForm(Wire):
+    form_token: str
+    expiration_time: float
+    node_title: str = ""
+    form_content: str = ""
+    inputs: list[HumanInput] = []
+    actions: list[HumanAction] = []
+    resolved_default_values: dict[str, Any] = {}
+
+
+class Message(Wire):
+    id: str
+    answer: str = ""
+    message_files: list[dict[str, Any]] = []
+
+
+class Messages(Wire):
+    data: list[Message] = []
+
+
+class Conversation(Wire):
+    id: str
+
+
+class Conversations(Wire):
+    data: list[Conversation] = []
+    has_more: bool = False
+
+
+class Suggestions(Wire):
+    data: list[str] = []
 
 
 class Feedback(Wire):

@@ -1,1 +1,1 @@
-"""Discord, through discord.py's gateway, with no privileged intent."""
+"""Discord, through discord.py's gateway. It needs no privileged intent."""

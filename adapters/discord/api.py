@@ -24,6 +24,7 @@ T = TypeVar("T")
 NOBODY = discord.AllowedMentions.none()
 QUIET: dict[str, Any] = {"suppress_embeds": True, "allowed_mentions": NOBODY}
 NO_HISTORY = 160002  # A reply needs Read Message History.
+HAS_THREAD = 160004
 _EVERYTHING = Rate("discord", 50, 1, shared=True)
 
 

@@ -4,7 +4,7 @@ import logging
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, cast
 
 import discord
@@ -56,7 +56,10 @@ class Command:
     def of(cls, app: App) -> "Command":
         profile = app.known or Profile()
         controls: list[Field | Slot] = list(profile.form.asked)
-        if profile.takes_query and not profile.form.main({}):
+        if profile.form.text_apart:
+            # A follow-up need not repeat them, and a first question gets a form for what it lacks.
+            controls = [QUESTION, *(replace(f, required=False) for f in profile.form.asked)]
+        elif profile.takes_query and not profile.form.main({}):
             controls.append(FREE_TEXT)
         for slot in profile.slots:
             controls += [slot] * min(slot.count, FILES_PER_SLOT)
@@ -79,6 +82,7 @@ class Command:
 
 
 FREE_TEXT = Field(TEXT, "Your text", "paragraph")
+QUESTION = Field("query", "Your question", "paragraph", required=True)
 PRIVATELY = Field(PRIVATE, "Only I can see the answer", "checkbox")
 
 

@@ -26,7 +26,7 @@ _MENU = 25
 def buttons(row: Sequence[Button]) -> ui.View:
     view = ui.View(timeout=None)
     for button in row:
-        stands_out = button.action in (Action.PUBLISH, Action.FORM)
+        stands_out = button.action in (Action.PUBLISH, Action.FORM, Action.DECIDE)
         style = discord.ButtonStyle.primary if stands_out else discord.ButtonStyle.secondary
         view.add_item(ui.Button(label=button.label, custom_id=button.id, style=style))
     view.stop()
@@ -45,6 +45,13 @@ def form(draft: Draft) -> ui.Modal:
 def comment(answer: str) -> ui.Modal:
     field = Field(COMMENT, "What was good or bad about it?", "paragraph", max_length=COMMENT_LENGTH)
     return _modal(f"{COMMENT}:{answer}", "Tell us why", [modal.Row(COMMENT, field, required=True)])
+
+
+def decision(button: Button, title: str, fields: Sequence[Field]) -> ui.Modal:
+    window = _modal(button.id, title, modal.rows_of(fields, most=5, longest=_LONGEST))
+    if not window.children:
+        window.add_item(ui.TextDisplay("Its text is too long to be changed here."))
+    return window
 
 
 def _modal(id: str, title: str, rows: Sequence[modal.Row]) -> ui.Modal:

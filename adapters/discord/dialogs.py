@@ -1,8 +1,9 @@
 """Talking to one person in Discord, after an interaction or after a message."""
 
 import asyncio
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, cast
 
 import discord
 
@@ -12,7 +13,8 @@ from adapters.discord.surface import Address, DiscordSurface
 from adapters.discord.text import escape
 from bot.chat import Action, Button, Draft
 from bot.errors import Forbidden, PlatformError
-from bot.questions import Question
+from bot.forms import Field
+from bot.questions import Place, Question
 from bot.relay import Relay
 from bot.text import pieces
 
@@ -25,16 +27,38 @@ def _notices(text: str, buttons: tuple[Button, ...]) -> list[dict[str, Any]]:
     return notices
 
 
+def place_of(id: int | None, channel: object, in_guild: bool, anchor: int | None = None) -> Place:
+    parent = channel.parent_id if isinstance(channel, discord.Thread) else ""
+    # A thread has the ID of the message that it was started on.
+    root = f"{parent}/{id}" if parent else ""
+    return Place(str(id), str(parent), str(anchor or ""), not in_guild, root)
+
+
+def _starts(question: Question, channel: object) -> bool:
+    """Whether the question begins a conversation, in a kind of channel that holds threads."""
+    return isinstance(channel, discord.TextChannel) and not (question.follow_up or question.private)
+
+
 class InteractionDialog:
     """An interaction takes one response, within 3 s, and who may see it is then fixed."""
 
     def __init__(
-        self, rest: discord.Client, relay: Relay, interaction: discord.Interaction
+        self,
+        rest: discord.Client,
+        relay: Relay,
+        interaction: discord.Interaction,
+        *,
+        threads: bool = False,
     ) -> None:
+        self._threads = threads
         self._rest, self._relay, self._interaction = rest, relay, interaction
         # Whether the placeholder is for the asker alone.
         self.private = False
-        self._is_press = interaction.type is discord.InteractionType.component
+        # A paused app's form is sent under its button's ID, and is as silent as a press.
+        data = cast(Mapping[str, Any], interaction.data)
+        self.button = Button.parse(data.get("custom_id", ""))
+        decides = self.button and self.button.action is Action.DECIDE
+        self._is_press = bool(decides) or interaction.type is discord.InteractionType.component
         self._responded = self._placeholder = False
         self._turn = asyncio.Lock()
 
@@ -74,6 +98,17 @@ class InteractionDialog:
     async def ask_why(self, answer: str) -> bool:
         return await self._open(components.comment(answer))
 
+    async def ask_for(self, button: Button, title: str, fields: Sequence[Field]) -> bool:
+        return await self._open(components.decision(button, title, fields))
+
+    def beneath(self, place: Place) -> Place | None:
+        interaction = self._interaction
+        pressed = interaction.message.id if interaction.message else None
+        here = place_of(
+            interaction.channel_id, interaction.channel, bool(interaction.guild_id), pressed
+        )
+        return here if place.channel in (here.channel, here.parent) else None
+
     def surface(self, question: Question) -> DiscordSurface:
         interaction = self._interaction
         at = Address(interaction.channel_id or int(question.place.channel), interaction.id)
@@ -83,6 +118,9 @@ class InteractionDialog:
         if not (self._is_press and may_reply and not question.private):
             at.token = interaction.token
             at.placeholder = not self._is_press
+            at.wants_thread = (
+                self._threads and at.placeholder and _starts(question, interaction.channel)
+            )
         reactions = self._relay.policy.reactions
         return DiscordSurface(self._rest, question, reactions, at, self.acknowledge)
 
@@ -103,7 +141,10 @@ class InteractionDialog:
 
 
 class MessageDialog:
-    def __init__(self, rest: discord.Client, relay: Relay, message: discord.Message) -> None:
+    def __init__(
+        self, rest: discord.Client, relay: Relay, message: discord.Message, *, threads: bool = False
+    ) -> None:
+        self._threads = threads
         self._rest, self._relay, self._message = rest, relay, message
 
     async def tell(self, text: str, *buttons: Button) -> None:
@@ -127,8 +168,15 @@ class MessageDialog:
     async def ask_why(self, answer: str) -> bool:
         return False
 
+    async def ask_for(self, button: Button, title: str, fields: Sequence[Field]) -> bool:
+        return False
+
+    def beneath(self, place: Place) -> Place | None:
+        return None
+
     def surface(self, question: Question) -> DiscordSurface:
         at = Address(self._message.channel.id, self._message.id)
+        at.wants_thread = self._threads and _starts(question, self._message.channel)
         return DiscordSurface(self._rest, question, self._relay.policy.reactions, at)
 
     async def _send(self, channel: int, notices: list[dict[str, Any]]) -> None:

@@ -9,17 +9,25 @@ from typing import Any, cast
 
 import discord
 
-from adapters.discord import components
+from adapters.discord import components, threads
 from adapters.discord.api import call
-from adapters.discord.commands import FREE_TEXT, MENU, PRIVATELY, Command, Commands, choices
-from adapters.discord.dialogs import InteractionDialog, MessageDialog
+from adapters.discord.commands import (
+    FREE_TEXT,
+    MENU,
+    PRIVATELY,
+    QUESTION,
+    Command,
+    Commands,
+    choices,
+)
+from adapters.discord.dialogs import InteractionDialog, MessageDialog, place_of
 from adapters.discord.text import decode
 from bot.asking import modal
 from bot.backend import Slot
-from bot.chat import Action, Button
+from bot.chat import Action
 from bot.errors import Refusal
 from bot.forms import Field, Value, fold
-from bot.questions import Person, Place, Question
+from bot.questions import Person, Question
 from bot.rating.emoji import rating_of
 from bot.relay import Relay
 from bot.store import Mark
@@ -33,7 +41,10 @@ Data = Mapping[str, Any]
 
 
 class Events:
-    def __init__(self, relay: Relay, rest: discord.Client, tasks: Tasks) -> None:
+    def __init__(
+        self, relay: Relay, rest: discord.Client, tasks: Tasks, *, threads: bool = False
+    ) -> None:
+        self._threads = threads
         self._relay, self._rest, self._tasks = relay, rest, tasks
         self.commands = Commands(relay.catalog)
 
@@ -50,11 +61,10 @@ class Events:
         if interaction.type is discord.InteractionType.autocomplete:
             self._tasks.spawn(self._suggest(interaction, data))
             return
-        dialog = InteractionDialog(self._rest, self._relay, interaction)
+        dialog = InteractionDialog(self._rest, self._relay, interaction, threads=self._threads)
         work = self._tasks.spawn(self._interact(interaction, data, dialog))
-        button = Button.parse(data.get("custom_id", ""))
-        pressed = interaction.type is discord.InteractionType.component and button and button.action
-        is_silent = pressed and pressed not in (Action.FORM, Action.COMMENT)
+        pressed = interaction.type is discord.InteractionType.component and dialog.button
+        is_silent = pressed and not pressed.action.may_open_a_form
         await asyncio.wait([work], timeout=PRESS_ACK_SECONDS if is_silent else ACK_SECONDS)
         await dialog.acknowledge()
 
@@ -63,26 +73,47 @@ class Events:
         if not me or message.author.bot or message.is_system():
             return
         # The picker often inserts the bot's role, which has the same name as the bot.
-        roles = (role for role in message.role_mentions if role.tags and role.tags.bot_id == me.id)
+        roles = [role for role in message.role_mentions if role.tags and role.tags.bot_id == me.id]
         mention = "|".join([rf"<@!?{me.id}>", *(role.mention for role in roles)])
-        text, mentioned = re.subn(rf"(?:{mention})[:,]? ?", "", message.content, count=1)
-        if message.guild and not mentioned and "|" not in mention:
+        text, typed = re.subn(rf"(?:{mention})[:,]? ?", "", message.content, count=1)
+        target = threads.replied_to(message)
+        to_us = target and target.author == me
+        # A reply to a command's response pings nobody, whatever its writer chose.
+        pings = target and to_us and (me in message.mentions or target.interaction_metadata)
+        asks = typed or roles or pings or not message.guild
+        follows = self._relay.policy.conversations.follow
+        if not (asks or (follows and (to_us or isinstance(message.channel, discord.Thread)))):
             return
-        named = (*message.role_mentions, *message.channel_mentions)
-        names = {str(thing.id): thing.name for thing in named}
-        names |= {str(user.id): user.display_name for user in message.mentions}
+        question, intake = self._question(message, text, target), self._relay.intake
+        dialog = MessageDialog(self._rest, self._relay, message, threads=self._threads)
+        if not asks:
+            to_others = bool(target and not to_us) or message.mention_everyone
+            to_others = to_others or bool(message.mentions or message.role_mentions)
+            self._tasks.spawn(intake.overhear(question, dialog, to_others=to_others))
+        elif message.guild and not (typed or roles or text or message.attachments):
+            self._tasks.spawn(intake.offer_follow_up(question, dialog))
+        else:
+            self._tasks.spawn(intake.ask_typed(question, dialog))
+
+    def _question(
+        self, message: discord.Message, text: str, target: discord.Message | None
+    ) -> Question:
         guild = message.guild
-        question = Question(
+        place = place_of(message.channel.id, message.channel, bool(guild), message.id)
+        replied = threads.remark(target, self._rest) if target else None
+        if replied and guild and not place.root:
+            place = replace(place, root=replied.message)
+        return Question(
             event=f"discord:{message.id}",
             asker=_person(
                 message.author, *((guild.id, guild.preferred_locale) if guild else (None, None))
             ),
-            place=_place(message.channel.id, message.channel, bool(guild), message.id),
-            text=decode(text, names),
-            attachments=tuple(components.attachment(_raw(file)) for file in message.attachments),
+            place=place,
+            text=decode(text, threads.names_in(message)),
+            attachments=threads.files_of(message),
+            message=f"{message.channel.id}/{message.id}",
+            replied=replied,
         )
-        dialog = MessageDialog(self._rest, self._relay, message)
-        self._tasks.spawn(self._relay.intake.ask_typed(question, dialog))
 
     async def on_raw_reaction_add(self, event: discord.RawReactionActionEvent) -> None:
         me = self._rest.user
@@ -121,13 +152,16 @@ class Events:
         intake, controls = self._relay.intake, self._relay.controls
         event = f"discord:{interaction.id}"
         person = _person(interaction.user, interaction.guild_id, interaction.locale)
-        place = _place(interaction.channel_id, interaction.channel, bool(interaction.guild_id))
+        place = place_of(interaction.channel_id, interaction.channel, bool(interaction.guild_id))
         blank = Question(event, person, place, echo=True)
         async with intake.explaining(event, dialog):
             match interaction.type, data.get("custom_id", "").split(":", 2):
                 case discord.InteractionType.component, _:
-                    if button := Button.parse(data["custom_id"]):
-                        await controls.press(button, event, person, dialog)
+                    if dialog.button:
+                        await controls.press(dialog.button, event, person, dialog)
+                case discord.InteractionType.modal_submit, [Action.DECIDE, *_] if dialog.button:
+                    values = modal.inputs(components.read(data)[0])
+                    await controls.decide(dialog.button, values, event, person, dialog)
                 case discord.InteractionType.modal_submit, [components.COMMENT, answer]:
                     dialog.private = True
                     text = str(components.read(data)[0][components.COMMENT])
@@ -166,7 +200,7 @@ class Events:
                 files.append(components.attachment(resolved["attachments"][value], control.name))
             elif control is PRIVATELY:
                 question = replace(question, private=bool(value))
-            elif control is FREE_TEXT:
+            elif control is FREE_TEXT or control is QUESTION:
                 question = replace(question, text=decode(value, _names(resolved)))
             else:
                 values[control.name] = decode(value, _names(resolved)) if control.is_text else value
@@ -175,7 +209,7 @@ class Events:
     async def _suggest(self, interaction: discord.Interaction, data: Data) -> None:
         app = self.commands.apps.get(data["name"])
         person = _person(interaction.user, interaction.guild_id, interaction.locale)
-        place = _place(interaction.channel_id, interaction.channel, bool(interaction.guild_id))
+        place = place_of(interaction.channel_id, interaction.channel, bool(interaction.guild_id))
         focused = next(option for option in data["options"] if option.get("focused"))
         allowed = app in self._relay.catalog.open_to(person, place)
         field = Command.of(app).options.get(focused["name"]) if app and allowed else None
@@ -191,9 +225,11 @@ def _about_message(blank: Question, data: Data) -> Question:
     if forwarded := message.get("message_snapshots"):  # A forward has no content of its own.
         message = forwarded[0]["message"]
     users = {user["id"]: user for user in message.get("mentions", ())}
+    target = f"{blank.place.channel}/{data['target_id']}"
     return replace(
         blank,
-        place=replace(blank.place, anchor=data["target_id"]),
+        place=replace(blank.place, anchor=data["target_id"], root=blank.place.root or target),
+        message=target,
         text=decode(message.get("content", ""), _names({"users": users})),
         attachments=tuple(map(components.attachment, message.get("attachments", ()))),
         private=True,
@@ -217,14 +253,5 @@ def _person(
     return Person("discord", workspace, str(user.id), user.display_name, str(locale or ""), roles)
 
 
-def _place(id: int | None, channel: object, in_guild: bool, anchor: int | None = None) -> Place:
-    parent = channel.parent_id if isinstance(channel, discord.Thread) else ""
-    return Place(str(id), str(parent), str(anchor or ""), direct=not in_guild)
-
-
 def _emoji(emoji: discord.PartialEmoji) -> str:
     return f"{emoji.name}:{emoji.id}" if emoji.id else emoji.name
-
-
-def _raw(file: discord.Attachment) -> Data:
-    return {**file.to_dict(), "title": file.title}

@@ -28,15 +28,18 @@ class DiscordSettings:
     api_url: str = CLOUD
     gateway_url: str = GATEWAY
     shards: int = 1
+    threads: bool = False
 
 
 @asynccontextmanager
-async def logged_in(settings: DiscordSettings, **options: Any) -> AsyncIterator[discord.Client]:
+async def logged_in(
+    settings: DiscordSettings, *, content: bool = False, **options: Any
+) -> AsyncIterator[discord.Client]:
     # discord.py has no setting for these, and keeps them for the whole process.
     Route.BASE = settings.api_url
     DiscordWebSocket.DEFAULT_GATEWAY = URL(settings.gateway_url)
     async with discord.Client(
-        intents=INTENTS,
+        intents=INTENTS | discord.Intents(message_content=content),
         allowed_mentions=NOBODY,
         max_messages=None,
         max_ratelimit_timeout=30,

@@ -11,13 +11,16 @@ import discord
 import httpx
 from aiohttp import web
 
+from adapters.discord import threads
 from adapters.discord.events import Events
+from adapters.discord.invite import reads_messages
 from adapters.discord.login import DiscordSettings, logged_in
 from adapters.discord.shards import Shards
 from adapters.discord.surface import Address, DiscordSurface
 from adapters.http import NETWORK_ERRORS, read_file
+from bot.chat import History
 from bot.errors import PlatformError, Refusal
-from bot.questions import Attachment, Question
+from bot.questions import Attachment, Person, Place, Question
 from bot.relay import Relay
 from bot.store import Peers
 from bot.tasks import Tasks
@@ -27,6 +30,10 @@ log = logging.getLogger(__name__)
 UNFENCED = (
     "This Discord bot is public and has no server list: anyone can add it to a server and spend "
     "your model's budget. Set allow_workspaces under [access], or turn off Public Bot."
+)
+DEAF = (
+    "conversations.follow needs Discord's Message Content intent. Turn it on in the Developer "
+    "Portal, under Bot, and restart."
 )
 
 
@@ -45,8 +52,11 @@ class DiscordPlatform:
     ) -> None:
         self._relay, self._http, self._rest = relay, http, rest
         self._tasks = Tasks()
-        self.events = Events(relay, rest, self._tasks)
-        self._shards = Shards(settings, peers, self.events.attach)
+        self.events = Events(relay, rest, self._tasks, threads=settings.threads)
+        content = reads_messages(rest.application)
+        if relay.policy.conversations.follow and not content:
+            log.warning(DEAF)
+        self._shards = Shards(settings, peers, self.events.attach, content=content)
         self._forms_changed = asyncio.Event()
         self._sync_tried = False
         relay.catalog.on_change.append(self._forms_changed.set)
@@ -81,6 +91,12 @@ class DiscordPlatform:
                 return await read_file(response, attachment.name, limit)
         except NETWORK_ERRORS:
             raise Refusal(f"{attachment.name} could not be downloaded. Try again.") from None
+
+    async def read_thread(self, address: str, place: Place, since: float) -> History:
+        return await threads.read_thread(self._rest, place, since)
+
+    async def name_of(self, address: str, person: Person) -> str:
+        return person.name
 
     def reopen(self, question: Question, address: str) -> DiscordSurface:
         at = Address(**json.loads(address))

@@ -25,9 +25,15 @@ _FATAL = {
 
 class Shards:
     def __init__(
-        self, settings: DiscordSettings, peers: Peers, attach: Callable[[discord.Client], None]
+        self,
+        settings: DiscordSettings,
+        peers: Peers,
+        attach: Callable[[discord.Client], None],
+        *,
+        content: bool = False,
     ) -> None:
         self._settings, self._peers, self._attach = settings, peers, attach
+        self._content = content
         self._mine: dict[int, asyncio.Task[None]] = {}
         self._online: set[int] = set()
         self._has_share = False
@@ -82,10 +88,13 @@ class Shards:
         while True:
             try:
                 place = {"shard_id": shard, "shard_count": self._settings.shards}
-                async with logged_in(self._settings, **place) as client:
+                async with logged_in(self._settings, content=self._content, **place) as client:
                     self._attach(client)
                     vars(client).update(on_connect=online, on_resumed=online, on_disconnect=offline)
                     await client.connect()
+            except discord.PrivilegedIntentsRequired:
+                log.warning("The Message Content intent has been turned off. Going on without it.")
+                self._content = False
             except discord.ConnectionClosed as closed:
                 if closed.code in _FATAL:
                     raise ConfigError(_FATAL[closed.code]) from None

@@ -1,8 +1,10 @@
 """An answer's messages in Discord: replies in a channel, or an interaction's own messages."""
 
+import asyncio
 import hashlib
 import io
 import json
+import logging
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
@@ -11,18 +13,22 @@ from typing import Any, cast
 
 import discord
 
-from adapters.discord import api, components
+from adapters.discord import api, components, threads
 from adapters.discord.api import NOBODY, QUIET, Refused, call
-from adapters.discord.text import DIALECT, content
+from adapters.discord.text import DIALECT, content, escape
 from bot.backend import File, Rating
 from bot.budget import Rate
 from bot.chat import Button, Frame, Rates
-from bot.errors import Forbidden, MessageGone, PlatformError, Uneditable
+from bot.errors import Forbidden, MessageGone, PlatformError, Unavailable, Uneditable
 from bot.policy import Reactions
 from bot.questions import Question
 from bot.rating.emoji import choices
+from bot.text import shorten
+
+log = logging.getLogger(__name__)
 
 TOKEN_SECONDS = 14.5 * 60
+THREAD_SECONDS = 3.0
 # The token has expired or was never acknowledged, or its follow-ups are used up.
 _DEAD_TOKEN = (10015, 10062, 40094, 50027)
 _DIVERTED = "-# I cannot post this answer where you asked, so here it is."
@@ -39,6 +45,9 @@ class Address:
     # Whether the interaction's response is a placeholder that the first page takes over.
     placeholder: bool = False
     diverted: bool = False
+    # Whether a thread is still to be opened for the answer and, once it is, what it hangs from.
+    wants_thread: bool = False
+    root: str = ""
 
 
 async def _nothing() -> None:
@@ -67,11 +76,14 @@ class DiscordSurface:
     def rates(self) -> Rates:
         at = self._at
         writes = api.interaction_rate(at.event) if self._has_token else api.channel_rate(at.channel)
+        if at.wants_thread:
+            writes = api.channel_rate(at.event)  # A thread has limits of its own.
         react = None if self._ephemeral else api.reaction_rate(at.channel)
         return Rates(writes, writes, react, promise=Rate(f"discord:{at.channel}:typing", 5, 5))
 
     async def post(self, frame: Frame, after: str | None) -> str:
         await self._acknowledge()
+        await self._open_thread()
         if self._has_token:
             try:
                 return await self._post_by_token(frame, after)
@@ -86,6 +98,7 @@ class DiscordSurface:
         )
 
     async def find(self, key: str, after: str | None) -> str | None:
+        await self._open_thread()
         return next(iter(await self._posts_of(key, after)), None)
 
     async def edit(self, message: str, frame: Frame) -> None:
@@ -133,6 +146,20 @@ class DiscordSurface:
         """A channel has no private messages, so the bot is shown typing."""
         await call(self._client.http.send_typing(self._at.channel))
 
+    async def confide(self, text: str) -> None:
+        notice: dict[str, Any] = {"content": escape(text)} | QUIET
+        if self._has_token:
+            await call(self._webhook.send(ephemeral=True, **notice))
+        else:
+            await call((await self._direct()).send(**notice))
+
+    def opened(self) -> str:
+        return self._at.root
+
+    def hears_replies(self) -> bool:
+        """Discord hides the text of a reply to an interaction's messages, except in a DM."""
+        return not self._at.token or self._question.place.direct
+
     def link(self, message: str) -> str:
         server = self._question.asker.workspace
         server = "@me" if server == "dm" or self._at.diverted else server
@@ -168,6 +195,35 @@ class DiscordSurface:
         channel = self._client.get_partial_messageable(int(id.partition("/")[0]))
         return channel.get_partial_message(_snowflake(id))
 
+    async def _open_thread(self) -> None:
+        """If Discord will not open one, or not soon, the answer stays where it was asked."""
+        at, question = self._at, self._question
+        if not at.wants_thread:
+            return
+        said = question.text or " ".join(map(str, question.values.values()))
+        title, starter = shorten(said, 90) or question.app, at.event
+        try:
+            if at.token:  # Follow-ups cannot go to a thread, but the response can hold one.
+                header = DIALECT.small_print(f"{question.asker.name} asked {question.app}: {title}")
+                opening = Frame("", "", header)
+                starter = (await self._edit_by_token(cast(int, "@original"), opening)).id
+            start = self._client.http.start_thread_with_message(
+                at.channel, starter, name=title, auto_archive_duration=1440
+            )
+            await asyncio.wait_for(call(start), THREAD_SECONDS)
+        except Unavailable:
+            raise
+        except (PlatformError, TimeoutError) as error:
+            if not (isinstance(error, Refused) and error.code == api.HAS_THREAD):
+                log.info("No thread was opened: %s", str(error) or "Discord is limiting them.")
+                at.wants_thread = False
+                return
+        at.root, at.channel, at.token = f"{at.channel}/{starter}", starter, ""
+        at.wants_thread = False
+
+    async def _direct(self) -> discord.DMChannel:
+        return await call(self._client.create_dm(discord.Object(int(self._question.asker.id))))
+
     async def _post_by_token(self, frame: Frame, after: str | None) -> str:
         if self._at.placeholder and not after:
             return self._id(await self._edit_by_token(cast(int, "@original"), frame))
@@ -201,7 +257,7 @@ class DiscordSurface:
                     return await self._send_here(what, None)
                 if self._at.diverted or not divert:
                     raise
-        direct = await call(self._client.create_dm(discord.Object(int(self._question.asker.id))))
+        direct = await self._direct()
         await call(direct.send(_DIVERTED))
         self._at.channel, self._at.diverted = direct.id, True
         return await self._send_here(what, None)
@@ -222,7 +278,7 @@ class DiscordSurface:
         if after and after.startswith(f"{self._at.channel}/"):
             return _snowflake(after)
         anchor = self._question.place.anchor
-        return int(anchor) if anchor and not self._at.diverted else None
+        return int(anchor) if anchor and not (self._at.diverted or self._at.root) else None
 
     async def _posts_of(self, key: str, after: str | None) -> list[str]:
         if self._ephemeral:
@@ -247,9 +303,8 @@ class DiscordSurface:
             return False
         if message.attachments:
             return message.attachments[0].filename == key
-        for row in message.components:
-            ids = (getattr(child, "custom_id", "") for child in getattr(row, "children", ()))
-            return any((b := Button.parse(id)) and key.startswith(b.target) for id in ids)
+        if buttons := threads.buttons_of(message):
+            return any(key.startswith(button.target) for button in buttons)
         if message.interaction_metadata:
             return message.interaction_metadata.id == self._at.event
         return bool(message.reference and message.reference.message_id == self._target(after))

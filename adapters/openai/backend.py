@@ -43,6 +43,7 @@ class OpenAIBackend:
             slots=(slot,) if self.images else (),
             max_bytes={"image": IMAGE_BYTES},
             streams=not self.blocking,
+            takes_history=True,
         )
 
     async def generate(self, request: Request) -> AsyncGenerator[Event]:
@@ -88,9 +89,9 @@ class OpenAIBackend:
         return headers
 
     def _body(self, request: Request) -> dict[str, Any]:
-        system, prompt = self.template.render(request)
+        *earlier, (_, prompt) = self.template.messages(request)
         parts = [{"type": "text", "text": prompt}, *map(_image, request.files)]
-        messages: list[dict[str, Any]] = [{"role": "system", "content": system}] if system else []
+        messages: list[dict[str, Any]] = [{"role": role, "content": text} for role, text in earlier]
         messages.append({"role": "user", "content": parts if request.files else prompt})
         body = {
             "model": self.model,

@@ -1,7 +1,7 @@
 """Talking to one person in Slack without anyone else seeing it."""
 
 import asyncio
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -12,8 +12,9 @@ from adapters.slack.api import Api, Refused
 from adapters.slack.surface import NO_PREVIEWS, SlackSurface
 from bot.chat import Button, Draft
 from bot.errors import PlatformError, RateLimited, Unavailable
+from bot.forms import Field
 from bot.policy import Reactions
-from bot.questions import Question
+from bot.questions import Place, Question
 from bot.text import pieces
 
 
@@ -27,6 +28,8 @@ class SlackDialog:
     thread: str | None = None
     response_url: str = ""
     trigger: str = ""
+    # The message whose button was pressed.
+    message: str = ""
 
     async def tell(self, text: str, *buttons: Button) -> None:
         *parts, last = pieces(text, 2500)
@@ -38,6 +41,14 @@ class SlackDialog:
 
     async def ask_why(self, answer: str) -> bool:
         return await self._open(modals.comment(answer, self.channel))
+
+    async def ask_for(self, button: Button, title: str, fields: Sequence[Field]) -> bool:
+        return await self._open(modals.decision(button, title, fields, self.channel, self.thread))
+
+    def beneath(self, place: Place) -> Place | None:
+        if self.channel != place.channel:
+            return None
+        return place_of(self.channel, self.thread or (None if place.direct else self.message))
 
     def surface(self, question: Question) -> SlackSurface:
         return SlackSurface(self.api, question, self.reactions, self.tell)
@@ -62,6 +73,12 @@ class SlackDialog:
                 await self.api.send("chat.postEphemeral", **place, **notice)
                 return
         await self.api.send("chat.postMessage", channel=self.user, **notice, **NO_PREVIEWS)
+
+
+def place_of(channel: str, thread: str | None = None, message: str = "") -> Place:
+    """In a thread, or else under a message, which then starts one."""
+    parent, root = (channel, f"{channel}/{thread}") if thread else ("", "")
+    return Place(channel, parent, thread or message, channel.startswith("D"), root)
 
 
 async def _persist(call: Callable[[], Awaitable[None]]) -> None:

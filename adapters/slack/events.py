@@ -1,5 +1,6 @@
 """Slack's payloads, translated for the core."""
 
+import json
 import re
 from collections.abc import Mapping
 from dataclasses import replace
@@ -7,7 +8,7 @@ from typing import Any
 
 from adapters.slack import modals
 from adapters.slack.api import Api, Workspace
-from adapters.slack.dialog import SlackDialog
+from adapters.slack.dialog import SlackDialog, place_of
 from adapters.slack.files import attachments, described
 from adapters.slack.manifest import PRIVATE_COMMAND, command_for
 from adapters.slack.people import People
@@ -15,7 +16,7 @@ from adapters.slack.text import decode, unnamed_users, whole_text
 from bot.asking import modal
 from bot.chat import Button
 from bot.errors import Refusal
-from bot.questions import Person, Place, Question
+from bot.questions import Person, Question
 from bot.rating.emoji import rating_of
 from bot.relay import Relay
 from bot.store import Mark
@@ -41,6 +42,12 @@ class Incoming:
                 await self._command(body)
             case {"event": {"type": "app_mention"} | {"type": "message", "channel_type": "im"}}:
                 await self._message(body["event"], bool(body.get("is_ext_shared_channel")))
+            case {"event": {"type": "message", "thread_ts": _}}:
+                # A mention comes as an event of its own too.
+                mentioned = f"<@{self._workspace.bot_user}" in body["event"].get("text", "")
+                if self._relay.policy.conversations.follow and not mentioned:
+                    shared = bool(body.get("is_ext_shared_channel"))
+                    await self._message(body["event"], shared, overheard=True)
             case {"event": {"type": "reaction_added" | "reaction_removed"}}:
                 await self._reaction(body["event"])
             case {"event": {"type": "app_uninstalled"}} | {
@@ -62,6 +69,8 @@ class Incoming:
                 event, person, dialog = await self._interaction(body)
                 dialog = replace(dialog, channel=channel)
                 await self._relay.controls.comment(answer, text, event, person, dialog)
+            case {"type": "view_submission", "view": {"callback_id": modals.DECISION}}:
+                await self._decide(body)
 
     async def _command(self, body: Payload) -> None:
         channel, command = body["channel_id"], body["command"]
@@ -72,7 +81,7 @@ class Incoming:
             asker=await self._person(
                 body["user_id"], body.get("user_name", ""), self._workspace.id
             ),
-            place=_place(channel),
+            place=place_of(channel),
             app="" if command in ("/ask", PRIVATE_COMMAND) else next(apps, command[1:]),
             text=await self._decode(body.get("text", "")),
             private=command == PRIVATE_COMMAND,
@@ -81,7 +90,7 @@ class Incoming:
         dialog = self._dialog(body["user_id"], channel, None, body)
         await self._relay.intake.ask_typed(question, dialog)
 
-    async def _message(self, event: Payload, shared: bool) -> None:
+    async def _message(self, event: Payload, shared: bool, *, overheard: bool = False) -> None:
         by_a_person = not event.get("bot_id") and event.get("subtype") in _SAID_BY_A_PERSON
         if not by_a_person or "edited" in event:
             return
@@ -94,11 +103,17 @@ class Incoming:
             # One message can arrive as several events, each with an ID of its own.
             event=f"slack:{channel}:{event['ts']}",
             asker=await self._person(user, "", team or ("" if shared else self._workspace.id)),
-            place=_place(channel, thread, "" if event["type"] == "message" else event["ts"]),
+            place=place_of(channel, thread, "" if event["type"] == "message" else event["ts"]),
             text=await self._decode(re.sub(mention, "", event.get("text", ""), count=1)),
             attachments=await described(self._api, attachments(event.get("files", ()))),
+            message=f"{channel}/{event['ts']}",
         )
-        await self._relay.intake.ask_typed(question, self._dialog(user, channel, thread, {}))
+        intake, dialog = self._relay.intake, self._dialog(user, channel, thread, {})
+        if overheard:
+            to_others = bool(re.search("<[@!](?!date)", event.get("text", "")))
+            await intake.overhear(question, dialog, to_others=to_others)
+        else:
+            await intake.ask_typed(question, dialog)
 
     async def _reaction(self, event: Payload) -> None:
         item, rating = event["item"], rating_of(event["reaction"], self._relay.policy.reactions)
@@ -117,10 +132,12 @@ class Incoming:
     async def _shortcut(self, body: Payload) -> None:
         event, person, dialog = await self._interaction(body)
         message, channel = body["message"], body["channel"]["id"]
+        place = place_of(channel, message.get("thread_ts"), message["ts"])
         question = Question(
             event=event,
             asker=person,
-            place=_place(channel, message.get("thread_ts"), message["ts"]),
+            place=replace(place, root=place.root or f"{channel}/{message['ts']}"),
+            message=f"{channel}/{message['ts']}",
             text=await self._decode(whole_text(message)),
             attachments=await described(self._api, attachments(message.get("files", ()))),
             private=True,
@@ -163,6 +180,14 @@ class Incoming:
                     return
             await intake.ask(question, replace(dialog, channel=question.place.channel, trigger=""))
 
+    async def _decide(self, body: Payload) -> None:
+        id, channel, thread = json.loads(body["view"]["private_metadata"])
+        event, person, dialog = await self._interaction(body)
+        if button := Button.parse(id):
+            given = modal.inputs(modals.read(body["view"])[0])
+            dialog = replace(dialog, channel=channel, thread=thread)
+            await self._relay.controls.decide(button, given, event, person, dialog)
+
     async def _interaction(self, body: Payload) -> tuple[str, Person, SlackDialog]:
         user = body["user"]
         name = user.get("name") or user.get("username", "")
@@ -178,9 +203,8 @@ class Incoming:
 
     def _dialog(self, user: str, channel: str, thread: str | None, body: Payload) -> SlackDialog:
         url, trigger = body.get("response_url", ""), body.get("trigger_id", "")
-        return SlackDialog(
-            self._api, self._relay.policy.reactions, user, channel, thread, url, trigger
-        )
+        reactions, message = self._relay.policy.reactions, body.get("message", {}).get("ts", "")
+        return SlackDialog(self._api, reactions, user, channel, thread, url, trigger, message)
 
     async def _person(self, user: str, name: str, team: str) -> Person:
         home = self._workspace
@@ -199,7 +223,3 @@ class Incoming:
         users = unnamed_users(text)[:_MOST_NAMES]
         names = {user: (await self._people.look_up(self._api, user)).name for user in users}
         return decode(text, names).strip()
-
-
-def _place(channel: str, thread: str | None = None, message: str = "") -> Place:
-    return Place(channel, channel if thread else "", thread or message, channel.startswith("D"))

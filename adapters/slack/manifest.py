@@ -14,18 +14,19 @@ EVENTS_PATH, INSTALL_PATH, REDIRECT_PATH = (
     "/slack/oauth_redirect",
 )
 MOST_COMMANDS = 25
+FOLLOW_EVENTS = ("message.channels", "message.groups", "message.mpim")
 SCOPES = {
     "app_mentions:read": "hear mentions",
-    "channels:history": "find its own post in a public channel after a lost reply",
+    "channels:history": "read threads, and find its own lost posts, in public channels",
     "channels:join": "join a public channel where someone uses a command",
     "chat:write": "post and edit answers",
     "commands": "offer commands and the message shortcut",
     "files:read": "read attachments",
     "files:write": "attach long answers and audio",
-    "groups:history": "find its own post in a private channel after a lost reply",
+    "groups:history": "read threads, and find its own lost posts, in private channels",
     "im:history": "hear direct messages",
     "im:write": "answer by direct message where it cannot post",
-    "mpim:history": "find its own post in a group DM after a lost reply",
+    "mpim:history": "read threads, and find its own lost posts, in group DMs",
     "reactions:read": "hear votes",
     "reactions:write": "offer the two reactions",
     "users:read": "turn mentions into names, and fill presets",
@@ -43,7 +44,12 @@ def command_for(app: str) -> str:
 
 
 def manifest(
-    apps: Mapping[str, str], *, public_url: str = "", http: bool = False, oauth: bool = False
+    apps: Mapping[str, str],
+    *,
+    public_url: str = "",
+    http: bool = False,
+    oauth: bool = False,
+    follow: bool = False,
 ) -> dict[str, Any]:
     """`apps` maps each name to its description. Those beyond Slack's limit are left to /ask."""
     usage = "[name=value …] text"
@@ -56,6 +62,7 @@ def manifest(
     url = {"url": public_url + EVENTS_PATH} if http else {}
     request_url = {"request_url": public_url + EVENTS_PATH} if http else {}
     events = ["app_mention", "message.im", "reaction_added", "reaction_removed"]
+    events += FOLLOW_EVENTS if follow else ()
     return {
         "display_information": {
             "name": "askrelay",

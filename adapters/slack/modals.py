@@ -1,7 +1,7 @@
 """Forms as Slack modals, and their submissions."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from adapters.slack.blocks import Block, context, plain
@@ -9,12 +9,13 @@ from adapters.slack.files import attachments
 from bot.asking import modal
 from bot.asking.controls import COMMENT_LENGTH
 from bot.backend import Slot
-from bot.chat import Draft
+from bot.chat import Button, Draft
 from bot.errors import InvalidInputs, Refusal
 from bot.forms import Field, Value, option_key
 from bot.questions import Attachment
+from bot.text import shorten
 
-FORM, COMMENT = "form", "comment"
+FORM, COMMENT, DECISION = "form", "comment", "decision"
 MOST_ROWS = 98  # Of 100 blocks.
 LONGEST = 3000
 _MENU = 100
@@ -35,6 +36,15 @@ def comment(answer: str, channel: str) -> dict[str, Any]:
     field = Field(COMMENT, "What was good or bad about it?", "paragraph", max_length=COMMENT_LENGTH)
     blocks = [_input(modal.Row(COMMENT, field, required=True), "")]
     return _modal(COMMENT, "Tell us why", "Send", blocks, f"{answer} {channel}")
+
+
+def decision(
+    button: Button, title: str, fields: Sequence[Field], channel: str, thread: str | None
+) -> dict[str, Any]:
+    blocks = [_input(row, "") for row in modal.rows_of(fields, most=MOST_ROWS, longest=LONGEST)]
+    blocks = blocks or [context(["Its text is too long to be changed here."])]
+    label = shorten(title, 24)
+    return _modal(DECISION, title, label, blocks, json.dumps([button.id, channel, thread]))
 
 
 def draft_and_app(view: Mapping[str, Any]) -> tuple[str, str]:

@@ -18,7 +18,7 @@ from slack_bolt.authorization import AuthorizeResult
 from slack_sdk.web.async_client import AsyncWebClient
 from sqlalchemy.ext.asyncio import AsyncEngine
 
-from adapters.slack import files, modals
+from adapters.slack import files, modals, threads
 from adapters.slack.api import Api, Workspaces, web_client
 from adapters.slack.credentials import SlackSettings, check_app_token, check_bot_token
 from adapters.slack.dialog import SlackDialog
@@ -28,7 +28,8 @@ from adapters.slack.manifest import EVENTS_PATH
 from adapters.slack.people import People
 from adapters.slack.surface import SlackSurface
 from bot.access import welcomes
-from bot.questions import Attachment, Question
+from bot.chat import History
+from bot.questions import Attachment, Person, Place, Question
 from bot.relay import Relay
 from bot.store import Peers
 from bot.tasks import Tasks
@@ -147,6 +148,12 @@ class SlackPlatform:
 
     async def download(self, address: str, attachment: Attachment, limit: int) -> bytes:
         return await files.download(self._api_at(address), self._http, attachment, limit)
+
+    async def read_thread(self, address: str, place: Place, since: float) -> History:
+        return await threads.read_thread(self._api_at(address), self._people, place, since)
+
+    async def name_of(self, address: str, person: Person) -> str:
+        return (await self._people.look_up(self._api_at(address), person.id)).name or person.name
 
     def reopen(self, question: Question, address: str) -> SlackSurface:
         api, reactions = self._api_at(address), self._relay.policy.reactions

@@ -83,7 +83,10 @@ class SlackSurface:
             with suppress(Forbidden):  # Without a history scope, a double is better than a loss.
                 async for message in self._recent():
                     keys = [block.get("block_id") for block in message.get("blocks", ())]
-                    if key in keys + [file.get("name") for file in message.get("files", ())]:
+                    # An earlier answer may have made a file of the same name.
+                    if not after or float(message["ts"]) > float(after.partition("/")[2]):
+                        keys += [file.get("name") for file in message.get("files", ())]
+                    if key in keys:
                         return f"{self._channel}/{message['ts']}"
         return None
 
@@ -119,6 +122,9 @@ class SlackSurface:
 
     async def promise(self, stop: Button) -> None:
         await self._tell("Your answer is being written, and will be posted whole.", stop)
+
+    async def confide(self, text: str) -> None:
+        await self._tell(text)
 
     def link(self, message: str) -> str:
         channel, ts = message.split("/")

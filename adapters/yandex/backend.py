@@ -31,7 +31,7 @@ class YandexBackend:
     iam: bool = False
 
     async def describe(self) -> Profile:
-        return Profile(form=self.template.form, streams=not self.blocking)
+        return Profile(form=self.template.form, streams=not self.blocking, takes_history=True)
 
     async def generate(self, request: Request) -> AsyncGenerator[Event]:
         url = f"{self.base_url}/foundationModels/v1/completion"
@@ -63,7 +63,7 @@ class YandexBackend:
             "temperature": self.temperature,
             "maxTokens": self.max_tokens,
         }
-        texts = zip(("system", "user"), self.template.render(request), strict=True)
+        texts = self.template.messages(request)
         return {
             "modelUri": self.model_uri,
             "completionOptions": {

@@ -150,6 +150,7 @@ class Config:
             api_url=urls.ending_in("/api/v10", api_url),
             gateway_url=urls.base_url("DISCORD_GATEWAY_URL", gateway, ("wss", "ws")),
             shards=self.settings.discord.shards,
+            threads=self.settings.discord.threads,
         )
 
     def require_a_platform(self) -> None:

@@ -39,6 +39,7 @@ class DifyApp(AppPolicy):
     backend: Literal["dify"] = "dify"
     api_key_env: Variable = "DIFY_API_KEY"
     base_url: str = ""
+    files_url: str = ""
     blocking: bool = False
 
 
@@ -145,6 +146,7 @@ class Logs(Table):
 
 class Discord(Table):
     shards: PositiveInt = 1
+    threads: bool = False
 
 
 class Settings(Policy):

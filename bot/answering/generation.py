@@ -4,27 +4,47 @@ import asyncio
 import logging
 import math
 import random
-from collections.abc import Awaitable, Callable
-from contextlib import aclosing
+import time
+from collections.abc import AsyncGenerator, Awaitable, Callable
+from contextlib import ExitStack, aclosing
+from functools import partial
 
 from bot.answer import Answer, State, nap
+from bot.answering.outputs import Outputs
 from bot.apps import App
 from bot.backend import (
     MOST_AUDIO,
     Audio,
+    Decision,
     Delta,
     Event,
     Finished,
+    MakesFiles,
+    Output,
+    Pause,
+    Pauses,
     Replace,
     Request,
+    Resumed,
     Started,
+    Step,
     Stops,
+    Suggests,
     Usage,
 )
 from bot.budget import now
-from bot.errors import BackendError, Busy, Refusal, RelayError, Unreachable
+from bot.errors import (
+    BackendError,
+    Busy,
+    NotFound,
+    Refusal,
+    Rejected,
+    RelayError,
+    TimedOut,
+    Unreachable,
+)
 from bot.policy import Policy
-from bot.text import duration, shorten
+from bot.text import clean, duration, shorten
 
 log = logging.getLogger(__name__)
 
@@ -32,15 +52,15 @@ RETRIES = 3
 CHARACTERS_PER_TOKEN = 4
 LAST_WORDS = 3.0  # After a stop, Dify still reports the tokens that it used.
 AUDIO_SECONDS = 30.0
+STOP_SECONDS = 1.0  # A stop that takes longer is waiting for a place at the server.
+SUGGESTION_SECONDS = 15.0
+MOST_SUGGESTIONS = 3
 _ENDINGS = {
     "complete": "",
     "length": "⚠️ Cut short: the model reached its limit of tokens.",
     "filter": "⚠️ The provider's content filter ended this answer.",
+    "stopped": "Stopped.",
 }
-
-
-class TimedOut(RelayError):
-    pass
 
 
 class TooLong(RelayError):
@@ -59,28 +79,57 @@ class Generation:
         # Whether the backend may be generating, and billing, for us.
         self._open = False
         self._settled = asyncio.Event()
+        self._conversation = self._form = ""
+        backend, room = app.backend, policy.limits.attachment_bytes
+        self._outputs = Outputs(answer, backend, room) if isinstance(backend, MakesFiles) else None
 
     async def run(self, prepare: Callable[[], Awaitable[Request]]) -> None:
         """Ends the answer one way or another, and leaves nothing running at the backend."""
-        reading = asyncio.create_task(self._read(prepare))
+        await self._oversee(partial(self._ask, prepare))
+
+    async def resume(self, decision: Decision) -> None:
+        """The same for the rest of a paused run."""
+        await self._oversee(partial(self._decide, decision))
+
+    async def _oversee(self, talk: Callable[[], Awaitable[None]]) -> None:
+        answer = self._answer
+        reading = asyncio.create_task(self._read(talk))
         try:
             await self._watch()
-            if self._answer.state is State.DONE:
+            if answer.state is State.DONE:
                 await asyncio.wait([reading], timeout=AUDIO_SECONDS)
             elif self._open and isinstance(self._app.backend, Stops) and self._app.profile.streams:
-                # A task cannot be stopped until its first event has named it.
-                await nap(self._policy.limits.stall_seconds, unless=self._settled)
-                await stop(self._app, self._answer)
-                await asyncio.wait([reading], timeout=LAST_WORDS)
+                await self._stop(reading)
+            await self._hang_up(reading)
+            if self._outputs and answer.state is not State.DONE:
+                await self._outputs.collect()
         finally:
-            if not reading.done():
-                self.audio.clear()
+            await self._hang_up(reading)
+            if self._outputs:
+                self._outputs.close()
+        if answer.length and not answer.usage.tokens:
+            # Unreported is not free, or stopping in time would be a way round every budget.
+            characters = self._prompt_length + answer.length
+            answer.usage = Usage(math.ceil(characters / CHARACTERS_PER_TOKEN))
+        if answer.state is State.DONE and not answer.question.private:
+            await self._suggest()
+
+    async def _stop(self, reading: asyncio.Task[None]) -> None:
+        # A task cannot be stopped until its first event has named it.
+        await nap(self._policy.limits.stall_seconds, unless=self._settled)
+        # If the server is full, only the place of this stream can make room for its stop.
+        making_room = asyncio.get_running_loop().call_later(STOP_SECONDS, reading.cancel)
+        try:
+            await stop(self._app, self._answer)
+        finally:
+            making_room.cancel()
+        await asyncio.wait([reading], timeout=LAST_WORDS)
+
+    async def _hang_up(self, reading: asyncio.Task[None]) -> None:
+        if not reading.done():
+            self.audio.clear()
             reading.cancel()
             await asyncio.wait([reading])
-        if self._answer.length and not self._answer.usage.tokens:
-            # Unreported is not free, or stopping in time would be a way round every budget.
-            characters = self._prompt_length + self._answer.length
-            self._answer.usage = Usage(math.ceil(characters / CHARACTERS_PER_TOKEN))
 
     async def _watch(self) -> None:
         answer, limits = self._answer, self._policy.limits
@@ -94,17 +143,12 @@ class Generation:
                 answer.fail(TimedOut(f"{self._app.name} fell silent for {duration(stall)}."))
             await nap(min(deadline, self._heard + stall, now() + stall) - now(), unless=answer.over)
 
-    async def _read(self, prepare: Callable[[], Awaitable[Request]]) -> None:
+    async def _read(self, talk: Callable[[], Awaitable[None]]) -> None:
         try:
-            request = await prepare()
-            self._prompt_length = sum(
-                len(str(v)) for v in (request.query, *request.inputs.values())
-            )
-            self._save()
-            await self._stream_with_retries(request)
+            await talk()
         except BackendError as error:
             log.warning("%s failed: %s (%s)", self._app.name, error, error.detail)
-            self._answer.fail(error)
+            self._fail(error)
         except Refusal as error:
             self._answer.fail(error)
         except Exception:
@@ -113,16 +157,56 @@ class Generation:
         finally:
             self._settled.set()
 
+    def _fail(self, error: BackendError) -> None:
+        answer, question = self._answer, self._answer.question
+        if isinstance(error, NotFound):
+            answer.pause = None
+        if not error.reason or answer.ended:
+            return answer.fail(error)
+        told = f"{self._app.name} did not accept the inputs: {error.reason}"
+        if question.private or question.place.direct:
+            return answer.fail(Rejected(told))
+        answer.rejection = told
+        answer.fail(Rejected(f"{self._app.name} did not accept the inputs. The asker is told why."))
+
+    async def _ask(self, prepare: Callable[[], Awaitable[Request]]) -> None:
+        request = await prepare()
+        earlier = (text for turn in request.history for text in (turn.question, turn.answer))
+        said = (request.query, *request.inputs.values(), *earlier)
+        self._prompt_length = sum(len(str(text)) for text in said)
+        self._conversation = request.conversation
+        self._save()
+        await self._stream_with_retries(request)
+
+    async def _decide(self, decision: Decision) -> None:
+        answer, backend = self._answer, self._app.backend
+        if not (answer.pause and isinstance(backend, Pauses)):
+            raise NotFound("This form is no longer the app's. Ask the question again.")
+        run = Started(answer.task, answer.message, answer.turn.conversation if answer.turn else "")
+        self._heard, self._form = now(), answer.pause.text + "\n\n"
+        await self._stream(backend.resume(answer.pause, decision, answer.user, run), decision.note)
+
+    async def _stream(self, events: AsyncGenerator[Event], decided: str = "") -> None:
+        with ExitStack() as at_the_server:
+            if self._app.capacity:
+                at_the_server.enter_context(self._app.capacity.generating())
+            async with aclosing(events):
+                async for event in events:
+                    if isinstance(event, Finished | Pause):
+                        at_the_server.close()
+                        await self._finish(event)
+                    elif isinstance(event, Resumed):
+                        self._resumed("It was answered elsewhere." if event.elsewhere else decided)
+                    else:
+                        self._take(event)
+
     async def _stream_with_retries(self, request: Request) -> None:
         answer, failures, pause = self._answer, 0, 0.5
         patience = now() + self._policy.limits.queue_seconds
         while not answer.ended:
             self._heard, self._open = now(), True
             try:
-                async with aclosing(self._app.backend.generate(request)) as events:
-                    async for event in events:
-                        self._take(event)
-                return
+                return await self._stream(self._app.backend.generate(request))
             except Unreachable as error:
                 busy = isinstance(error, Busy)
                 failures += not busy
@@ -151,30 +235,68 @@ class Generation:
         match event:
             case Delta(text) if not answer.ended:
                 answer.append(text)
+                if self._outputs:
+                    self._outputs.heard(text)
             # Moderation has its last word at the end of a stream, even of a stopped one.
             case Replace(text) if not answer.ended or not text.startswith(answer.raw_text):
-                answer.replace(text)
-            case Started(task, message):
-                answer.task, answer.message = task, message
-                self._settled.set()
-                self._save()
+                if self._outputs:
+                    self._outputs.drop()
+                    text = self._outputs.without_links(text, finished=True)
+                answer.replace(self._form + text)
+            case Started():
+                self._started(event)
+            case Step(name) if self._policy.answers.show_steps:
+                answer.work_on(shorten(name, 40))
+            case Output() if self._outputs and not answer.ended:
+                self._outputs.add(event)
             case Audio(content):
                 self.audio += content
                 if len(self.audio) > MOST_AUDIO:
                     self.audio.clear()
                     raise BackendError("The app sent more audio than can be posted.")
-            case Finished():
-                self._finish(event)
         if answer.length > (most := self._policy.limits.answer_characters):
             answer.replace(answer.raw_text[:most])
             answer.fail(TooLong(f"Cut short at the limit of {most:,} characters."))
 
-    def _finish(self, event: Finished) -> None:
+    def _started(self, event: Started) -> None:
         answer = self._answer
-        answer.usage, self._open = event.usage, False
+        answer.task, answer.message = event.task, event.message
+        if answer.turn and event.conversation:
+            if self._conversation and self._conversation != event.conversation:
+                answer.notes.append("The app had lost this conversation, so it has started again.")
+            answer.turn.conversation = self._conversation = event.conversation
+            answer.turn.began = time.time()
+        self._settled.set()
+        self._save()
+
+    def _resumed(self, note: str) -> None:
+        answer = self._answer
+        answer.pause, self._open = None, True
+        answer.notes += filter(None, [note])
+        answer.append("\n\n")
+        self._settled.set()
+        self._save()
+
+    async def _finish(self, event: Finished | Pause) -> None:
+        answer = self._answer
+        self._open, self._heard = False, math.inf
+        if isinstance(event, Finished):
+            answer.usage = event.usage
+        elif not answer.ended:
+            self._take(Delta("\n\n" * bool(answer.raw_text.strip()) + event.text))
+            self._heard = math.inf
+        if self._outputs and not answer.ended:
+            await self._outputs.collect()
+        # Its message may be one that cannot be edited afterwards.
+        if isinstance(event, Finished) and answer.question.private and not answer.ended:
+            await self._suggest()
         if answer.ended:
             return
-        answer.end(State.DONE, _ENDINGS[event.reason])
+        if isinstance(event, Pause):
+            answer.pause = event
+            return answer.end(State.PAUSED)
+        stopped = event.reason == "stopped"
+        answer.end(State.STOPPED if stopped else State.DONE, _ENDINGS[event.reason])
         if sources := list(dict.fromkeys(event.sources)):
             answer.notes.append("Sources: " + " · ".join(shorten(name, 80) for name in sources))
         if self._policy.answers.show_usage:
@@ -183,6 +305,20 @@ class Generation:
             answer.notes.append(f"{usage.tokens:,} tokens{cost} · {answer.seconds:.1f} s")
         if self._app.profile.disclaimer:
             answer.notes.append(self._app.profile.disclaimer)
+
+    async def _suggest(self) -> None:
+        answer, backend = self._answer, self._app.backend
+        wanted = self._policy.answers.suggest_follow_ups and self._app.profile.suggests
+        if not (wanted and answer.turn and answer.message and isinstance(backend, Suggests)):
+            return
+        try:
+            async with asyncio.timeout(SUGGESTION_SECONDS):
+                found = await backend.suggest(answer.message, answer.user)
+        except (BackendError, TimeoutError) as error:
+            log.warning("%s suggested no follow-ups: %r", self._app.name, error)
+        else:
+            questions = filter(None, (clean(question).strip() for question in found))
+            answer.suggestions = list(dict.fromkeys(questions))[:MOST_SUGGESTIONS]
 
 
 async def stop(app: App, answer: Answer) -> None:

@@ -6,12 +6,14 @@ import re
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import replace
 
+from bot.answering.context import Context
 from bot.apps import App
 from bot.backend import File, FileKind, Profile, Request, Slot, TakesUploads, Upload
 from bot.errors import InvalidInputs, MissingInputs, Refusal, Unreachable
 from bot.files.decoding import decode_unicode, guess_code_page
 from bot.files.images import fit_image
 from bot.files.kinds import extension, is_text, kind_by_name
+from bot.forms import Value
 from bot.policy import Limits
 from bot.questions import Attachment, Question
 from bot.text import clean, counted, listing, megabytes
@@ -39,10 +41,12 @@ def check(app: App, question: Question, limits: Limits) -> None:
         and not any(file.slot in (None, slot.name) for file in files)
         and not (_takes_links(slot) and _links(question))
     }
+    if profile.form.text_apart and not (question.text or question.on_thread or pastes):
+        missing |= {} if any(not file.slot for file in files) else {"": "What is your question?"}
     try:
         app.inputs(values, question.asker)
     except MissingInputs as error:
-        main = profile.form.main(question.values) if pastes else None
+        main = profile.form.main(question.values) if pastes or question.on_thread else None
         missing |= {k: v for k, v in error.problems.items() if not main or k != main.name}
     if missing:
         raise MissingInputs(missing)
@@ -58,14 +62,14 @@ class Preparation:
         self.notes: list[str] = []
         self._uploads: list[Upload] = []
 
-    async def request(self, download: Download) -> Request:
+    async def request(self, download: Download, context: Context | None = None) -> Request:
         pastes, files = _sorted(self._profile, self.question)
         texts = [await self._read(paste, download) for paste in pastes]
         text = "\n\n".join(filter(None, [self.question.text, *texts]))
         question = replace(self.question, text=text)
         _check_length(question, self._limits)
-        form = self._profile.form
-        inputs = self._app.inputs(form.with_text(question.values, text), question.asker)
+        context = context or Context()
+        inputs, query = self._words(question, context)
         sent = [await self._send(file, download) for file in files]
         self.question = replace(question, attachments=tuple(sent))
         for link in _links(question):
@@ -75,8 +79,31 @@ class Preparation:
         for slot in self._profile.slots:
             if slot.required and not any(upload.slot == slot.name for upload in self._uploads):
                 raise Refusal(f"{slot.label} needs {_wanted([slot])}. Attach one and ask again.")
-        query = "" if form.main(question.values) else text
-        return Request(self._user, inputs, query, tuple(self._uploads))
+        uploads = tuple(self._uploads)
+        return Request(self._user, inputs, query, uploads, context.conversation, context.history())
+
+    def _words(self, question: Question, context: Context) -> tuple[dict[str, Value], str]:
+        """The inputs and the query, with the context in its own input or else before the text."""
+        app, form = self._app, self._profile.form
+        main, values = form.main(question.values), form.with_text(question.values, question.text)
+        text = str(values.get(main.name, "")) if main else question.text
+        room = main.max_length if main else None
+        thread = context.transcript(app.thread_room) if app.wants_thread else ""
+        if question.on_thread:
+            if not app.wants_thread:
+                text = thread = context.transcript(room)
+            elif form.text_apart or (main and main.needs_value):
+                text = thread[-(room or len(thread)) :]
+            if not thread:
+                raise Refusal(
+                    "There is nothing here that the bot can read. Add your text to the mention, "
+                    "or use Ask about this on a message."
+                )
+        elif not app.wants_thread and _takes_text(self._profile, question):
+            text = context.around(text, room)
+        if main and text:
+            values[main.name] = text
+        return app.inputs(values, question.asker, thread), "" if main else text
 
     async def _read(self, paste: Attachment, download: Download) -> str:
         content = await download(paste, 4 * self._limits.input_characters + 4)
@@ -101,7 +128,7 @@ class Preparation:
             return attachment
         upload_id = await self._upload(backend, file)
         self._uploads.append(Upload(slot.name, kind, id=upload_id))
-        return replace(attachment, upload_id=upload_id, kind=kind)
+        return replace(attachment, upload_id=upload_id, kind=kind, slot=slot.name)
 
     async def _upload(self, backend: TakesUploads, file: File) -> str:
         for pause in (0.5, 1, 2):

@@ -2,9 +2,12 @@
 
 import asyncio
 from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 
 from bot.apps import App
+from bot.capacity import Capacity
 from bot.errors import Refusal
 from bot.policy import Limits
 
@@ -20,6 +23,7 @@ class Queue:
     def __init__(self, limits: Limits) -> None:
         self._limits = limits
         self._running: Counter[str] = Counter()
+        self._by_server: Counter[Capacity | None] = Counter()
         # In the order of whose turn is next.
         self._waiting: dict[str, list[Ticket]] = {}
 
@@ -35,8 +39,11 @@ class Queue:
         ticket = Ticket(person, app)
         if self._has_room(app):
             self._call(ticket)
-        elif self.waiting < self._limits.queued_questions:
+        # Those that wait only for their server have places of their own, which stand empty.
+        elif self.waiting < self._limits.queued_questions + self._allowed(app):
             self._waiting.setdefault(person, []).append(ticket)
+            if app.capacity:
+                app.capacity.want_more()
         else:
             raise Refusal("Too many questions are waiting already. Try again in a minute.")
         return ticket
@@ -46,19 +53,41 @@ class Queue:
             self._remove(ticket)
             return
         self._running[ticket.app.name] -= 1
-        everyone = (waiting for tickets in self._waiting.values() for waiting in tickets)
-        if following := next((t for t in everyone if self._has_room(t.app)), None):
+        self._by_server[ticket.app.capacity] -= 1
+        self._advance()
+
+    async def explore(self, apps: Iterable[App]) -> None:
+        """For ever, look for more room on each server that questions are waiting for."""
+
+        def wanted(server: Capacity) -> bool:
+            return any(t.app.capacity is server and self._allowed(t.app) for t in self._everyone())
+
+        servers = {app.capacity for app in apps if app.capacity}
+        await asyncio.gather(*(s.explore(partial(wanted, s), self._advance) for s in servers))
+
+    def _everyone(self) -> Iterator[Ticket]:
+        return (ticket for tickets in self._waiting.values() for ticket in tickets)
+
+    def _advance(self) -> None:
+        while following := next((t for t in self._everyone() if self._has_room(t.app)), None):
             self._remove(following)
             self._call(following)
             if rest := self._waiting.pop(following.person, None):
                 self._waiting[following.person] = rest
 
+    def _allowed(self, app: App) -> int:
+        """How many more of this app's answers the operator's caps allow."""
+        everywhere = self._limits.concurrent_answers
+        cap = app.policy.concurrent_answers or everywhere
+        return max(0, min(cap - self._running[app.name], everywhere - self.running))
+
     def _has_room(self, app: App) -> bool:
-        cap = app.policy.concurrent_answers or self._limits.concurrent_answers
-        return self._running[app.name] < cap and self.running < self._limits.concurrent_answers
+        full = app.capacity and self._by_server[app.capacity] >= app.capacity.limit
+        return not full and self._allowed(app) > 0
 
     def _call(self, ticket: Ticket) -> None:
         self._running[ticket.app.name] += 1
+        self._by_server[ticket.app.capacity] += 1
         ticket.called.set()
 
     def _remove(self, ticket: Ticket) -> None:

@@ -4,21 +4,20 @@ import asyncio
 import logging
 import time
 from collections.abc import Callable, Coroutine
+from contextlib import suppress
 from contextvars import ContextVar
 from functools import partial
 from typing import Any
 
 from bot.access import DAY, check_quotas
-from bot.answer import Answer, State, nap
-from bot.answering.generation import Generation, TimedOut, stop
-from bot.answering.preparation import Preparation
-from bot.answering.queue import Queue, Ticket
-from bot.answering.speech import Speech
+from bot.answer import Answer, State, Turn
+from bot.answering.queue import Queue
+from bot.answering.work import Work
 from bot.apps import App, Catalog
-from bot.backend import Request
+from bot.backend import Decision
 from bot.budget import Budget
-from bot.chat import Platform, Surface
-from bot.errors import Refusal, StoreError
+from bot.chat import Confides, Platform, Surface, Threads
+from bot.errors import PlatformError, Refusal, StoreError
 from bot.policy import Policy
 from bot.showing.layout import Layout
 from bot.showing.writer import Writer
@@ -32,7 +31,6 @@ current_answer: ContextVar[str] = ContextVar("current_answer", default="")
 
 REPAIR_SECONDS = 2.0
 CLOSING_SECONDS = 8.0
-FILES_AT_ONCE = 4  # Questions whose attachments are in memory together.
 
 
 class Runner:
@@ -43,11 +41,12 @@ class Runner:
         self._budget = budget
         self.platforms: dict[str, Platform] = {}
         self.on_close: list[Callable[[Answer], None]] = []
-        self.queue = Queue(policy.limits)
-        self.speech = Speech()
         self._live: dict[str, Answer] = {}
         self._tasks, self._errands = Tasks(), Tasks()
-        self._files = asyncio.Semaphore(FILES_AT_ONCE)
+        self._work = Work(
+            catalog, policy, store, budget, lambda name: self.platforms[name], self._save_soon
+        )
+        self.queue, self.speech = self._work.queue, self._work.speech
         self._closing = False
         peers.subscribe("stop", lambda _, id: self._stop_here(id))
 
@@ -58,30 +57,44 @@ class Runner:
 
     async def start(self, answer: Answer, app: App, surface: Surface) -> None:
         """Returns once the question is stored: from then on it ends in an answer or a reason."""
-        if self._closing:
-            raise Refusal("The bot is restarting. Ask again in a minute.")
+        self._refuse_if_closing()
         ticket = self.queue.join(answer.question.asker.key, app)
         answer.address = surface.address
-        self._live[answer.id] = answer
+        if app.converses:
+            answer.turn = Turn(answer.question.private)
+        quotas = partial(check_quotas, self._policy.limits, at=answer.asked_at)
         admitted = False
         try:
-            quotas = partial(check_quotas, self._policy.limits, at=answer.asked_at)
-            admitted = await self._store.admit(answer, quotas)
+            admitted = await self._take(answer, partial(self._store.admit, answer, quotas))
         finally:
             if not admitted:
                 self.queue.leave(ticket)
-                del self._live[answer.id]
         if admitted:
-            work = self._generate(answer, app, ticket)
-            self._tasks.spawn(self._see_through(answer, surface, work))
+            self._show(answer, surface, self._work.answer(answer, ticket))
+
+    async def resume(self, answer: Answer, app: App, decision: Decision) -> bool:
+        """Go on with a paused answer, in its own messages. False if someone else was first."""
+        self._refuse_if_closing()
+        ticket = self.queue.join(answer.question.asker.key, app)
+        taken = False
+        try:
+            taken = await self._take(answer, partial(self._store.reopen, answer))
+        finally:
+            if not taken:
+                self.queue.leave(ticket)
+        if taken:
+            answer.reopen()
+            self._show(
+                answer, self._surface_of(answer), self._work.answer(answer, ticket, decision)
+            )
+        return taken
 
     async def publish(self, answer: Answer, surface: Surface) -> None:
         """Show a finished answer afresh, in another place."""
-        answer.pages, answer.address, answer.closed = [], surface.address, False
+        answer.pages, answer.posted, answer.address, answer.closed = [], [], surface.address, False
         self._live[answer.id] = answer
-        self._tasks.spawn(
-            self._see_through(answer, surface, self._store.save(answer), counts=False)
-        )
+        self._save_soon(answer)
+        self._show(answer, surface, self._work.fetch_again(answer), counts=False)
 
     def is_live(self, id: str) -> bool:
         return id in self._live
@@ -91,10 +104,11 @@ class Runner:
         self._peers.publish("stop", id)
 
     async def repair(self) -> None:
-        """For ever, close the answers that a dead process left, or that an outage held up."""
+        """For ever, close the answers that a dead process or an outage left, or nobody decided."""
         while True:
             try:
                 await self._adopt_orphans()
+                await self._end_expired()
             except StoreError as error:
                 log.error("Cannot look for unfinished answers: %s", error)
             await asyncio.sleep(REPAIR_SECONDS)
@@ -114,9 +128,32 @@ class Runner:
         await self._tasks.close()
         await self._errands.close()
 
+    def _refuse_if_closing(self) -> None:
+        if self._closing:
+            raise Refusal("The bot is restarting. Ask again in a minute.")
+
     def _stop_here(self, id: str) -> None:
         if answer := self._live.get(id):
             answer.end(State.STOPPED, "Stopped.")
+
+    def _save_soon(self, answer: Answer) -> None:
+        self._errands.spawn(self._store.save(answer))
+
+    def _surface_of(self, answer: Answer) -> Surface:
+        question = answer.question
+        return self.platforms[question.asker.platform].reopen(question, answer.address)
+
+    async def _take(self, answer: Answer, claim: Callable[[], Coroutine[Any, Any, bool]]) -> bool:
+        """It is live before the store calls it ours, or it would look like an orphan."""
+        if answer.id in self._live:
+            return False
+        self._live[answer.id], taken = answer, False
+        try:
+            taken = await claim()
+        finally:
+            if not taken:
+                del self._live[answer.id]
+        return taken
 
     async def _adopt_orphans(self) -> None:
         # In this order: a replica that starts between the two calls then owns nothing in the list.
@@ -127,24 +164,24 @@ class Runner:
                 continue
             if not (answer := await self._store.adopt(id, owner)):
                 continue
-            question = answer.question
+            recent = time.time() - (answer.ended_at or answer.asked_at) < 7 * DAY
             answer.interrupt()
-            platform = self.platforms.get(question.asker.platform)
-            if not platform or time.time() - answer.asked_at > 7 * DAY:
+            if not (recent and answer.question.asker.platform in self.platforms):
                 log.warning("Giving up on answer %s: its platform is out of reach", id)
                 answer.closed = True
                 await self._store.save(answer)
                 continue
             self._live[id] = answer
-            surface = platform.reopen(question, answer.address)
-            work = self._stop_orphan(answer)
-            self._tasks.spawn(self._see_through(answer, surface, work, resumed=True))
+            self._show(answer, self._surface_of(answer), self._work.clear_up(answer), resumed=True)
 
-    async def _stop_orphan(self, answer: Answer) -> None:
-        if answer.state is not State.DONE and (app := self._catalog.find(answer.question.app)):
-            await stop(app, answer)
+    async def _end_expired(self) -> None:
+        for answer in await self._store.expired():
+            reachable = answer.question.asker.platform in self.platforms and not self._closing
+            if reachable and await self._take(answer, partial(self._store.reopen, answer)):
+                answer.expire()
+                self._show(answer, self._surface_of(answer), self._store.save(answer))
 
-    async def _see_through(
+    def _show(
         self,
         answer: Answer,
         surface: Surface,
@@ -153,20 +190,38 @@ class Runner:
         resumed: bool = False,
         counts: bool = True,
     ) -> None:
+        app = self._catalog.find(answer.question.app)
+        layout = Layout(
+            answer,
+            surface.dialect,
+            self._policy.answers.max_pages,
+            speaks=bool(app and app.known and app.known.speaks),
+            hears_replies=lambda: not isinstance(surface, Threads) or surface.hears_replies(),
+        )
+        writer = Writer(answer, surface, layout, self._budget, self._store, resumed=resumed)
+        self._tasks.spawn(self._see_through(answer, surface, writer, work, counts))
+
+    async def _see_through(
+        self,
+        answer: Answer,
+        surface: Surface,
+        writer: Writer,
+        work: Coroutine[Any, Any, None],
+        counts: bool,
+    ) -> None:
         """Show the answer while `work` goes on beside it, and close it when both are done."""
         current_answer.set(answer.id)
-        app = self._catalog.find(answer.question.app)
-        speaks = bool(app and app.known and app.known.speaks)
-        layout = Layout(answer, surface.dialect, self._policy.answers.max_pages, speaks=speaks)
-        writer = Writer(answer, surface, layout, self._budget, self._store, resumed=resumed)
         working = self._errands.spawn(work)
         try:
-            shown, replacements = await writer.run(), answer.replacements
-            if shown and answer.length and self._policy.reactions.hints:
+            shown, revision = await writer.run(), answer.revision
+            if shown and answer.has_content and not answer.pause and self._policy.reactions.hints:
                 self._errands.spawn(writer.hint())
             await asyncio.wait([working])
-            if answer.replacements != replacements:
+            if answer.revision != revision:
                 shown = await writer.run()
+            if answer.rejection and isinstance(surface, Confides):
+                with suppress(PlatformError):
+                    await surface.confide(answer.rejection)
             answer.closed = shown
             # Until this is stored, the answer would look interrupted to whoever found it.
             await insist(
@@ -174,48 +229,7 @@ class Runner:
             )
         finally:
             del self._live[answer.id]
-        if shown and counts:
+        if shown and counts and not answer.pause:
             log.info("%s: %s after %.1f s", answer.question.app, answer.state, answer.seconds or 0)
             for listener in self.on_close:
                 listener(answer)
-
-    async def _generate(self, answer: Answer, app: App, ticket: Ticket) -> None:
-        try:
-            await self._wait_in_queue(answer, ticket)
-            if answer.ended:
-                return
-            generation = Generation(
-                answer, app, self._policy, lambda: self._errands.spawn(self._store.save(answer))
-            )
-            await generation.run(partial(self._prepare, answer, app))
-        finally:
-            self.queue.leave(ticket)
-        if answer.state is State.DONE:
-            self._budget.learn_length((answer.seconds or 0) - (answer.first_text_seconds or 0))
-            self.speech.remember(answer.id, bytes(generation.audio))
-
-    async def _wait_in_queue(self, answer: Answer, ticket: Ticket) -> None:
-        if ticket.called.is_set():
-            return
-        answer.wait_for("Many people are asking. Waiting for a turn…")
-        seconds = self._policy.limits.queue_seconds
-        waits = [asyncio.create_task(nap(seconds, e)) for e in (ticket.called, answer.over)]
-        try:
-            await asyncio.wait(waits, return_when=asyncio.FIRST_COMPLETED)
-        finally:
-            for wait in waits:
-                wait.cancel()
-        answer.wait_for("")
-        if not ticket.called.is_set():
-            answer.fail(TimedOut("No turn came free in time. Try again in a few minutes."))
-
-    async def _prepare(self, answer: Answer, app: App) -> Request:
-        preparation = Preparation(app, answer.question, answer.user, self._policy.limits)
-        download = partial(self.platforms[answer.question.asker.platform].download, answer.address)
-        if not answer.question.attachments:
-            return await preparation.request(download)
-        async with self._files:
-            request = await preparation.request(download)
-        answer.question = preparation.question
-        answer.notes += preparation.notes
-        return request

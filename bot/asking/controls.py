@@ -2,16 +2,19 @@
 
 import asyncio
 import time
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 from bot.access import moderates
-from bot.answer import Answer
+from bot.answer import Answer, State
 from bot.answering.runner import Runner
 from bot.apps import App, Catalog
+from bot.asking.approvals import ANSWERED, Approval
 from bot.asking.intake import Intake
-from bot.backend import Rating
-from bot.chat import Action, Button, Dialog
+from bot.backend import Decision, Rating
+from bot.chat import PRIVATELY, Action, Button, Dialog
 from bot.errors import PlatformError, Refusal
+from bot.forms import Value
 from bot.questions import Person, Question
 from bot.rating.votes import Votes
 from bot.store import AnswerStore, Mark
@@ -37,6 +40,8 @@ class Controls:
             answer, app, person = await self._behind(button.target, person)
             if button.action is Action.STOP:
                 return self._stop(answer, app, person)
+            if button.action is Action.DECIDE:
+                return await self._choose(button, answer, app, person, dialog)
             self.catalog.check_access(app, person, answer.question.place)
             match button.action:
                 case Action.RETRY | Action.RETRY_PRIVATELY:
@@ -44,6 +49,14 @@ class Controls:
                     await self._retry(
                         replace(answer.question, event=event, private=private), person, dialog
                     )
+                case Action.FOLLOW_UP | Action.SUGGESTION:
+                    await self._follow_up(button, answer, event, person, dialog)
+                case Action.AMEND:
+                    if person.id != answer.question.asker.id:
+                        raise Refusal("Only the person who asked can change this question.")
+                    # As no follow-up, so that the form shows the inputs of earlier turns too.
+                    again = replace(answer.question, event=event, follow_up=False)
+                    await self.intake.compose(again, dialog)
                 case Action.LISTEN:
                     await self._listen(answer, app, dialog)
                 case Action.PUBLISH:
@@ -63,6 +76,64 @@ class Controls:
             rated = await self.votes.comment(id, person.id, text[:COMMENT_LENGTH])
             more = "" if rated else " Rate the answer too: a comment travels with a rating."
             await dialog.tell(f"Thank you. Your comment is saved.{more}")
+
+    async def decide(
+        self, button: Button, given: Mapping[str, Value], event: str, person: Person, dialog: Dialog
+    ) -> None:
+        """Take the values of the form that a paused app's button has opened."""
+        async with self.intake.explaining(event, dialog):
+            answer, app, person = await self._behind(button.target, person)
+            await self._decide(button, answer, app, person, given)
+
+    async def _choose(
+        self, button: Button, answer: Answer, app: App, person: Person, dialog: Dialog
+    ) -> None:
+        approval = Approval.of(button, answer, app, person, self.catalog)
+        if not approval.pause.fields:
+            await self._decide(button, answer, app, person, {})
+        elif not await dialog.ask_for(button, approval.choice.label, approval.pause.fields):
+            raise Refusal(_TOO_LATE)
+
+    async def _decide(
+        self, button: Button, answer: Answer, app: App, person: Person, given: Mapping[str, Value]
+    ) -> None:
+        if answer.state is State.PAUSED:
+            answer = await self._when_closed(answer, lambda it: it.state is not State.PAUSED)
+        approval = Approval.of(button, answer, app, person, self.catalog)
+        user = self.intake.backend_user(person)
+        decision = Decision(user, approval.choice.id, approval.inputs(given), approval.note(given))
+        if not await self.runner.resume(answer, app, decision):
+            raise Refusal(ANSWERED)
+
+    async def _follow_up(
+        self, button: Button, answer: Answer, event: str, person: Person, dialog: Dialog
+    ) -> None:
+        asked = answer.question
+        # Outside the answer's own place, as in a DM that it was diverted to, nobody else listens.
+        place = None if button.detail.endswith(PRIVATELY) else dialog.beneath(asked.place)
+        question = Question(
+            event,
+            person,
+            place or asked.place,
+            asked.app,
+            private=not place,
+            echo=True,
+            thread=asked.thread,
+            follow_up=True,
+        )
+        if button.action is Action.FOLLOW_UP:
+            return await self.intake.compose(question, dialog)
+        text = answer.suggestions[int(button.detail.partition(".")[0])]
+        await self.intake.ask(replace(question, text=text), dialog)
+
+    async def _when_closed(self, answer: Answer, moved_on: Callable[[Answer], bool]) -> Answer:
+        """A button is on show a moment before the answer's own writer is done with the record."""
+        for _ in range(40):
+            if moved_on(answer) or (answer.closed and not self.runner.is_live(answer.id)):
+                return answer
+            await asyncio.sleep(0.25)
+            answer = await self.store.load(answer.id) or answer
+        raise Refusal("This answer is still being finished. Press again in a moment.")
 
     async def _behind(self, id: str, person: Person) -> tuple[Answer, App, Person]:
         if not (answer := await self.store.load(id)):
@@ -106,16 +177,7 @@ class Controls:
     async def _publish(self, answer: Answer, person: Person, dialog: Dialog) -> None:
         if person.id != answer.question.asker.id:
             raise Refusal("Only the person who asked can post this answer.")
-        # The button is on show a moment before the preview's own writer is done with the record.
-        for _ in range(40):
-            if not answer.question.private or (
-                answer.closed and not self.runner.is_live(answer.id)
-            ):
-                break
-            await asyncio.sleep(0.25)
-            answer = await self.store.load(answer.id) or answer
-        else:
-            raise Refusal("This answer is still being finished. Press again in a moment.")
+        answer = await self._when_closed(answer, lambda it: not it.question.private)
         if not answer.question.private or not await self.store.claim(f"publish:{answer.id}"):
             raise Refusal("This answer has been posted already.")
         answer.question = replace(answer.question, private=False, echo=True)

@@ -13,6 +13,8 @@ def help_text(apps: Sequence[App], default: App) -> str:
         "Use a slash command, mention me, or send me a direct message. "
         "In a message, write: [app] [name=value …] your text. React to an answer to rate it."
     )
+    if any(app.converses for app in apps):
+        how += " Follow up in an answer's thread, or by replying to it. Say new to start afresh."
     return "\n\n".join([*sections, how])
 
 

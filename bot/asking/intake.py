@@ -1,7 +1,5 @@
 """Where questions come in: each becomes an answer, a form, or a private refusal."""
 
-import hashlib
-import hmac
 import logging
 import re
 from collections.abc import AsyncIterator
@@ -12,13 +10,14 @@ from bot.answer import Answer, new_id
 from bot.answering import preparation
 from bot.answering.runner import Runner
 from bot.apps import App, Catalog
+from bot.asking.following import Following
 from bot.asking.help import help_text
 from bot.asking.inline import split_inputs
 from bot.chat import Action, Button, Dialog, Draft
 from bot.errors import BackendError, MissingInputs, Refusal, StoreError
 from bot.forms import fold
 from bot.policy import Policy
-from bot.questions import Person, Question
+from bot.questions import Person, Question, pseudonym
 from bot.store import AnswerStore
 
 log = logging.getLogger(__name__)
@@ -37,18 +36,18 @@ class Intake:
     ) -> None:
         self._catalog, self._policy, self._store, self._runner = catalog, policy, store, runner
         self._pseudonym_key = pseudonym_key
+        self._following = Following(catalog, policy, store)
 
     async def ask(self, question: Question, dialog: Dialog) -> None:
         """Take a question whose app, values and text are already apart."""
         async with self.explaining(question.event, dialog):
-            app = self._admitted(question)
-            question = replace(question, app=app.name)
+            question, app = await self._in_its_conversation(question)
             try:
                 self.check(question)
             except MissingInputs as missing:
                 await self._offer_form(Draft(new_id(), question, app), dialog, str(missing))
                 return
-            answer = Answer(question, self._backend_user(question.asker))
+            answer = Answer(question, self.backend_user(question.asker))
             try:
                 await self._runner.start(answer, app, dialog.surface(question))
             except Refusal as not_now:
@@ -64,18 +63,45 @@ class Intake:
         if fold(question.text) == "help" and not question.attachments:
             return await self.help(question, dialog)
         async with self.explaining(question.event, dialog):
-            question = self._with_app(question)
-            if not question.text and not question.attachments:
-                return await self.compose(question, dialog)
-            values, text = split_inputs(question.text, self._admitted(question).profile.form)
-            await self.ask(replace(question, values=values, text=text), dialog)
+            question = await self._following.located(self._with_app(question))
+            app = self._catalog.choose(question.app, question.place)
+            if fold(question.text) == "new" and app.converses and not question.attachments:
+                return await self._start_afresh(question, dialog)
+            if question.text:
+                values, text = split_inputs(question.text, self._admitted(question).profile.form)
+                question = replace(question, values=values, text=text)
+            main = app.known and app.known.form.main({})
+            if question.text or question.attachments or (main and main.name in question.values):
+                return await self.ask(question, dialog)
+            await self._ask_without_text(question, app, dialog)
 
-    async def compose(self, question: Question, dialog: Dialog) -> None:
+    async def overhear(self, question: Question, dialog: Dialog, *, to_others: bool) -> None:
+        """Take a person's message in a thread that does not mention the bot, if it follows up."""
+        question = await self._following.located(question)
+        goes_on = await self._following.goes_on(question, to_others=to_others)
+        if goes_on and (question.text or question.attachments):
+            await self.ask_typed(question, dialog)
+
+    async def offer_follow_up(self, question: Question, dialog: Dialog) -> None:
+        """Take a reply to an answer, whose text the platform keeps from the bot."""
+        question = await self._following.located(question)
+        app = self._catalog.choose(question.app, question.place)
+        welcome = app in self._catalog.open_to(question.asker, question.place)
+        once = f"unheard:{question.place.root}:{question.asker.id}"
+        if question.follow_up and app.converses and welcome and await self._store.claim(once):
+            async with self.explaining(question.event, dialog):
+                question, app = await self._in_its_conversation(question)
+                why = "I cannot see what a reply to that message says. Mention me, or use the form."
+                await self._offer_form(Draft(new_id(), question, app), dialog, why)
+
+    async def compose(
+        self, question: Question, dialog: Dialog, why: str = "What is your question?"
+    ) -> None:
         """Open a form for the question, with a choice of apps unless it names one."""
         async with self.explaining(question.event, dialog):
-            await self._offer_form(
-                self._draft(new_id(), question), dialog, "What is your question?"
-            )
+            if question.app and question.follow_up:
+                question, _ = await self._in_its_conversation(question)
+            await self._offer_form(self._draft(new_id(), question), dialog, why)
 
     async def help(self, question: Question, dialog: Dialog) -> None:
         async with self.explaining(question.event, dialog):
@@ -117,6 +143,41 @@ class Intake:
                 "Try again in a minute, and tell its operator if this goes on."
             )
 
+    def backend_user(self, person: Person) -> str:
+        return pseudonym(person.key, self._pseudonym_key)
+
+    async def _in_its_conversation(self, question: Question) -> tuple[Question, App]:
+        question = await self._following.located(question)
+        app = self._admitted(question)
+        return await self._following.with_inputs(replace(question, app=app.name), app), app
+
+    async def _start_afresh(self, question: Question, dialog: Dialog) -> None:
+        self._admitted(question)
+        if await self._store.claim(question.event):
+            await self._following.start_afresh(question)
+            await dialog.tell("Your next question here starts a new conversation.")
+
+    async def _ask_without_text(self, question: Question, app: App, dialog: Dialog) -> None:
+        """A bare mention means the message that it replies to, or else its thread."""
+        replied, profile = question.replied, app.known
+        mentioned = not question.echo and app in self._catalog.open_to(
+            question.asker, question.place
+        )
+        if profile and mentioned:
+            takes_text = profile.takes_query or profile.form.main({}) or app.wants_thread
+            if replied and (replied.text or replied.files) and (takes_text or replied.files):
+                text = replied.text if takes_text else ""
+                about = replace(question, text=text, attachments=replied.files, quoted=True)
+                return await self.ask(replace(about, replied=None), dialog)
+            if replied and replied.hidden and takes_text:
+                why = "I may not read that message. Use Ask about this on it, or the form."
+                return await self.compose(question, dialog, why)
+            if question.place.parent and takes_text:
+                return await self.ask(replace(question, on_thread=True), dialog)
+        if question.values or (profile and mentioned and not profile.needs_input):
+            return await self.ask(question, dialog)
+        await self.compose(question, dialog)
+
     def _admitted(self, question: Question) -> App:
         app = self._catalog.choose(question.app, question.place)
         self._catalog.check_access(app, question.asker, question.place)
@@ -148,8 +209,3 @@ class Intake:
         is_new = await self._store.claim(draft.question.event)
         if is_new and not (at_once and await dialog.show_form(draft)):
             await dialog.tell(why, Button(Action.FORM, draft.id))
-
-    def _backend_user(self, person: Person) -> str:
-        if not self._pseudonym_key:
-            return person.key
-        return hmac.new(self._pseudonym_key, person.key.encode(), hashlib.sha256).hexdigest()[:32]

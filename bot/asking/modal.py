@@ -37,11 +37,16 @@ def rows(draft: Draft, *, most: int, longest: int, redraws: bool) -> list[Row]:
     blind = bool(draft.choices) and not redraws
     main = profile.form.main(question.values)
     if blind or (not main and profile.takes_query):
-        body.append(Row(TEXT, Field(TEXT, "Text", "paragraph"), False, question.text or None))
+        chat = profile.form.text_apart and not blind
+        box = Field(TEXT, "Question" if chat else "Text", "paragraph")
+        needed = chat and not (question.attachments or question.on_thread)
+        body.append(Row(TEXT, box, needed, question.text or None))
     if not blind:
         values = profile.form.with_text(question.values, question.text)
-        pasted = any(map(is_text, question.attachments))
+        pasted = question.on_thread or any(map(is_text, question.attachments))
         for field in profile.form.asked:
+            if question.follow_up and field is not main and field.name in question.values:
+                continue
             required = field.needs_value and not (pasted and field is main)
             body.append(Row(INPUT + field.name, field, required, _prefill(field, values)))
         for slot in profile.slots:
@@ -50,13 +55,25 @@ def rows(draft: Draft, *, most: int, longest: int, redraws: bool) -> list[Row]:
     if question.quoted and question.attachments:
         label = f"Use the message's {counted(len(question.attachments), 'file')}"
         bottom.append(Row(KEEP_FILES, Field(KEEP_FILES, label, "checkbox"), value=True))
-    if question.quoted or redraws:
+    # What follows a private answer stays private.
+    if question.quoted or (redraws and not (question.follow_up and question.private)):
         label = "Preview privately" if question.quoted else "Only I can see the answer"
         bottom.append(Row(PRIVATE, Field(PRIVATE, label, "checkbox"), value=question.private))
     body = [row for row in body if not isinstance(row.value, str) or len(row.value) <= longest]
     by_need = sorted(body, key=lambda row: not (row.required and row.value is None))
     kept = by_need[: most - len(top) - len(bottom)]
     return [*top, *(row for row in body if row in kept), *bottom]
+
+
+def rows_of(fields: Sequence[Field], *, most: int, longest: int) -> list[Row]:
+    """The rows of a paused app's form. One that has no room keeps its default."""
+    found = [Row(INPUT + f.name, f, f.needs_value, _prefill(f, {})) for f in fields]
+    return [row for row in found if len(str(row.value)) <= longest][:most]
+
+
+def inputs(given: Mapping[str, Value]) -> dict[str, Value]:
+    """The app's inputs among a modal's values, by name."""
+    return {id.removeprefix(INPUT): v for id, v in given.items() if id.startswith(INPUT)}
 
 
 def _prefill(field: Field, values: Mapping[str, Value]) -> Value | None:
@@ -76,19 +93,24 @@ def submitted(
     """The draft's question, overlaid with each row's value or files by the row's ID."""
     question, form = draft.question, draft.app.profile.form
     values, text = question.values, str(given.get(TEXT, question.text))
-    if TEXT not in given and form.main(values):
+    main = form.main(values)
+    if TEXT not in given and main:
         values, text = form.with_text(values, text), ""
-    typed = {id.removeprefix(INPUT): v for id, v in given.items() if id.startswith(INPUT)}
+    typed = inputs(given)
     added = [
         replace(file, slot=id.removeprefix(FILES)) for id, each in files.items() for file in each
     ]
+    # A file from an earlier turn gives way to a new one for the same input.
+    taken = {file.slot for file in added}
+    kept = [file for file in question.attachments if not (file.upload_id and file.slot in taken)]
     return replace(
         question,
         event=event,
         app=draft.app.name,
         text=text,
         values={name: value for name, value in (values | typed).items() if value != ""},
-        attachments=(*(question.attachments if given.get(KEEP_FILES, True) else ()), *added),
+        attachments=(*(kept if given.get(KEEP_FILES, True) else ()), *added),
         private=bool(given.get(PRIVATE, question.private)),
         echo=True,
+        on_thread=question.on_thread and not (text or (main and typed.get(main.name))),
     )

@@ -1,5 +1,6 @@
 """What a file is, by its bytes where they tell and otherwise by its name."""
 
+import mimetypes
 import re
 
 from bot.backend import File, FileKind
@@ -13,6 +14,12 @@ _EXTENSIONS: dict[FileKind, str] = {
 }
 _KINDS = {name: kind for kind, names in _EXTENSIONS.items() for name in names.split()}
 _TEXT = re.compile(r"txt|md|markdown|log|csv|tsv|json|ya?ml|toml|ini|xml|html?|py|js|ts|sql|sh")
+_PICTURES = (
+    (rb"\x89PNG", "png"),
+    (rb"\xff\xd8\xff", "jpg"),
+    (rb"GIF8", "gif"),
+    (rb"RIFF....WEBP", "webp"),
+)
 _SOUNDS = (
     (rb"RIFF....WAVE", "wav", "audio/wav"),
     (rb"OggS", "ogg", "audio/ogg"),
@@ -41,3 +48,15 @@ def sound_file(stem: str, content: bytes) -> File:
         if re.match(signature, content, re.DOTALL):
             return File(f"{stem}.{suffix}", content, mime)
     return File(f"{stem}.bin", content, "application/octet-stream")
+
+
+def named_by_content(name: str, content: bytes) -> File:
+    """A file under a name that is safe to post. A chat shows a picture inline only by its name."""
+    name = re.sub(r"[\x00-\x1f/\\]", "_", name)[-120:]
+    stem, suffix = name.rpartition(".")[0] or name, extension(name).replace("jpeg", "jpg")
+    picture = next((s for sign, s in _PICTURES if re.match(sign, content, re.DOTALL)), suffix)
+    if picture != suffix:
+        name = f"{stem}.{picture}"
+    elif suffix in ("", "bin") and (sound := sound_file(stem, content)).mime.startswith("audio/"):
+        return sound
+    return File(name, content, mimetypes.guess_type(name)[0] or "application/octet-stream")

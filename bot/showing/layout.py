@@ -1,10 +1,13 @@
 """What an answer's messages should look like right now."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from datetime import UTC, datetime
 
 from bot.answer import Answer, State
 from bot.backend import File
-from bot.chat import Action, Button, Frame
+from bot.chat import PRIVATELY, Action, Button, Frame
+from bot.errors import Rejected
 from bot.markdown.dialect import Dialect
 from bot.markdown.pages import Pager
 from bot.markdown.reasoning import hide_reasoning
@@ -13,12 +16,23 @@ from bot.text import shorten, units
 
 _STATUS_ROOM = 100
 _NOTE_LENGTH = 400
-_MOST_NOTES = 6
+_MOST_NOTES = 10
+_MOST_CHOICES = 20
+_LABEL_LENGTH = 75
 
 
 class Layout:
-    def __init__(self, answer: Answer, dialect: Dialect, max_pages: int, *, speaks: bool) -> None:
-        self._answer, self._dialect, self._speaks = answer, dialect, speaks
+    def __init__(
+        self,
+        answer: Answer,
+        dialect: Dialect,
+        max_pages: int,
+        *,
+        speaks: bool,
+        hears_replies: Callable[[], bool] = lambda: True,
+    ) -> None:
+        self._answer, self._dialect = answer, dialect
+        self._speaks, self._hears_replies = speaks, hears_replies
         self.max_pages: int | None = max_pages
         # Whether the last frames left text over, which belongs in a file.
         self.overflows = False
@@ -55,7 +69,7 @@ class Layout:
             stop = (Button(Action.STOP, answer.id),)
             frames[-1] = replace(frames[-1], footer=status, buttons=stop, finished=False)
             return frames
-        has_text = bool(text.strip())
+        has_text = bool(text.strip() or answer.outputs)
         footer = self._notes(has_text)
         last = frames[-1]
         if units("\n".join((last.header, last.body, *footer))) > self._dialect.message_size:
@@ -63,18 +77,28 @@ class Layout:
         frames[-1] = replace(frames[-1], footer=footer, buttons=self._buttons(has_text))
         return frames
 
+    @property
+    def overflow_name(self) -> str:
+        """Named after the answer, so that the file can be found again."""
+        return f"answer-{self._answer.id[:8]}.md"
+
     def files(self) -> list[File]:
-        """What goes below the last frames."""
-        if not (self._answer.ended and self.overflows):
+        """What is still to be attached below the last frames."""
+        answer = self._answer
+        if not answer.ended:
             return []
-        # Named after the answer, so that it can be found again.
-        name = f"answer-{self._answer.id[:8]}.md"
-        return [File(name, self.whole_text().encode(), "text/markdown")]
+        files = list(answer.files)
+        if self.overflows:
+            files.insert(0, File(self.overflow_name, self.whole_text().encode(), "text/markdown"))
+        return [file for file in files if file.name not in answer.posted]
 
     def _status(self, body: str, thinking: bool) -> str:
         if self.overflows:
             return "Still writing… The whole answer will follow as a file."
-        return self._answer.status or ("Writing…" if body and not thinking else "Thinking…")
+        answer = self._answer
+        if answer.status or answer.step:
+            return answer.status or f"{answer.step}…"
+        return "Writing…" if body and not thinking else "Thinking…"
 
     def _notes(self, has_text: bool) -> tuple[str, ...]:
         notes = list(self._answer.notes)
@@ -82,22 +106,48 @@ class Layout:
             notes.insert(0, "The whole answer is in the attached file.")
         elif not has_text and self._answer.state is State.DONE:
             notes.insert(0, "The app gave an empty answer.")
+        if self._answer.pause:
+            until = datetime.fromtimestamp(self._answer.pause.expires_at, UTC)
+            notes.insert(0, f"Waiting for a decision until {until:%Y-%m-%d %H:%M} UTC.")
         lines = [self._dialect.small_print(shorten(n, _NOTE_LENGTH)) for n in notes[:_MOST_NOTES]]
         while units("\n".join(lines)) > self._dialect.message_size - units(self._header) - 2:
             lines.pop()
         return tuple(lines)
 
     def _buttons(self, has_text: bool) -> tuple[Button, ...]:
-        answer, actions = self._answer, []
-        if has_text and answer.question.private:
+        answer, private = self._answer, self._answer.question.private
+        if pause := answer.pause:
+            choices = [
+                self._named(Action.DECIDE, f"{pause.id}.{number}", choice.label)
+                for number, choice in enumerate(pause.choices[:_MOST_CHOICES])
+            ]
+            # The approvers cannot answer a form that they cannot see.
+            return (*choices, Button(Action.PUBLISH, answer.id)) if private else tuple(choices)
+        if answer.error == Rejected.__name__:
+            return (Button(Action.AMEND, answer.id),)
+        suggested = [
+            self._named(Action.SUGGESTION, str(number), question)
+            for number, question in enumerate(answer.suggestions)
+        ]
+        actions = []
+        if has_text and private:
             actions += [Action.PUBLISH, Action.LIKE, Action.DISLIKE]
+        if has_text and answer.turn and (private or not self._hears_replies()):
+            actions.append(Action.FOLLOW_UP)
         # In the button, because a preview's own record turns public when it is posted.
-        actions.append(Action.RETRY_PRIVATELY if answer.question.private else Action.RETRY)
+        actions.append(Action.RETRY_PRIVATELY if private else Action.RETRY)
         if has_text and self._speaks and answer.state is State.DONE:
             actions.append(Action.LISTEN)
         if has_text:
             actions.append(Action.COMMENT)
-        return tuple(Button(action, answer.id) for action in actions)
+        # The same holds for a follow-up to a preview.
+        apart = {Action.FOLLOW_UP: PRIVATELY} if private else {}
+        return (*suggested, *(Button(a, answer.id, apart.get(a, "")) for a in actions))
+
+    def _named(self, action: Action, detail: str, label: str) -> Button:
+        if action is Action.SUGGESTION and self._answer.question.private:
+            detail = f"{detail}.{PRIVATELY}"
+        return Button(action, self._answer.id, detail, shorten(label, _LABEL_LENGTH) or "…")
 
 
 def _echo(question: Question) -> str:

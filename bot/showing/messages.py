@@ -2,10 +2,11 @@
 
 import logging
 from contextlib import suppress
+from dataclasses import replace
 
 from bot.answer import Answer
 from bot.backend import File
-from bot.chat import Frame, Surface
+from bot.chat import Frame, Surface, Threads
 from bot.errors import Forbidden, MessageGone, PlatformError, StoreError, Uneditable
 from bot.showing.lost import LostPosts
 from bot.showing.turns import Turns
@@ -22,7 +23,6 @@ class Messages:
         self._turns, self._lost = turns, lost
         # What each message shows. None where that is not known.
         self.shown: list[Frame | None] = [None] * len(answer.pages)
-        self.attached: set[str] = set()
         # Pages that could not be edited any more, and are posted anew.
         self._abandoned: list[str] = []
 
@@ -66,7 +66,8 @@ class Messages:
         if not await self._lost.file(file.name):
             async with self._turns.posts.call():
                 await self._surface.attach(file)
-        self.attached.add(file.name)
+        self._answer.posted.append(file.name)
+        await self._save()
 
     def abandon(self, index: int) -> None:
         """Give up this message and those after it, so that their pages are posted again."""
@@ -74,8 +75,11 @@ class Messages:
         del self._answer.pages[index:], self.shown[index:]
 
     async def _add(self, message: str, frame: Frame | None) -> None:
-        self._answer.pages.append(message)
-        self._answer.link = self._surface.link(self._answer.pages[0])
+        answer, surface = self._answer, self._surface
+        answer.pages.append(message)
+        answer.link = surface.link(answer.pages[0])
+        if isinstance(surface, Threads) and surface.opened():
+            answer.question = replace(answer.question, thread=surface.opened())
         self.shown.append(frame)
         self._turns.posted()
         await self._save()  # Votes on it count from now, however long its edit has to wait.

@@ -40,10 +40,14 @@ class Recovery:
             self._messages.abandon(call.index)
 
     @contextmanager
-    def attaching(self) -> Iterator[None]:
+    def attaching(self, name: str) -> Iterator[None]:
         try:
             yield
         except (Forbidden, PageRefused, ContentBlocked) as error:
+            if name != self._layout.overflow_name:
+                self._answer.posted.append(name)
+                self._answer.notes.append(f"⚠️ {name} could not be posted. {error}")
+                return
             if self._refusals > MOST_SHRINKS:
                 raise Forbidden(str(error)) from error
             log.warning("The file was refused, so every page is posted: %s", error)

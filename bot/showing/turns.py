@@ -33,10 +33,14 @@ class Turns:
         # A full page is closed with the reserved call, so it has no turn to wait for.
         while not (answer.ended or page_is_full()):
             # First words cannot wait, and nor can taking back what moderation has replaced.
-            urgent = wordless or answer.replacements != self._replacements
+            urgent = (wordless and answer.length > 0) or answer.replacements != self._replacements
             if not (delay := seat.delay(urgent=urgent)):
                 return
-            await nap(delay, unless=answer.over)
+            if wordless and not answer.length:
+                answer.changed.clear()
+                await nap(delay, unless=answer.changed)
+            else:
+                await nap(delay, unless=answer.over)
 
     def reserve(self) -> bool:
         """Hold a call for the final text. Without one, nothing unfinished may be shown."""

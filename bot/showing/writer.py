@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from bot.answer import Answer, State, nap
 from bot.backend import Rating
-from bot.budget import BRISK, Budget
+from bot.budget import BRISK, Budget, now
 from bot.chat import Surface
 from bot.errors import Forbidden, MessageGone, PlatformError, RateLimited, Unavailable
 from bot.showing.layout import Layout
@@ -42,7 +42,7 @@ class Writer:
 
     async def run(self) -> bool:
         """Returns False if the platform is down, and this has to be taken up again later."""
-        await nap(FIRST_WORDS, unless=self._answer.changed)
+        await self._wait_for_words()
         try:
             return await self._persist()
         except (MessageGone, Forbidden) as error:
@@ -67,6 +67,13 @@ class Writer:
                     async with bucket.call():
                         await self._surface.hint(self._answer.pages[-1], rating)
 
+    async def _wait_for_words(self) -> None:
+        """A step's name is not worth a post of its own yet, as words may be about to follow."""
+        answer, deadline = self._answer, now() + FIRST_WORDS
+        while not (answer.length or answer.status or answer.ended) and deadline - now() > 0.001:
+            answer.changed.clear()
+            await nap(deadline - now(), unless=answer.changed)
+
     async def _persist(self) -> bool:
         failures = 0
         while True:
@@ -89,15 +96,14 @@ class Writer:
         await self._turns.wait(layout.page_is_full, wordless=messages.wordless)
         answer.changed.clear()
         frames = layout.frames()
-        files = [file for file in layout.files() if file.name not in messages.attached]
-        match next_call(messages.shown, frames, files):
+        match next_call(messages.shown, frames, layout.files()):
             case Write() as call:
                 await self._write(call)
             case DeleteLast():
                 await messages.delete_last()
                 answer.changed.set()
             case Attach(file):
-                with self._recovery.attaching():
+                with self._recovery.attaching(file.name):
                     await messages.attach(file)
             case None if answer.ended:
                 return True

@@ -1,0 +1,72 @@
+"""Reading a thread, and the message that a reply is to."""
+
+import discord
+
+from adapters.discord import components
+from adapters.discord.api import call
+from adapters.discord.text import decode
+from bot.chat import Action, Button, History
+from bot.errors import Forbidden
+from bot.questions import Attachment, Place, Remark
+
+MOST_MESSAGES = 100  # One call's worth.
+_GAP = f"The bot reads only the last {MOST_MESSAGES} messages of a thread."
+
+
+async def read_thread(client: discord.Client, place: Place, since: float) -> History:
+    channel = client.get_partial_messageable(int(place.channel))
+
+    async def newest() -> list[discord.Message]:
+        return [message async for message in channel.history(limit=MOST_MESSAGES)]
+
+    # A thread that is asked in is never empty, unless by a command.
+    if not (messages := (await call(newest()))[::-1]):
+        raise Forbidden("Discord shows no history without the Read Message History permission.")
+    shown = (_behind(message) for message in messages)
+    remarks = [remark(message, client) for message in shown if message]
+    cut = len(messages) == MOST_MESSAGES and messages[0].created_at.timestamp() > since
+    return History(remarks, _GAP if cut else "")
+
+
+def _behind(message: discord.Message) -> discord.Message | None:
+    """A thread's first message is only a pointer to the one that it was started on."""
+    if message.type is discord.MessageType.thread_starter_message:
+        return replied_to(message)
+    return None if message.is_system() else message
+
+
+def replied_to(message: discord.Message) -> discord.Message | None:
+    target = message.reference and message.reference.resolved
+    return target if isinstance(target, discord.Message) else None
+
+
+def remark(message: discord.Message, client: discord.Client) -> Remark:
+    id, author = f"{message.channel.id}/{message.id}", message.author.display_name
+    text, files = decode(message.content, names_in(message)), files_of(message)
+    at = message.created_at.timestamp()
+    if message.author == client.user:
+        lines = [] if _offers_a_form(message) else text.split("\n")
+        text = "\n".join(line for line in lines if not line.startswith("-# "))
+        return Remark(id, f"{author} (bot)", text, at)
+    hidden = not (text or files or message.stickers or message.embeds)
+    return Remark(id, f"{author} (bot)" if message.author.bot else author, text, at, files, hidden)
+
+
+def names_in(message: discord.Message) -> dict[str, str]:
+    named = (*message.role_mentions, *message.channel_mentions)
+    names = {str(thing.id): thing.name for thing in named}
+    return names | {str(user.id): user.display_name for user in message.mentions}
+
+
+def files_of(message: discord.Message) -> tuple[Attachment, ...]:
+    raw = ({**file.to_dict(), "title": file.title} for file in message.attachments)
+    return tuple(map(components.attachment, raw))
+
+
+def buttons_of(message: discord.Message) -> list[Button]:
+    children = (child for row in message.components for child in getattr(row, "children", ()))
+    return list(filter(None, (Button.parse(getattr(c, "custom_id", "") or "") for c in children)))
+
+
+def _offers_a_form(message: discord.Message) -> bool:
+    return any(button.action is Action.FORM for button in buttons_of(message))

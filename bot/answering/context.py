@@ -1,0 +1,107 @@
+"""What goes along with a question, as text of a bounded length."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from bot.backend import Exchange
+from bot.questions import Remark
+from bot.text import listing, shorten
+
+_OPENING = "[Context: what was said in this thread before the question, oldest first]\n"
+_CLOSING = "\n[End of context]\n\n"
+_CUT = "The conversation is long, so the app did not get its earliest part."
+_NO_ROOM = "The app's input is too short to hold the conversation, so it did not get it."
+
+
+@dataclass(frozen=True)
+class OwnTurn:
+    """An earlier turn of the asker's, for a backend that has to be told it again."""
+
+    # What the others had said since the turn before.
+    remarks: Sequence[Remark]
+    question: str
+    answer: str
+
+
+@dataclass
+class Context:
+    # The most characters that it may add to a request.
+    room: int = 0
+    remarks: Sequence[Remark] = ()
+    turns: Sequence[OwnTurn] = ()
+    # The backend's own ID for the conversation.
+    conversation: str = ""
+    # What the asker has to be told about it. Leaving something out adds to these.
+    notes: list[str] = field(default_factory=list)
+
+    def transcript(self, room: int | None = None) -> str:
+        """The newest remarks that fit."""
+        ours = self.room // 2 if self.turns else self.room
+        room = ours if room is None else min(room, ours)
+        lines = _newest([_line(remark) for remark in self.remarks], room)
+        kept = self.remarks[len(self.remarks) - len(lines) :]
+        text = "\n".join(lines)
+        if text != _lines(self.remarks):
+            self._note(_CUT if lines else _NO_ROOM)
+        if names := [file.name for remark in kept for file in remark.files]:
+            files = shorten(listing(names), 200)
+            self._note(f"Of files in the thread, the app got only the names: {files}.")
+        self.room -= len(text)
+        return text
+
+    def around(self, question: str, room: int | None) -> str:
+        """The question behind its context, in `room` characters. Without any, it is as typed."""
+        spare = None if room is None else room - len(_OPENING + _CLOSING + question)
+        return _framed(self.transcript(spare), question)
+
+    def history(self) -> tuple[Exchange, ...]:
+        """The newest turns that fit in the room that the remarks have left."""
+        kept: list[Exchange] = []
+        room = self.room
+        for turn in reversed(self.turns):
+            question = _framed(_lines(turn.remarks), turn.question)
+            if len(question) + len(turn.answer) > room:
+                self._note(_CUT)
+                if not kept:  # A follow-up is most often about the last turn, however long it was.
+                    question = _ending(question, room // 2)
+                    kept.append(Exchange(question, _ending(turn.answer, room - len(question))))
+                break
+            room -= len(question) + len(turn.answer)
+            kept.insert(0, Exchange(question, turn.answer))
+        return tuple(kept)
+
+    def _note(self, note: str) -> None:
+        if note not in self.notes:
+            self.notes.append(note)
+
+
+def _line(remark: Remark) -> str:
+    """Further lines are indented, so that nobody's text can pass for a name or for the end."""
+    said = [*remark.text.splitlines(), *(f"[file: {shorten(f.name, 100)}]" for f in remark.files)]
+    return f"{shorten(remark.author, 60)}: " + "\n  ".join(said)
+
+
+def _lines(remarks: Sequence[Remark]) -> str:
+    return "\n".join(map(_line, remarks))
+
+
+def _framed(context: str, question: str) -> str:
+    return f"{_OPENING}{context}{_CLOSING}{question}" if context else question
+
+
+def _newest(lines: Sequence[str], room: int) -> list[str]:
+    """The last lines that fit. The oldest of them may keep only its name and its end."""
+    kept: list[str] = []
+    for line in reversed(lines):
+        if len(line) > room:
+            name, _, said = line.partition(": ")
+            if (rest := room - len(name) - 2) >= 40:
+                kept.insert(0, f"{name}: {_ending(said, rest)}")
+            break
+        kept.insert(0, line)
+        room -= len(line) + 1
+    return kept
+
+
+def _ending(text: str, room: int) -> str:
+    return text if len(text) <= room else "…" + text[len(text) - room + 1 :]

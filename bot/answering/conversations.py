@@ -1,0 +1,186 @@
+"""A turn in a conversation: waiting for the one before, and gathering what was said since."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+from bot.answer import Answer, nap
+from bot.answering.context import Context, OwnTurn
+from bot.apps import App, Catalog
+from bot.budget import now
+from bot.chat import History, Platform, ReadsThreads
+from bot.errors import PlatformError, TimedOut
+from bot.markdown.reasoning import hide_reasoning
+from bot.policy import Policy
+from bot.questions import Question, Remark
+from bot.store import AnswerStore
+from bot.text import counted
+from bot.threads import Thread
+
+log = logging.getLogger(__name__)
+
+POLL_SECONDS = 0.25
+WINDING_DOWN = 5.0  # After its end, a turn may still be being stopped at the backend.
+APART = 1.0  # Dify orders a conversation by whole seconds.
+READ_SECONDS = 4.0
+UNREAD = "The bot could not read this thread, so the app got only what the bot had on record."
+
+
+class Conversations:
+    def __init__(
+        self,
+        catalog: Catalog,
+        policy: Policy,
+        store: AnswerStore,
+        platform: Callable[[str], Platform],
+    ) -> None:
+        self._catalog, self._policy, self._store = catalog, policy, store
+        self._platform = platform
+
+    async def busy(self, answer: Answer) -> bool:
+        """Whether another turn of the answer's conversation goes first, on any replica."""
+        if not answer.turn:
+            return False
+        question = replace(answer.question, private=answer.turn.private)
+        turns = Thread(await self._store.open_turns(question.thread)).conversation(question)
+        return any(other.id != answer.id and _goes_first(other, answer) for other in turns)
+
+    async def wait(self, answer: Answer) -> None:
+        answer.wait_for("Waiting for the answer before this one…")
+        limits = self._policy.limits
+        deadline = now() + limits.queue_seconds + limits.answer_seconds
+        while not answer.ended and await self.busy(answer):
+            if now() > deadline:
+                answer.fail(TimedOut("The answers before this one took too long. Try again."))
+            await nap(POLL_SECONDS, unless=answer.over)
+        answer.wait_for("")
+
+    async def context(self, answer: Answer, app: App) -> Context:
+        question, settings = answer.question, self._policy.conversations
+        # Then the thread is the input, and the asker's own turns are a part of it like any other.
+        whole = question.on_thread or app.wants_thread
+        if not (answer.turn or whole):
+            return Context()
+        stored = await self._store.thread(question.thread, question.asker.id)
+        thread = stored.before(question, answer.asked_at, settings.idle_seconds)
+        own = thread.conversation(question) if answer.turn else []
+        context = Context(settings.context_characters)
+        known = [turn for turn in own if turn.turn and turn.turn.conversation]
+        if known and (last := known[-1].turn):
+            context.conversation = last.conversation
+            await asyncio.sleep(min(APART, max(0, last.began + APART - time.time())))
+        told = [] if whole else known
+        remembered = not whole and (app.profile.remembers or app.profile.takes_history)
+        others = [t for t in thread.turns if t not in own or (t.length and not remembered)]
+        since = told[-1].asked_at if told else 0.0
+        remarks = [
+            remark
+            for turn in others
+            for remark in await self._remarks_of(turn, answer)
+            if since < remark.at <= answer.asked_at
+        ]
+        remarks += await self._unrecorded(answer, thread, told, context.notes)
+        remarks.sort(key=lambda remark: remark.at)
+        if remembered and app.profile.takes_history:
+            context.turns, remarks = self._between(own, remarks)
+        context.remarks = _with_replied(remarks, question, own if remembered else [], context.notes)
+        return context
+
+    async def _remarks_of(self, turn: Answer, answer: Answer) -> list[Remark]:
+        asked, remarks = turn.question, []
+        if not asked.quoted and (text := self._said(asked)):
+            platform = self._platform(asked.asker.platform)
+            name = asked.asker.name
+            if isinstance(platform, ReadsThreads):
+                name = await platform.name_of(answer.address, asked.asker)
+            remarks.append(Remark(asked.message, name or "Someone", text, turn.asked_at))
+        if turn.ended_at and (text := _shown(turn)):
+            remarks.append(Remark(turn.last_page or "", f"{asked.app} (bot)", text, turn.ended_at))
+        return remarks
+
+    async def _unrecorded(
+        self, answer: Answer, thread: Thread, told: Sequence[Answer], notes: list[str]
+    ) -> list[Remark]:
+        """What only the platform knows: the thread's messages that are no stored turn."""
+        question = answer.question
+        here = (t.turn for t in told if t.turn and t.question.place.root == question.place.root)
+        since = max([thread.fresh_at, *(turn.heard for turn in here)])
+        history = await self._read(answer, since)
+        remarks = list(history.remarks)
+        if question.message in (messages := [remark.message for remark in remarks]):
+            del remarks[messages.index(question.message) :]
+        if answer.turn:
+            answer.turn.heard = max([since, *(remark.at for remark in remarks)])
+        recorded = {*_messages(thread.turns), *answer.pages}
+        remarks = [r for r in remarks if r.at > since and r.message not in recorded]
+        notes += filter(None, [history.gap])
+        if hidden := sum(remark.hidden for remark in remarks):
+            notes.append(
+                f"The bot may not read {counted(hidden, 'message')} here, so the app went without."
+            )
+        return [remark for remark in remarks if remark.text or remark.files]
+
+    async def _read(self, answer: Answer, since: float) -> History:
+        question = answer.question
+        platform = self._platform(question.asker.platform)
+        if not (question.place.parent and isinstance(platform, ReadsThreads)):
+            return History()
+        try:
+            async with asyncio.timeout(READ_SECONDS):
+                return await platform.read_thread(answer.address, question.place, since)
+        except (PlatformError, TimeoutError) as error:
+            log.warning("The thread was not read: %s", str(error) or "it took too long.")
+            return History(gap=UNREAD)
+
+    def _between(
+        self, own: Sequence[Answer], remarks: list[Remark]
+    ) -> tuple[list[OwnTurn], list[Remark]]:
+        """Each answered turn with the remarks that led up to it, and those that came after."""
+        turns = []
+        for turn in own:
+            if (asked := self._said(turn.question)) and (text := _shown(turn)):
+                turns.append(OwnTurn([r for r in remarks if r.at <= turn.asked_at], asked, text))
+                remarks = [r for r in remarks if r.at > turn.asked_at]
+        return turns, remarks
+
+    def _said(self, question: Question) -> str:
+        app = self._catalog.find(question.app)
+        main = app.known.form.main({}) if app and app.known else None
+        text = question.text or (str(question.values.get(main.name, "")) if main else "")
+        files = (f"[file: {file.name}]" for file in question.attachments if not file.slot)
+        return "\n".join(filter(None, (text or "[the thread]" * question.on_thread, *files)))
+
+
+def _goes_first(other: Answer, answer: Answer) -> bool:
+    if other.ended:
+        return not other.pause and time.time() < other.ended_at + WINDING_DOWN
+    # A later turn can be under way already when one that was paused goes on.
+    under_way = bool(other.turn and other.turn.began and not other.pause)
+    return under_way or other.asked_at < answer.asked_at
+
+
+def _shown(turn: Answer) -> str:
+    return hide_reasoning(turn.text, finished=True)[0].strip()
+
+
+def _messages(turns: Sequence[Answer]) -> Iterator[str]:
+    for turn in turns:
+        yield from turn.pages
+        if not turn.question.quoted:
+            yield turn.question.message
+
+
+def _with_replied(
+    remarks: list[Remark], question: Question, own: Sequence[Answer], notes: list[str]
+) -> list[Remark]:
+    """The message that a question replies to belongs to its context, however old it is."""
+    replied = question.replied
+    if not replied or replied.message in {*_messages(own), *(r.message for r in remarks)}:
+        return remarks
+    if replied.hidden and not question.place.parent:
+        notes.append("The bot may not read the message that this replies to.")
+    if not (replied.text or replied.files):
+        return remarks
+    return sorted([*remarks, replied], key=lambda remark: remark.at)

@@ -1,0 +1,131 @@
+"""The work behind an answer: its turn, its request, and its generation."""
+
+import asyncio
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from dataclasses import replace
+from functools import partial
+
+from bot.answer import Answer, State, nap
+from bot.answering.conversations import Conversations
+from bot.answering.generation import Generation, stop
+from bot.answering.outputs import Outputs
+from bot.answering.preparation import Preparation
+from bot.answering.queue import Queue, Ticket
+from bot.answering.speech import Speech
+from bot.apps import App, Catalog
+from bot.backend import Decision, MakesFiles, Request
+from bot.budget import Budget
+from bot.chat import Platform
+from bot.errors import Refusal, StoreError, TimedOut
+from bot.policy import Policy
+from bot.store import AnswerStore
+
+FILES_AT_ONCE = 4  # Questions whose attachments are in memory together.
+QUIET_WAIT = 0.7  # A shorter wait is not worth a message.
+_NO_STORE = "The bot cannot use its database. Try again in a minute."
+
+
+class Work:
+    def __init__(
+        self,
+        catalog: Catalog,
+        policy: Policy,
+        store: AnswerStore,
+        budget: Budget,
+        platform: Callable[[str], Platform],
+        save: Callable[[Answer], object],
+    ) -> None:
+        self._catalog, self._policy, self._budget = catalog, policy, budget
+        self._platform, self._save = platform, save
+        self._conversations = Conversations(catalog, policy, store, platform)
+        self._files = asyncio.Semaphore(FILES_AT_ONCE)
+        self.queue = Queue(policy.limits)
+        self.speech = Speech()
+
+    async def answer(
+        self, answer: Answer, ticket: Ticket, decision: Decision | None = None
+    ) -> None:
+        """Ask the app or, with a decision, go on from where it paused. Gives the ticket back."""
+        app = ticket.app
+        generation = Generation(answer, app, self._policy, partial(self._save, answer))
+        async with self._turn(answer, ticket):
+            if answer.ended:
+                return
+            if decision:
+                await generation.resume(decision)
+            else:
+                await generation.run(partial(self._prepare, answer, app))
+        if answer.state is State.DONE:
+            self._budget.learn_length((answer.seconds or 0) - (answer.first_text_seconds or 0))
+            self.speech.remember(answer.id, bytes(generation.audio))
+
+    async def clear_up(self, answer: Answer) -> None:
+        """After another process: stop what it left running, and fetch what it did not post."""
+        app = self._catalog.find(answer.question.app)
+        if app and answer.state not in (State.DONE, State.PAUSED):
+            await stop(app, answer)
+        await self.fetch_again(answer)
+
+    async def fetch_again(self, answer: Answer) -> None:
+        """Files are not stored, but their links are good for a few minutes."""
+        app = self._catalog.find(answer.question.app)
+        if answer.outputs and app and isinstance(app.backend, MakesFiles):
+            await Outputs(answer, app.backend, self._policy.limits.attachment_bytes).collect()
+
+    @asynccontextmanager
+    async def _turn(self, answer: Answer, ticket: Ticket) -> AsyncIterator[None]:
+        held: Ticket | None = ticket
+        try:
+            try:
+                if await self._conversations.busy(answer):
+                    # Its place would stand empty, and might be the one that the other waits for.
+                    self.queue.leave(ticket)
+                    held = None
+                    await self._conversations.wait(answer)
+                    held = ticket = self.queue.join(ticket.person, ticket.app)
+                await self._wait_in_queue(answer, ticket)
+            except Refusal as error:
+                answer.fail(error)
+            except StoreError:
+                answer.fail(StoreError(_NO_STORE))
+            yield
+        finally:
+            if held:
+                self.queue.leave(held)
+
+    async def _wait_in_queue(self, answer: Answer, ticket: Ticket) -> None:
+        if ticket.called.is_set():
+            return
+        seconds = self._policy.limits.queue_seconds
+        waits = [asyncio.create_task(nap(seconds, e)) for e in (ticket.called, answer.over)]
+        try:
+            done, _ = await asyncio.wait(waits, timeout=QUIET_WAIT, return_when="FIRST_COMPLETED")
+            if not done:
+                answer.wait_for("Many people are asking. Waiting for a turn…")
+                await asyncio.wait(waits, return_when="FIRST_COMPLETED")
+                answer.wait_for("")
+        finally:
+            for wait in waits:
+                wait.cancel()
+        if not ticket.called.is_set():
+            answer.fail(TimedOut("No turn came free in time. Try again in a few minutes."))
+
+    async def _prepare(self, answer: Answer, app: App) -> Request:
+        try:
+            context = await self._conversations.context(answer, app)
+        except StoreError:
+            raise Refusal(_NO_STORE) from None
+        preparation = Preparation(app, answer.question, answer.user, self._policy.limits)
+        download = partial(self._platform(answer.question.asker.platform).download, answer.address)
+        try:
+            if not answer.question.attachments:
+                return await preparation.request(download, context)
+            async with self._files:
+                request = await preparation.request(download, context)
+            # Meanwhile the answer's first message may have opened a thread.
+            answer.question = replace(preparation.question, thread=answer.question.thread)
+            answer.notes += preparation.notes
+            return request
+        finally:
+            answer.notes += context.notes

@@ -1,0 +1,49 @@
+"""Answering the form of an app that has paused for a person."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from bot.access import approves
+from bot.answer import Answer
+from bot.apps import App, Catalog
+from bot.backend import Choice, Pause
+from bot.chat import Button
+from bot.errors import Refusal
+from bot.forms import Form, Value
+from bot.questions import Person
+from bot.text import listing, shorten
+
+ANSWERED = "This form has been answered already, or has expired."
+
+
+@dataclass(frozen=True)
+class Approval:
+    """One person's press of one of the form's buttons."""
+
+    pause: Pause
+    choice: Choice
+    person: Person
+
+    @classmethod
+    def of(
+        cls, button: Button, answer: Answer, app: App, person: Person, catalog: Catalog
+    ) -> "Approval":
+        pause = answer.pause
+        form, _, index = button.detail.partition(".")
+        if not pause or pause.id != form:
+            raise Refusal(ANSWERED)
+        if not approves(app.policy.approvers, person, answer.question.asker):
+            who = f"{app.name}'s approvers" if app.policy.approvers else "the person who asked"
+            raise Refusal(f"Only {who} can answer this form.")
+        catalog.check_access(app, person, answer.question.place)
+        return cls(pause, pause.choices[int(index)], person)
+
+    def inputs(self, given: Mapping[str, Value]) -> dict[str, Value]:
+        """A box that was emptied stays empty. One that had no room keeps its default."""
+        emptied = {name: "" for name, value in given.items() if not str(value).strip()}
+        return Form(self.pause.fields).fill(given) | emptied
+
+    def note(self, given: Mapping[str, Value]) -> str:
+        note = f"{shorten(self.person.name or 'Someone', 40)} chose “{self.choice.label}”."
+        unseen = [field.label for field in self.pause.fields if field.name not in given]
+        return f"{note} Left as they were, for lack of room: {listing(unseen)}." if unseen else note

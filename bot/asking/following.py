@@ -1,0 +1,99 @@
+"""Which conversation a question belongs to, and what it need not repeat from earlier turns."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+
+from bot.access import DAY
+from bot.answer import Answer
+from bot.apps import App, Catalog
+from bot.policy import Policy
+from bot.questions import Attachment, Question
+from bot.store import AnswerStore
+from bot.threads import Thread, by_one_person
+
+
+class Following:
+    def __init__(self, catalog: Catalog, policy: Policy, store: AnswerStore) -> None:
+        self._catalog, self._policy, self._store = catalog, policy, store
+
+    async def located(self, question: Question) -> Question:
+        """The question with its thread and, unless it names one, the app that is in use there."""
+        if question.thread:
+            return question
+        place = question.place
+        own = place.root or (place.channel if place.direct else question.message or question.event)
+        question = replace(question, thread=own)
+        if not (place.root or place.direct):
+            return question
+        above = await self._answer_above(question)
+        if above:
+            question = replace(question, thread=above.question.thread or own, follow_up=True)
+        converses = any(app.converses for app in self._catalog)
+        turns = (await self._thread(question)).turns if converses else ()
+        replied = above and question.replied and question.replied.message == place.root
+        likeliest = [
+            *([above] if above and replied else []),
+            *(turn for turn in reversed(turns) if by_one_person(turn, question)),
+            *reversed(turns),
+        ]
+        apps = (turn.question.app for turn in likeliest if self._catalog.find(turn.question.app))
+        return replace(
+            question,
+            app=question.app or next(apps, ""),
+            follow_up=question.follow_up or bool(turns),
+        )
+
+    async def with_inputs(self, question: Question, app: App) -> Question:
+        """Inputs are asked for once, though the app wants them on every turn."""
+        if not (question.follow_up and app.converses):
+            return question
+        if not (own := (await self._thread(question)).conversation(question)):
+            return question
+        last, main = own[-1].question, app.profile.form.main({})
+        values = {name: v for name, v in last.values.items() if not main or name != main.name}
+        files = _still_wanted(last.attachments, question.attachments, app)
+        return replace(
+            question, values=values | question.values, attachments=(*files, *question.attachments)
+        )
+
+    async def start_afresh(self, question: Question) -> None:
+        await self._store.start_afresh(question.thread, question.asker.id)
+
+    async def goes_on(self, question: Question, *, to_others: bool) -> bool:
+        """Whether a message with no mention is the next one of the person who asked last.
+
+        Once anyone else has spoken or been spoken to, it is people's talk.
+        """
+        if not question.follow_up:
+            return False
+        stored = await self._store.thread(question.thread, question.asker.id)
+        public = [turn for turn in stored.turns if not turn.question.private]
+        if not public or time.time() - public[-1].asked_at > DAY:
+            return False
+        interrupted = f"talk:{public[-1].id}"
+        if to_others or not by_one_person(public[-1], question):
+            await self._store.claim(interrupted)
+            return False
+        return not await self._store.claimed(interrupted)
+
+    async def _answer_above(self, question: Question) -> Answer | None:
+        place = question.place
+        answer = await self._store.load_at(place.root) if place.root else None
+        # One that was diverted to a DM must not carry what is said there into its first thread.
+        here = answer and answer.question.place.channel in (place.channel, place.parent)
+        return answer if here else None
+
+    async def _thread(self, question: Question) -> Thread:
+        stored = await self._store.thread(question.thread, question.asker.id)
+        return stored.before(question, time.time(), self._policy.conversations.idle_seconds)
+
+
+def _still_wanted(
+    earlier: Sequence[Attachment], new: Sequence[Attachment], app: App
+) -> list[Attachment]:
+    """The files of the app's own file inputs, unless new ones take their place."""
+    loose_files_fit = any(not slot.name for slot in app.profile.slots)
+    if not loose_files_fit and any(file.slot is None for file in new):
+        return []
+    return [file for file in earlier if file.slot and file.slot not in {f.slot for f in new}]

@@ -1,0 +1,364 @@
+import asyncio
+
+import pytest
+
+from askrelay.sandbox.chat import File
+from askrelay.sandbox.dify import App, file, select, text, uploads
+from askrelay.sandbox.model import Script
+from askrelay.sandbox.openai import OpenAI
+from askrelay.sandbox.server import until
+from askrelay.sandbox.yandex import Yandex
+from tests.world import become, discord_only, held, image, rating, slack_only, small_print
+
+
+@pytest.fixture(autouse=True)
+def chat_app(dify):
+    become(dify, "chat", file_upload=uploads("image"))
+    yield
+    assert dify.disordered == dify.titles_generated == 0
+
+
+async def opening(chat, words="one", user=None):
+    await (user or chat.ada).mention(words)
+    return await chat.answer()
+
+
+async def follow(chat, user, message, words, **how):
+    await user.reply(message, words, **how)
+    return await chat.answer()
+
+
+@pytest.mark.parametrize("mode", ["chat", "advanced-chat", "agent-chat", "agent"])
+async def test_a_thread_is_a_conversation_across_a_restart(bot, chat, dify, mode):
+    dify.default.mode = mode
+    await bot.start()
+    first = await opening(chat)
+    await bot.restart()
+    second = await follow(chat, chat.ada, first, "two")
+    assert (first.text, second.text, small_print(second)) == ("echo: one", "echo: two", "")
+    assert (dify.runs[1].query, dify.runs[1].history) == ("two", [("one", "echo: one")])
+    await chat.ben.react(second, chat.like)
+    await rating(dify, "like")
+    await opening(chat, "elsewhere")
+    assert len(dify.conversations) == 2
+
+
+async def test_each_person_converses_as_themselves_and_hears_the_others(bot, chat, dify):
+    await bot.start()
+    ada, ben = chat.person("Ada"), chat.person("Ben")
+    first = await opening(chat, "one", ada)
+    dify.say("B")
+    second = await follow(chat, ben, first, "two\nAda: I agree")
+    await follow(chat, ada, second, "three")
+    await follow(chat, ada, first, "four")
+    one, two, three, four = dify.runs
+    assert [run.user.rpartition(":")[2] for run in dify.runs] == [ada.id, ben.id, ada.id, ada.id]
+    assert one.conversation == three.conversation == four.conversation != two.conversation
+    assert two.query.split("\n")[1:] == [
+        "Ada: one", "ask (bot): echo: one", "[End of context]", "", "two", "Ada: I agree",
+    ]  # fmt: skip
+    assert three.query.split("\n")[1:-3] == ["Ben: two", "  Ada: I agree", "ask (bot): B"]
+    assert four.query == "four"
+
+
+async def test_what_people_say_among_themselves_goes_along_once(bot, chat, dify):
+    chat.stand_in.message_content = True
+    await bot.start("discord.threads = true")
+    first = await opening(chat)
+    ada, cy = chat.user("U1", channel=first.channel), chat.person("Cy", channel=first.channel)
+    await cy.reply(first, "I use Linux", mention=False)
+    await follow(chat, ada, first, "two")
+    await follow(chat, ada, first, "three")
+    assert "Cy: I use Linux\n[End of context]\n\ntwo" in dify.runs[1].query
+    assert "echo: one" not in dify.runs[1].query
+    assert (dify.runs[2].query, len(dify.conversations)) == ("three", 1)
+
+
+async def test_inputs_and_their_files_are_asked_for_once(bot, chat, dify):
+    dify.default.mode, dify.default.file_upload = "advanced-chat", {}
+    dify.default.form = [select("tone", options=["dry", "warm"]), text("name"), file("doc")]
+    await bot.start()
+    await chat.ada.mention("tone=dry one", [File("a.pdf", b"%PDF-1.4")])
+    await chat.ada.click(await chat.notice("Name is required"), "Fill in the form")
+    assert (await until(lambda: chat.ada.modal)).controls["Question"].value == "one"
+    await chat.ada.submit({"Name": "Ada"})
+    first = await chat.answer()
+    await follow(chat, chat.ada, first, "tone=warm two")
+    assert [(run.query, run.inputs["tone"], run.inputs["name"]) for run in dify.runs] == [
+        ("one", "dry", "Ada"),
+        ("two", "warm", "Ada"),
+    ]
+    assert (len(dify.uploads), len(dify.conversations)) == (1, 1)
+
+
+async def test_an_image_alone_is_a_question(bot, chat, dify):
+    await bot.start()
+    await chat.ada.dm("", [image()])
+    assert "⚠️" not in small_print(await chat.answer())
+    assert [file.name for file in dify.runs[0].files] == ["cat.png"]
+
+
+async def test_one_turn_runs_at_a_time_and_holds_no_place_meanwhile(bot, chat, dify):
+    await bot.start("limits.concurrent_answers = 2")
+    script = held("slow")
+    dify.model = lambda run: script if run.query == "one" else Script.of(run.query)
+    await chat.ada.dm("one")
+    await chat.unfinished("slow")
+    await chat.ada.dm("two")
+    await chat.next(lambda m: "before this one" in small_print(m))
+    await chat.ada.dm("three")
+    assert (await opening(chat, "other", chat.ben)).text == "other"
+    script.hold.set()
+    await until(lambda: len(dify.runs) == 4 and dify.runs[3].finished)
+    assert dify.runs[3].history == [("one", "slow"), ("two", "two")]
+
+
+@pytest.mark.parametrize("mode", ["chat", "advanced-chat"])
+async def test_a_lost_conversation_starts_again_and_says_so(bot, chat, dify, mode):
+    dify.default.mode = mode
+    await bot.start()
+    first = await opening(chat)
+    dify.conversations.clear()
+    second = await follow(chat, chat.ada, first, "two")
+    assert (second.text, "started again" in small_print(second)) == ("echo: two", True)
+    assert small_print(await follow(chat, chat.ada, second, "three")) == ""
+    assert dify.runs[-1].history == [("two", "echo: two")]
+
+
+async def test_new_and_idleness_start_a_dm_afresh(bot, chat, dify):
+    await bot.start("conversations.idle_minutes = 0.05")
+    for words in ("one", "new york", "New", "three", None, "four"):
+        if words is None:
+            await asyncio.sleep(3.1)
+            continue
+        await chat.ada.dm(words)
+        await (chat.notice("new conversation") if words == "New" else chat.answer())
+    assert [(run.query, len(run.history)) for run in dify.runs] == [
+        ("one", 0), ("new york", 1), ("three", 0), ("four", 0),
+    ]  # fmt: skip
+
+
+async def test_new_in_a_thread_drops_its_context_too(bot, chat, dify):
+    await bot.start()
+    first = await opening(chat)
+    await chat.ben.reply(first, "new")
+    await chat.notice("new conversation")
+    await follow(chat, chat.ben, first, "two")
+    # In Discord he replies to the answer itself, and so points at it.
+    pointed = ["askrelay (bot): echo: one"] if chat.name == "discord" else []
+    assert dify.runs[1].query.split("\n")[1:-3] == pointed
+    await follow(chat, chat.ada, first, "three")
+    assert dify.runs[2].conversation == dify.runs[0].conversation
+
+
+async def test_a_command_starts_a_conversation(bot, chat, dify):
+    await bot.start()
+    await chat.command(chat.ada, "one")
+    first = await chat.answer()
+    if chat.name == "slack":
+        assert "Follow up" not in first.buttons
+        await chat.ada.reply(first, "two")
+    else:
+        await chat.ada.click(first, "Follow up")
+        await chat.ada.submit({"Question": "two"})
+    await chat.answer()
+    await chat.command(chat.ada, "three")
+    await chat.answer()
+    assert [(run.query, len(run.history)) for run in dify.runs] == [
+        ("one", 0), ("two", 1), ("three", 0),
+    ]  # fmt: skip
+
+
+@discord_only
+async def test_a_reply_that_discord_blanks_gets_a_form_once(bot, chat, dify):
+    await bot.start()
+    await chat.command(chat.ada, "one")
+    first = await chat.answer()
+    await chat.ada.reply(first, "hidden", typed=False)
+    hint = await chat.notice("cannot see")
+    await chat.ada.reply(first, "hidden again", typed=False)
+    await chat.ada.click(hint, "Fill in the form")
+    await chat.ada.submit({"Question": "two"})
+    await chat.answer()
+    assert (len(chat.said), dify.runs[1].history) == (3, [("one", "echo: one")])
+
+
+async def test_private_turns_never_enter_a_shared_context(bot, chat, dify):
+    await bot.start()
+    dify.model = lambda run: Script.of(f"re {run.query.split()[-1]}")
+    await chat.command(chat.ada, "secret", private=True)
+    await chat.ada.click(await chat.answer(), "Follow up")
+    await until(lambda: chat.ada.modal)
+    await chat.ada.submit({"Question": "shareable"})
+    second = await chat.answer()
+    assert (second.only_for, dify.runs[1].history) == (chat.ada.id, [("secret", "re secret")])
+    await chat.ada.click(second, "Post")
+    posted = await chat.next(lambda m: "Try again" in m.buttons and not m.only_for)
+    await follow(chat, chat.ben, posted, "really?")
+    await follow(chat, chat.ada, posted, "yes")
+    assert "re shareable" in dify.runs[2].query
+    assert not [run for run in dify.runs[2:] if "secret" in f"{run.query}{run.history}"]
+
+
+async def test_a_follow_up_stays_with_the_threads_app(bot, chat, dify):
+    keys = {"PLAIN": dify.add(App(template="plain {{query}}")), "TALK": dify.key}
+    await bot.start('apps.plain.api_key_env = "PLAIN"\napps.talk.api_key_env = "TALK"', **keys)
+    first = await opening(chat, "talk one")
+    assert (await follow(chat, chat.ada, first, "plain two")).text == "echo: plain two"
+    await follow(chat, chat.ada, first, "three")
+    assert dify.runs[2].history == [("one", "echo: one")]
+
+
+async def test_a_bare_mention_runs_any_app_on_the_thread_or_message(bot, chat, dify):
+    chat.stand_in.message_content = True
+    await bot.start('apps.summary.api_key_env = "KEY"', KEY=dify.add(App()))
+    said = await chat.person("Cy").say("The boiler is off.")
+    await follow(chat, chat.ada, said, "summary")
+    await follow(chat, chat.ada, said, "summary only this")
+    whole = "Cy: The boiler is off." if chat.name == "slack" else "The boiler is off."
+    assert [run.inputs["query"] for run in dify.runs] == [whole, "only this"]
+
+
+@discord_only
+async def test_what_discord_hides_is_named(bot, chat, dify):
+    await bot.start()
+    said = await chat.ben.say("The boiler is off.")
+    await chat.ada.reply(said, "")
+    await chat.notice("may not read that message")
+    assert "may not read the message" in small_print(await follow(chat, chat.ada, said, "why?"))
+    thread = await chat.ben.start_thread(said)
+    await chat.user("U2", channel=thread).say("Until Friday.")
+    answer = await opening(chat, "when?", chat.user("U1", channel=thread))
+    assert "may not read 2 messages" in small_print(answer)
+
+
+async def test_a_bare_mention_of_an_app_with_no_inputs_runs_it(bot, chat, dify):
+    dify.default.mode, dify.default.form = "workflow", []
+    dify.say("Today's report")
+    await bot.start()
+    assert (await opening(chat, "")).text == "Today's report"
+
+
+@pytest.mark.parametrize(
+    ("setting", "query", "history"),
+    [
+        ("", "two", ""),
+        ("context = true", "Cy: one\nask (bot): A\n[End of context]\n\ntwo", ""),
+        ('presets.history = "{thread}"', "two", "Cy: one\nask (bot): A"),
+    ],
+)
+async def test_a_completion_app_gets_context_only_if_told(bot, chat, dify, setting, query, history):
+    form = [text("query"), text("history", required=False)]
+    dify.say("A")
+    await bot.start(f'[apps.ask]\napi_key_env = "KEY"\n{setting}', KEY=dify.add(App(form=form)))
+    cy = chat.person("Cy")
+    await follow(chat, cy, await opening(chat, "one", cy), "two")
+    assert dify.runs[0].inputs == {"query": "one", "history": ""}
+    assert dify.runs[1].inputs["query"].split("oldest first]\n")[-1] == query
+    assert dify.runs[1].inputs["history"] == history
+
+
+@slack_only
+@pytest.mark.parametrize("kind", [OpenAI, Yandex])
+async def test_models_converse_from_stored_turns(bot, chat, kind):
+    async with kind() as model:
+        named = (
+            f'backend = "openai"\nmodel = "{model.model_name}"'
+            if kind is OpenAI
+            else f'backend = "yandex"\nmodel_uri = "{model.model_uri}"'
+        )
+        rest = f'base_url = "{model.base_url}"\napi_key_env = "KEY"\ncontext = true'
+        model.say(Script(["<think>hm</think>", "A"]))
+        await bot.start(f"[apps.ask]\n{named}\n{rest}", KEY=model.key)
+        first = await opening(chat)
+        await bot.restart()
+        await follow(chat, chat.ada, first, "two")
+    sent = [(m["role"], m.get("text") or m["content"]) for m in model.runs[1].body["messages"]]
+    assert sent == [("user", "one"), ("assistant", "A"), ("user", "two")]
+
+
+@slack_only
+async def test_context_that_is_cut_or_unread_is_named_and_never_waited_for(bot, chat, dify):
+    await bot.start("conversations.context_characters = 200")
+    dify.say("A")
+    root = await chat.ben.say("start")
+    for number in range(20):
+        await chat.ben.reply(root, f"remark number {number}", mention=False)
+    cut = await follow(chat, chat.ada, root, "one")
+    assert "earliest part" in small_print(cut)
+    assert "number 19" in dify.runs[0].query
+    assert "number 5" not in dify.runs[0].query
+    chat.stand_in.history_limited = True
+    assert "only the start" in small_print(await follow(chat, chat.person("Cy"), root, "two"))
+    assert "could not read" in small_print(await follow(chat, chat.ada, root, "three"))
+    assert "Cy: two" in dify.runs[2].query
+
+
+async def test_with_follow_the_asker_needs_no_mention_until_people_talk(bot, chat, dify):
+    if chat.name == "slack":
+        chat.stand_in.subscribe("message.channels")
+    chat.stand_in.message_content = True
+    await bot.start("conversations.follow = true\ndiscord.threads = true")
+    first = await opening(chat)
+    ada, ben = (chat.user(id, channel=first.channel) for id in ("U1", "U2"))
+    if chat.name == "slack":
+        await ada.reply(first, "beep", mention=False, bot_id="B2")
+    else:
+        await chat.user("Other", channel=first.channel, bot=True).say("beep")
+    await follow(chat, ada, first, "two", mention=False)
+    for user, words in ((ben, "I know that one"), (ada, "do tell")):
+        await user.reply(first, words, mention=False)
+        await asyncio.sleep(0.3)
+    await follow(chat, ada, first, "three")
+    raw = {"raw": True} if chat.name == "slack" else {}
+    await ada.reply(first, f"<@{ben.id}> see?", mention=False, **raw)
+    await asyncio.sleep(0.3)
+    await follow(chat, ada, first, "four")
+    assert [run.query.split("\n")[-1] for run in dify.runs] == ["one", "two", "three", "four"]
+
+
+async def test_without_follow_nothing_unmentioned_is_answered(bot, chat, dify):
+    if chat.name == "slack":
+        chat.stand_in.subscribe("message.channels")
+    await bot.start()
+    first = await opening(chat)
+    await chat.ada.reply(first, "thanks", mention=False)
+    await follow(chat, chat.ada, first, "two")
+    assert len(dify.runs) == len(chat.said) == 2
+    assert chat.name == "slack" or not chat.stand_in.intents & 1 << 15
+
+
+@discord_only
+async def test_a_command_gets_a_thread_that_replies_continue(bot, chat, dify):
+    await bot.start("discord.threads = true")
+    chat.stand_in.fail("POST /channels/{channel_id}/messages/{message_id}/threads", "lose-reply")
+    await chat.command(chat.ada, "one")
+    first = await chat.answer()
+    assert (first.channel, "Follow up" in first.buttons) == (chat.said[0].id, False)
+    second = await follow(chat, chat.user("U1", channel=first.channel), first, "two")
+    assert (second.channel, dify.runs[1].query) == (first.channel, "two")
+    assert dify.runs[1].history == [("one", "echo: one")]
+
+
+@discord_only
+async def test_without_permission_for_a_thread_the_answer_is_a_reply(bot, chat):
+    chat.stand_in.deny(chat.channel(1), "create_public_threads")
+    await bot.start("discord.threads = true")
+    asked = await chat.ada.mention("one")
+    assert (await chat.answer()).parent == asked.message.id
+
+
+async def test_suggestions_are_buttons_once_the_operator_turns_them_on(bot, chat, dify):
+    dify.default.follow_ups = ["Why?", "And " + "then " * 30]
+    await bot.start()
+    await opening(chat)
+    assert not dify.called("suggested")
+    await bot.stop()
+    await bot.start("answers.suggest_follow_ups = true")
+    await chat.command(chat.ada, "one")
+    first = await chat.answer()
+    await until(lambda: "Why?" in first.buttons)
+    await chat.ada.click(first, list(first.buttons)[1])
+    assert (await chat.answer()).parent == first.id
+    assert dify.runs[-1].query == dify.default.follow_ups[1].strip()
+    assert dify.runs[-1].history == [("one", "echo: one")]
