@@ -5,6 +5,7 @@ import io
 import socket
 from contextlib import AsyncExitStack, suppress
 
+import looptime
 import pytest
 from PIL import Image
 
@@ -173,3 +174,16 @@ def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+def simulate(*work):
+    """Run these together, in virtual time."""
+
+    async def together():
+        return await asyncio.gather(*work)
+
+    def virtual_loop():
+        return looptime.patch_event_loop(asyncio.new_event_loop(), noop_cycles=0)
+
+    with asyncio.Runner(loop_factory=virtual_loop) as runner:
+        return runner.run(together())

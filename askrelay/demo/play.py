@@ -1,4 +1,4 @@
-"""The demo's script: a question with an image on each platform, then a second person's vote."""
+"""The demo's script: a question with an image on each platform, a vote, and a follow-up."""
 
 import asyncio
 import io
@@ -42,7 +42,11 @@ Sign-ups **more than doubled** over the quarter, and most of that came in March.
 
 Find out what changed in March before you plan around it.
 """
-INTRO = "The bot is real. Slack, Discord and Dify are local stand-ins, and the answer is a script."
+FOLLOW_UP = "And what about February?"
+SECOND_ANSWER = "February was up **25%** on January: steady, but no sign of March yet."
+INTRO = (
+    "The bot is real. Slack, Discord and Dify are local stand-ins, and the answers are a script."
+)
 LIVE_INTRO = "The bot and your app are real, and so is the rating. Slack and Discord are stand-ins."
 
 
@@ -50,7 +54,8 @@ async def play(live: Config | None, picture: Path | None) -> None:
     os.environ["no_proxy"] = f"127.0.0.1,{os.getenv('no_proxy') or os.getenv('NO_PROXY', '')}"
     feedback: list[str] = []
     async with Slack() as slack, Discord() as discord, Dify() as dify:
-        dify.say(Script.of(ANSWER, pace=0.06, wait=0.3))
+        dify.default.mode = "chat"
+        dify.model = lambda run: Script.of(SECOND_ANSWER if run.history else ANSWER, 0.06, wait=0.3)
 
         def draw() -> Group:
             chats = {"Slack": slack.messages, "Discord": discord.messages}
@@ -92,26 +97,34 @@ async def _act(service: Service, slack: Slack, discord: Discord, feedback: list[
     takes_images = any("image" in slot.kinds for slot in app.profile.slots)
     text = _question(app, takes_images)
     files = [_chart()] if takes_images else []
+
+    async def answered(count: int) -> None:
+        try:
+            await until(lambda: _last_from_bot(slack.messages), 10)
+            await until(lambda: len(answers) == count, 180)
+        except TimeoutError:
+            raise RelayError(f"{app.name} did not answer. `askrelay ask` can say more.") from None
+        if any(answer.state is not State.DONE for answer in answers):
+            raise RelayError(f"{app.name} did not finish its answer. The message above says why.")
+        await asyncio.sleep(0.7)
+
     await slack.user("U1", name="Ada").mention(text, files)
     await discord.user("Ada").mention(text, files)
-    try:
-        await until(lambda: _last_from_bot(slack.messages), 10)
-        await until(lambda: len(answers) == 2, 180)
-    except TimeoutError:
-        raise RelayError(f"{app.name} did not answer. `askrelay ask` can say more.") from None
-    if any(answer.state is not State.DONE for answer in answers):
-        raise RelayError(f"{app.name} did not finish its answer. The message above says why.")
-    await asyncio.sleep(0.7)
+    await answered(2)
     in_slack, in_discord = _last_from_bot(slack.messages), _last_from_bot(discord.messages)
     assert in_slack and in_discord
     await slack.user("U2", name="Ben").react(in_slack, "+1")
     await discord.user("Ben").react(in_discord, "👍")
     feedback += await _ratings(app, answers)
+    if app.converses:
+        await slack.user("U1", name="Ada").reply(in_slack, FOLLOW_UP)
+        await discord.user("Ada").reply(in_discord, FOLLOW_UP)
+        await answered(4)
 
 
 async def _ratings(app: App, answers: Sequence[Answer]) -> list[str]:
     """As Dify itself lists them."""
-    if not (isinstance(app.backend, DifyBackend) and app.backend.mode == "completion"):
+    if not (isinstance(app.backend, DifyBackend) and app.backend.mode != "workflow"):
         return [f"{app.name} takes no feedback, so Ben's votes are only stored."]
     users = {answer.message: answer.user for answer in answers}
     for _ in range(20):

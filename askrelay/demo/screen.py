@@ -32,9 +32,8 @@ def screen(intro: str, chats: Mapping[str, Sequence[Message]], feedback: Sequenc
 def _conversation(messages: Sequence[Message]) -> Iterator[RenderableType]:
     for message in messages:
         if not message.from_bot:
-            yield Text.assemble(
-                ("Ada  ", "bold green"), re.sub(r"<@\w+>", "@askrelay", message.text)
-            )
+            name = "\nAda, in reply  " if message.parent else "Ada  "
+            yield Text.assemble((name, "bold green"), re.sub(r"<@\w+>", "@askrelay", message.text))
             yield from (Text(f"[{file.name}]", "dim") for file in message.files)
             continue
         yield Text.assemble(

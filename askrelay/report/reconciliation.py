@@ -12,6 +12,7 @@ from adapters.dify.client import DifyClient
 from adapters.http import new_client
 from askrelay.backends import build_app
 from askrelay.config.config import Config
+from bot.capacity import SPARE
 from bot.errors import BackendError, ConfigError
 from storage.reports import Reports
 
@@ -40,8 +41,14 @@ async def reconcile(config: Config, reports: Reports) -> list[Reconciliation]:
         for name, spec in config.apps.items()
         if spec.backend == "dify" and reports.app in (None, name)
     ]
+    few = asyncio.Semaphore(SPARE)  # Many at once can jam a server that is writing answers.
+
+    async def compare(name: str) -> Reconciliation:
+        async with few:
+            return await _compare(name, config, http, reports)
+
     async with new_client() as http:
-        return await asyncio.gather(*(_compare(name, config, http, reports) for name in names))
+        return await asyncio.gather(*map(compare, names))
 
 
 async def _compare(

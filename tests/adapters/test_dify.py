@@ -227,8 +227,7 @@ async def test_the_type_of_app_follows_from_its_key(old):
 
         assert [await mode("completion"), await mode("workflow")] == ["completion", "workflow"]
         for name in ("chat", "advanced-chat", "agent-chat"):
-            with pytest.raises(errors.WrongAppType):
-                await mode(name)
+            assert await mode(name) == ("chat" if old else name)
         assert not dify.runs
 
 
@@ -240,3 +239,20 @@ async def test_the_feedback_list_is_paged():
             await backend.rate(started.message, "u", Rating.LIKE, "")
         assert {f.message_id async for f in backend.client.feedbacks()} == set(dify.feedback)
         assert len(dify.called("feedbacks")) == 2
+
+
+@pytest.mark.parametrize("blocking", [False, True])
+@pytest.mark.parametrize("old", [False, True])
+@pytest.mark.parametrize("mode", ["chat", "advanced-chat", "agent-chat", "agent"])
+async def test_every_type_of_chat_app_answers_once_and_goes_on(mode, old, blocking):
+    async with Dify(old=old) as dify, new_client() as http:
+        client = DifyClient(http, dify.base_url, dify.add(App(mode=mode)))
+        backend, conversation = DifyBackend(client, blocking=blocking), ""
+        await backend.describe()
+        for query in ("one", "two"):
+            request = Request("u", {}, query, conversation=conversation)
+            events = [event async for event in backend.generate(request)]
+            [started] = [event for event in events if isinstance(event, Started)]
+            conversation = started.conversation
+            assert text_of(events) == f"echo: {query}"
+        assert dify.runs[1].history == [("one", "echo: one")]

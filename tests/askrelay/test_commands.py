@@ -3,6 +3,7 @@
 import asyncio
 import json
 import os
+import shutil
 import signal
 import sys
 from pathlib import Path
@@ -13,7 +14,7 @@ import pytest
 from askrelay.config.environment import VARIABLES, read_dotenv
 from askrelay.sandbox.dify import App, Dify, number, paragraph
 from askrelay.sandbox.discord import Discord
-from askrelay.sandbox.model import Script
+from askrelay.sandbox.model import Made, Script
 from askrelay.sandbox.server import until
 from askrelay.sandbox.slack import Slack
 from tests.world import SlackChat, held, image, small_print
@@ -89,9 +90,38 @@ async def test_a_bad_credential_ends_run_with_its_name_and_source(shell, variabl
     assert variable in result.err and where in result.err and "wrong" not in result.err
 
 
-async def test_the_key_of_a_chat_app_is_explained(shell):
-    result = await shell.run("run", DIFY_API_KEY=shell.dify.add(App(mode="agent-chat")))
-    assert (result.status, "belongs to a Dify agent app" in result.err) == (2, True)
+async def test_ask_goes_on_with_a_conversation_and_forget_deletes_it(shell):
+    shell.env["DIFY_API_KEY"] = shell.dify.add(App(mode="advanced-chat"))
+    shell.dify.say(Script(["A ", Made(image()), " here."]))
+    first = await shell.run("ask", "one")
+    assert ("/files/" in first.out, "replaced" in first.out) == (False, False)
+    saved = Path(first.err.split("Saved ")[1].split()[0])
+    assert saved.read_bytes() == image().content
+    shutil.rmtree(saved.parent)
+    assert (await shell.run("ask", "two", *first.err.split()[-2:])).status == 0
+    assert [query for query, _ in shell.dify.runs[1].history] == ["one"]
+
+    assert "a Dify chatflow app" in (await shell.run("doctor")).out
+    shell.dify.fail("delete_conversation", 500)
+    failed = await shell.run("forget", "terminal:local:operator")
+    assert (failed.status, "forget terminal:local:operator`" in failed.err) == (1, True)
+    assert "Deleted 1 conversation" in (await shell.run("forget", "terminal:local:operator")).out
+    assert not shell.dify.conversations
+
+
+async def test_the_manifests_and_doctor_follow_the_settings(shell):
+    (shell.folder / "askrelay.toml").write_text(
+        "conversations.follow = true\ndiscord.threads = true"
+    )
+    shell.discord.deny(shell.discord.guilds[0], "create_public_threads")
+    slack, discord, doctor = await asyncio.gather(
+        shell.run("manifest", "slack"), shell.run("manifest", "discord"), shell.run("doctor")
+    )
+    assert "message.channels" in slack.out
+    assert "Message Content on" in discord.out and "permissions=309237763136" in discord.out
+    failures = [line for line in doctor.out.splitlines() if line.startswith("FAIL")]
+    needs = ["Message Content", "Create Public Threads"]
+    assert all(need in line for need, line in zip(needs, failures, strict=True))
 
 
 async def test_ask_streams_in_the_terminal(shell):
@@ -170,6 +200,7 @@ async def test_the_demo_shows_the_feedback_and_says_what_is_real(shell, flags):
     result = await shell.run("demo", "--svg", "demo.svg", *flags)
     assert (result.status, result.err) == (0, "")
     assert all(part in result.out for part in ("stand-ins", "as slack:T1:U1", "as discord:"))
+    assert flags or "February was up" in result.out
     assert len(shell.dify.feedback) == len(shell.dify.uploads) == (2 if flags else 0)
     [picture] = shell.folder.iterdir()
     assert "slack:T1:U1" in picture.read_text(encoding="utf-8")

@@ -1,7 +1,11 @@
+import sqlite3
+from contextlib import closing
+
 import pytest
 
 from askrelay.sandbox.model import Script
 from askrelay.sandbox.server import until
+from tests.storage.test_formats import write_as
 from tests.world import held, image, rating, small_print
 
 
@@ -87,3 +91,29 @@ async def test_usage_is_off_by_default(bot, chat):
     await bot.start()
     await chat.ada.mention("hi")
     assert small_print(await chat.answer()) == ""
+
+
+async def test_buttons_from_before_the_migration_work_after_it(bot, chat, dify):
+    """Only format 1's own columns and keys are kept, and its buttons' IDs are as they were."""
+    await bot.start()
+    await chat.ada.mention("hi")
+    answer = await chat.answer()
+    await bot.stop()
+    today = (bot.folder / "askrelay.db").rename(bot.folder / "today.db")
+    await write_as("0001", (), str(bot.folder / "askrelay.db"))
+    with closing(sqlite3.connect(bot.folder / "askrelay.db")) as store, store:
+        store.execute("ATTACH ? AS today", [str(today)])
+        for table in ("answers", "pages"):
+            names = ", ".join(row[1] for row in store.execute(f"PRAGMA main.table_info({table})"))
+            store.execute(f"INSERT INTO main.{table} SELECT {names} FROM today.{table}")
+        newer = ["$.message", "$.replied", "$.thread", "$.follow_up", "$.on_thread", "$.place.root"]
+        store.execute("UPDATE main.answers SET question = json_remove(question,?,?,?,?,?,?)", newer)
+        [(id,)] = store.execute("SELECT id FROM main.answers")
+    assert list(answer.buttons.values()) == [f"retry:{id}", f"comment:{id}"]
+    await bot.start()
+    await chat.ben.react(answer, chat.like)
+    await rating(dify, "like")
+    await chat.ben.click(answer, "Try again")
+    assert (await chat.answer()).text == "echo: hi"
+    await chat.ada.reply(answer, "more")
+    assert (await chat.answer()).text == "echo: more"

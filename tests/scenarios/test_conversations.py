@@ -2,6 +2,8 @@ import asyncio
 
 import pytest
 
+from askrelay.config.config import Config
+from askrelay.forgetting import forget
 from askrelay.sandbox.chat import File
 from askrelay.sandbox.dify import App, file, select, text, uploads
 from askrelay.sandbox.model import Script
@@ -362,3 +364,15 @@ async def test_suggestions_are_buttons_once_the_operator_turns_them_on(bot, chat
     assert (await chat.answer()).parent == first.id
     assert dify.runs[-1].query == dify.default.follow_ups[1].strip()
     assert dify.runs[-1].history == [("one", "echo: one")]
+
+
+@slack_only
+async def test_forget_erases_a_persons_turns_here_and_at_dify(bot, chat, dify):
+    await bot.start(ASKRELAY_PSEUDONYM_KEY="0123456789abcdef")
+    dify.say("A")
+    first = await opening(chat, "my secret")
+    await follow(chat, chat.ben, first, "two")
+    await bot.stop()
+    assert await forget(Config.load(bot.env, bot.folder), chat.ada.id)
+    assert list(dify.conversations) == [dify.runs[1].conversation]
+    assert b"my secret" not in (bot.folder / "askrelay.db").read_bytes()

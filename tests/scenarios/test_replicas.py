@@ -4,10 +4,11 @@ import asyncio
 
 import pytest
 
+from askrelay.sandbox.model import Pause, Script
 from askrelay.sandbox.server import until
 from bot.answering.runner import REPAIR_SECONDS
 from bot.errors import StoreError
-from tests.world import Bot, discord_only, held, rating, slack_only, small_print
+from tests.world import Bot, become, discord_only, held, rating, slack_only, small_print
 
 
 @pytest.fixture
@@ -100,3 +101,20 @@ async def test_a_replica_that_loses_its_lock_stops_serving(bot, peer, postgres, 
     )
     with pytest.raises(StoreError, match="PostgreSQL is lost"):
         await asyncio.wait_for(bot.service.until(asyncio.Event()), 15)
+
+
+@slack_only
+async def test_turns_and_decisions_take_their_order_across_replicas(bot, peer, chat, dify):
+    become(dify, "advanced-chat")
+    dify.model = lambda run: Script([Pause("Sure?", {})] if run.query == "last" else ["A"], 0.3)
+    await asyncio.gather(bot.start(), peer.start())
+    await asyncio.gather(*(chat.ada.dm(words) for words in ("one", "two", "three")))
+    for _ in range(3):
+        await chat.answer()
+    assert ([len(run.history) for run in dify.runs], dify.disordered) == ([0, 1, 2], 0)
+    await chat.ada.dm("last")
+    paused = await chat.next(lambda m: "Approve" in m.buttons)
+    await asyncio.gather(chat.ada.click(paused, "Approve"), chat.ada.click(paused, "Reject"))
+    await chat.notice("answered already")
+    await until(lambda: "Try again" in paused.buttons)
+    assert len(dify.called("submit_form")) == 1

@@ -57,6 +57,7 @@ async def test_a_store_moves_to_postgres_whole_and_only_into_an_empty_one(sqlite
     )
     answer = await stored(answers)
     await answers.keep_draft("d", answer.question)
+    await answers.start_afresh("t", "U1")
     await votes.mark(answer.id, Mark("U2", "m", "+1", Rating.LIKE, 1.5))
     await votes.comment(answer.id, "U2", "héllo 😀")
     bot = {"client_id": "c", "app_id": "a", "bot_token": "t"}

@@ -6,6 +6,7 @@ from alembic import command
 from alembic.config import Config
 
 import storage
+from bot.answer import Turn
 from bot.policy import Limits
 from bot.questions import Attachment, Person, Place, Question
 from storage.answers import Answers
@@ -65,3 +66,41 @@ async def test_format_1_opens_whole(location):
     asked = Question("slack:C1:1", asker, place, "ask", "hi", {"n": 1}, (file,), True, True)
     assert (answer.question, answer.text, str(answer.usage.cost)) == (asked, "preview", "0.0015")
     assert ([mark.voter for mark in ballot.marks], ballot.comments) == (["U2"], ["Good"])
+
+
+FORMAT_2 = (
+    """INSERT INTO answers (
+        id, app, workspace, channel, asker, backend_user, asked_at, state, error, tokens, cost,
+        currency, posting, closed, owner, task, message, link, pages, notes, address, text, seconds,
+        thread, expires_at, question, details
+    ) VALUES (
+        'a2', 'ask', 'slack:T1', 'C1', 'U1', 'slack:T1:U1', 5.0, 'paused', '', 0, 0, '', false,
+        true, 7, 't', 'm', '', '["C1/2.0"]', '[]', '{}', 'Sure?', 1.0, 'C1/1.0', 9.0,
+        '{"event": "e", "app": "ask", "text": "hi", "thread": "C1/1.0", "follow_up": true,
+          "message": "C1/1.5", "on_thread": false,
+          "asker": {"platform": "slack", "workspace": "T1", "id": "U1"},
+          "place": {"channel": "C1", "root": "C1/1.0"},
+          "replied": {"message": "C1/1.0", "author": "Ben", "text": "x", "at": 1.0, "files": [],
+                      "hidden": false}}',
+        '{"ended_at": 6.0, "suggestions": ["Why?"], "posted": ["a.png"],
+          "outputs": [{"url": "/files/a", "name": "a.png"}],
+          "turn": {"private": false, "conversation": "c", "began": 5.5, "heard": 1.0},
+          "pause": {"token": "k", "run": "r", "text": "Sure?", "expires_at": 9.0,
+                    "fields": [{"name": "n", "label": "N", "kind": "paragraph"}],
+                    "choices": [{"id": "y", "label": "Yes"}]}}'
+    )""",
+    "INSERT INTO fresh_starts VALUES ('C1/1.0', 'U1', 2.0)",
+)
+
+
+async def test_format_2_opens_whole(location):
+    await write_as("0002", FORMAT_2, location)
+    async with Database.open(location) as database:
+        answers = Answers(database, 1, Limits())
+        thread, [expired] = await answers.thread("C1/1.0", "U1"), await answers.expired()
+        assert [await answers.reopen(expired), await answers.reopen(expired)] == [True, False]
+    [answer] = thread.turns
+    assert (thread.fresh_at, answer.turn) == (2.0, Turn(False, "c", 5.5, 1.0))
+    assert (answer.pause.choices[0].label, answer.pause.fields[0].name) == ("Yes", "n")
+    assert (answer.outputs[0].name, answer.suggestions) == (*answer.posted, ["Why?"])
+    assert (answer.question.replied.author, answer.question.place.root) == ("Ben", "C1/1.0")

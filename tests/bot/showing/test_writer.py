@@ -4,7 +4,6 @@ import asyncio
 from collections import defaultdict
 from itertools import pairwise
 
-import looptime
 import pytest
 
 from bot.answer import Answer, State
@@ -15,6 +14,7 @@ from bot.markdown.dialect import Dialect
 from bot.questions import Person, Place, Question
 from bot.showing.layout import Layout
 from bot.showing.writer import Writer
+from tests.world import simulate
 
 EVERYONE = Rate("global", 50, 1)
 
@@ -96,17 +96,6 @@ async def write(budget, surface, seconds, start=0.0):
     ended = now()
     surface.closed, surface.answer = await writing, answer
     return now() - ended
-
-
-def simulate(*answers):
-    async def together():
-        return await asyncio.gather(*answers)
-
-    def virtual_loop():
-        return looptime.patch_event_loop(asyncio.new_event_loop(), noop_cycles=0)
-
-    with asyncio.Runner(loop_factory=virtual_loop) as runner:
-        return runner.run(together())
 
 
 def gaps(surface):
