@@ -31,6 +31,7 @@ ERRORS = {
     "workflow_file_other_user workflow_file_wrong_type workflow_json_schema_mismatch",
     errors.Unreachable: "chat_disconnected chatflow_disconnected",
     errors.Busy: "workflow_cap_1_idle",
+    errors.NotFound: "output_file_unsigned",
     None: "workflow_human_submit_again",
 }
 BY_STATUS = {400: errors.BadRequest, 403: errors.NotFound, 404: errors.NotFound}
