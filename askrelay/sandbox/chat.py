@@ -42,6 +42,8 @@ class Message:
     previews: bool = False
     versions: list[Version] = field(default_factory=list)
     deleted: bool = False
+    # Slack's top-level `text`, which notifications and screen readers use in place of the blocks.
+    fallback: str = ""
 
 
 @dataclass

@@ -2,7 +2,7 @@
 
 import io
 import mimetypes
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from urllib.parse import quote
 
 from aiohttp import web
@@ -13,6 +13,15 @@ from askrelay.sandbox.server import Call
 from askrelay.sandbox.slack.host import Host
 from askrelay.sandbox.slack.wire import Json, Refusal
 
+# By shape: the type that the content is served as, and what the API says about the file.
+MADE_IN_SLACK = {
+    "canvas": (
+        "text/html",
+        {"mode": "quip", "filetype": "quip", "mimetype": "application/vnd.slack-docs"},
+    ),
+    "voice": ("audio/mp4", {"subtype": "slack_audio"}),
+}
+
 
 @dataclass
 class Stored:
@@ -21,6 +30,8 @@ class Stored:
     external: bool = False
     # One of the bot's uploads, not yet completed.
     pending: bool = False
+    # Fields that only some files have, such as a voice clip's `subtype`.
+    extra: Json = field(default_factory=dict)
 
 
 class Files:
@@ -40,7 +51,9 @@ class Files:
     def share(self, file: File, workspace: str) -> Json:
         """A person's file as events show it."""
         shape = self._slack.file_shape
-        id = self.keep(Stored(file, workspace, external=shape == "external"))
+        mime, extra = MADE_IN_SLACK.get(shape, (file.mime, {}))
+        served = replace(file, mime=mime)
+        id = self.keep(Stored(served, workspace, external=shape == "external", extra=extra))
         if shape == "connect":
             return {"id": id, "mode": "file_access", "file_access": "check_file_info"}
         return self.json(id)
@@ -70,6 +83,7 @@ class Files:
             "mode": "hosted",
             "url_private": f"{base}/view/{name}",
             "url_private_download": f"{base}/download/{name}",
+            **stored.extra,
         }
 
     async def _download(self, request: web.Request) -> web.StreamResponse:

@@ -19,7 +19,7 @@ class Host(StandIn):
         self.deadline = 3.0
         # Set to a loopback URL to get signed requests there in place of Socket Mode.
         self.request_url: str | None = None
-        self.file_shape: Literal["hosted", "connect", "external"] = "hosted"
+        self.file_shape: Literal["hosted", "connect", "external", "canvas", "voice"] = "hosted"
         # The limit on reading messages that binds distributed apps outside the Marketplace.
         self.history_limited = False
         self.state = State()

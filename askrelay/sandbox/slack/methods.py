@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from askrelay.sandbox.chat import File
-from askrelay.sandbox.slack import blocks, text
+from askrelay.sandbox.slack import blocks, directory, text
 from askrelay.sandbox.slack.files import Stored
 from askrelay.sandbox.slack.hub import Hub
 from askrelay.sandbox.slack.paging import page
@@ -215,6 +215,13 @@ def open_conversation(request: Request) -> Json:
     return {"channel": {"id": request.state.direct_channel(request.install, user).id}}
 
 
+@method("conversations.info", None, 50)
+def conversation_info(request: Request) -> Json:
+    channel = request.state.find_channel(request.install, request.args.get("channel"))
+    request.slack.require_scope(f"{channel.family}:read")
+    return {"channel": directory.channel_json(channel)}
+
+
 @method("conversations.history", None, 50)
 def history(request: Request) -> Json:
     channel = _readable(request)
@@ -254,25 +261,12 @@ def user_info(request: Request) -> Json:
     state, id = request.state, str(request.args.get("user"))
     reach = state.reach(request.install)
     if id == BOT_USER:
-        state.person(reach[0], id).name = "askrelay"
+        state.person(reach[0], id)
     person = next((state.people[w, id] for w in reach if (w, id) in state.people), None)
     if not person:
         raise Refusal("user_not_found")
-    home = state.workspaces.get(person.team)
-    grid = home and home.enterprise
-    user = {
-        "id": id,
-        "team_id": person.team,
-        "name": person.name,
-        "real_name": person.name,
-        "is_bot": id == BOT_USER,
-        "profile": {"display_name": person.name, "real_name": person.name, "team": person.team},
-        **present(
-            locale=flag(request.args.get("include_locale")) and person.locale,
-            enterprise_user=grid and {"id": id, "enterprise_id": grid, "teams": [person.team]},
-        ),
-    }
-    return {"user": user}
+    with_locale = flag(request.args.get("include_locale"))
+    return {"user": directory.person_json(state, person, with_locale=with_locale)}
 
 
 @method("files.info", "files:read", 100)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from askrelay.sandbox.chat import File, Message, Version
 from askrelay.sandbox.slack import blocks, text
-from askrelay.sandbox.slack.wire import APP_ID, BOT_ID, Json, flag, present, require
+from askrelay.sandbox.slack.wire import APP_ID, BOT_ID, Json, flag, overridden, present, require
 
 
 @dataclass(frozen=True)
@@ -47,8 +47,6 @@ class Stream:
 @dataclass
 class Post(Message):
     workspace: str = ""
-    # The `text` field of the wire, which is only a fallback when there are blocks.
-    fallback: str = ""
     blocks: list[Json] = field(default_factory=list)
     metadata: Json | None = None
     shared: list[Json] = field(default_factory=list)
@@ -56,12 +54,21 @@ class Post(Message):
     unfurls: bool = False
     stream: Stream | None = None
     parent_author: str | None = None
-    # Fields that only some messages have, such as another app's `bot_id`.
+    # Fields that only some messages have, such as another app's `bot_id`. None removes one.
     extra: Json = field(default_factory=dict)
 
     @property
     def streaming(self) -> bool:
         return self.stream is not None and time.monotonic() - self.stream.started < 300
+
+    @property
+    def reply_count(self) -> int:
+        return sum(not reply.deleted for reply in self.replies)
+
+    @property
+    def thread_ts(self) -> str | None:
+        """A thread's parent names itself, once it has replies."""
+        return self.parent or (self.id if self.reply_count else None)
 
     def show(self, content: Content) -> None:
         """Make this the newest version."""
@@ -108,8 +115,7 @@ class Post(Message):
         metadata = self.metadata
         if metadata and not all_metadata:
             metadata = {"event_type": metadata["event_type"]}
-        replies = sum(not reply.deleted for reply in self.replies)
-        return {
+        fields = {
             "type": "message",
             "ts": self.id,
             "user": self.author,
@@ -119,9 +125,9 @@ class Post(Message):
                 bot_id=self.from_bot and BOT_ID,
                 app_id=self.from_bot and APP_ID,
                 blocks=with_blocks and blocks.expanded(self.blocks),
-                thread_ts=self.parent or (replies and self.id),
+                thread_ts=self.thread_ts,
                 parent_user_id=self.parent_author,
-                reply_count=replies,
+                reply_count=self.reply_count,
                 metadata=metadata,
                 files=self.shared,
                 reactions=[
@@ -129,8 +135,8 @@ class Post(Message):
                     for name, users in self.reactions.items()
                 ],
             ),
-            **self.extra,
         }
+        return overridden(fields, self.extra)
 
     def event(self) -> Json:
         return {**self.json(), "channel": self.channel, "event_ts": self.id}

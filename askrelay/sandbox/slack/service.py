@@ -29,6 +29,7 @@ SCOPES = (
     "groups:history",
     "mpim:history",
     "channels:join",
+    "channels:read",
     "files:read",
     "files:write",
     "reactions:read",
@@ -87,17 +88,20 @@ class Slack(Hub):
         name: str | None = None,
         locale: str = "en-US",
         team: str | None = None,
+        bot: bool = False,
     ) -> User:
         """A person in a channel. Asking for them again keeps what the defaults do not say."""
         person = self.state.person(workspace, id)
         person.name, person.team = name or person.name, team or person.team
         person.locale = person.locale if locale == "en-US" else locale
+        person.bot |= bot
         return User(self, person, self.state.channel(workspace, channel))
 
     def channel(
         self,
         id: str,
         *,
+        name: str | None = None,
         member: bool = False,
         private: bool = False,
         archived: bool = False,
@@ -107,6 +111,7 @@ class Slack(Hub):
         """Declare or change a channel. One that is never declared is public and has the bot."""
         channel = self.state.channel(workspace, id)
         channel.member, channel.archived, channel.group_dm = member, archived, group_dm
+        channel.name = name or channel.name
         channel.private = private or group_dm or channel.direct
 
     def delete(self, message: Message) -> None:

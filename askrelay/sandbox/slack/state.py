@@ -36,6 +36,12 @@ class Person:
     team: str
     locale: str = "en-US"
     view: View | None = None
+    bot: bool = False
+
+    @property
+    def handle(self) -> str:
+        """The deprecated name that commands and interactions carry. People see `name`."""
+        return self.name if self.id == BOT_USER else self.id.lower()
 
 
 @dataclass
@@ -48,6 +54,10 @@ class Channel:
     group_dm: bool = False
     # Without thread replies and ephemeral messages, as in conversations.history.
     posts: list[Post] = field(default_factory=list)
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        self.name = self.name or self.id.lower()
 
     @property
     def direct(self) -> bool:
@@ -127,7 +137,9 @@ class State:
         return [w.id for w in self.workspaces.values() if w.enterprise == home.enterprise]
 
     def person(self, workspace: str, id: str) -> Person:
-        return self.people.setdefault((workspace, id), Person(id, id.lower(), workspace))
+        ours = id == BOT_USER
+        newcomer = Person(id, "askrelay" if ours else f"Person {id}", workspace, bot=ours)
+        return self.people.setdefault((workspace, id), newcomer)
 
     def channel(self, workspace: str, id: str) -> Channel:
         """A channel as people reach it, made on first use."""

@@ -1,31 +1,22 @@
 """A person using Slack. What the client would not let them do raises ValueError."""
 
-import asyncio
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from askrelay.sandbox.chat import Delivery, File, Message, Modal, Version
+from askrelay.sandbox.chat import Delivery, Message, Modal
 from askrelay.sandbox.server import Call
 from askrelay.sandbox.slack import blocks
 from askrelay.sandbox.slack.courier import Envelope
-from askrelay.sandbox.slack.hub import Hub
-from askrelay.sandbox.slack.posts import Content, Post
 from askrelay.sandbox.slack.responses import Responder
-from askrelay.sandbox.slack.state import Channel, Person, Trigger
+from askrelay.sandbox.slack.state import Channel, Trigger
 from askrelay.sandbox.slack.text import escape
 from askrelay.sandbox.slack.views import Value, View
-from askrelay.sandbox.slack.wire import APP_ID, BOT_USER, Json, Refusal, present
-
-# Event fields that belong to the message, and so are still there when it is read back.
-KEPT_FIELDS = ("bot_id", "app_id", "bot_profile", "username", "subtype", "attachments")
+from askrelay.sandbox.slack.wire import APP_ID, Json, Refusal, present
+from askrelay.sandbox.slack.writer import Writer
 
 
-class User:
-    def __init__(self, slack: Hub, person: Person, channel: Channel) -> None:
-        self._slack, self._state, self._person = slack, slack.state, person
-        self.id, self.channel, self.workspace = person.id, channel.id, channel.workspace
-
+class User(Writer):
     @property
     def modal(self) -> Modal | None:
         return self._person.view.modal if self._person.view else None
@@ -42,7 +33,7 @@ class User:
             "channel_id": channel.id,
             "channel_name": _name(channel),
             "user_id": self.id,
-            "user_name": self._person.name,
+            "user_name": self._person.handle,
             "command": name,
             "text": text if raw else escape(text),
             "is_enterprise_install": str(org_wide).lower(),
@@ -58,66 +49,6 @@ class User:
                 self._slack.responses.respond(responder, body)
 
         return await self._deliver("slash_commands", payload, on_ack)
-
-    async def say(self, text: str, files: Sequence[File] = (), **event_overrides: Any) -> Message:
-        channel = self._channel(self.channel)
-        post = self._post(channel, text, files)
-        await self._spread(channel, post, event_overrides, addressed=False)
-        return post
-
-    async def reply(
-        self,
-        message: Message,
-        text: str,
-        files: Sequence[File] = (),
-        mention: bool = True,
-        *,
-        raw: bool = False,
-        **event_overrides: Any,
-    ) -> Delivery:
-        """Write in the thread that `message` is in or starts. A DM takes no mention."""
-        target = self._visible(message, ephemeral=False)
-        channel = self._channel(target.channel, target.workspace)
-        if channel.direct and channel.id != f"D{self.id}":
-            raise ValueError(f"{channel.id} is not {self.id}'s DM with the bot.")
-        typed = raw and f"<@{BOT_USER}" in text
-        lead = f"<@{BOT_USER}> " if mention and not (typed or channel.direct) else ""
-        if not (lead or text.strip() or files):
-            raise ValueError("The message is empty.")
-        post = self._post(channel, text, files, lead=lead, thread=target, raw=raw)
-        addressed = mention or typed or channel.direct
-        return await self._spread(channel, post, event_overrides, addressed=addressed)
-
-    async def mention(
-        self,
-        text: str,
-        files: Sequence[File] = (),
-        *,
-        thread: Message | str | None = None,
-        raw: bool = False,
-        **event_overrides: Any,
-    ) -> Delivery:
-        """Write to the bot in a channel. The mention leads, unless raw text holds one already."""
-        channel = self._channel(self.channel)
-        if channel.direct:
-            raise ValueError("A mention in a DM sends no app_mention. Use dm().")
-        lead = "" if raw and f"<@{BOT_USER}" in text else f"<@{BOT_USER}> "
-        post = self._post(channel, text, files, lead=lead, thread=thread, raw=raw)
-        return await self._spread(channel, post, event_overrides, addressed=True)
-
-    async def dm(
-        self,
-        text: str,
-        files: Sequence[File] = (),
-        *,
-        thread: Message | str | None = None,
-        raw: bool = False,
-        **event_overrides: Any,
-    ) -> Delivery:
-        channel = self._channel(f"D{self.id}")
-        channel.member = True
-        post = self._post(channel, text, files, thread=thread, raw=raw)
-        return await self._spread(channel, post, event_overrides, addressed=True)
 
     async def react(self, message: Message, emoji: str) -> Delivery:
         return await self._react(message, emoji, add=True)
@@ -141,7 +72,7 @@ class User:
             "message_ts": post.id,
             "channel_id": channel.id,
             "is_ephemeral": post.only_for is not None,
-            **present(thread_ts=post.parent),
+            **present(thread_ts=post.thread_ts),
         }
         payload = self._interaction(
             "block_actions",
@@ -210,31 +141,6 @@ class User:
         channel = self._channel(post.channel, post.workspace)
         return await self._notify(channel, "reactions:read", event)
 
-    async def _spread(
-        self, channel: Channel, post: Post, overrides: Json, *, addressed: bool
-    ) -> Delivery:
-        """Send a message's events. Where a mention makes two, return that of the app_mention."""
-        event = self._event(post)
-        post.extra = {key: overrides[key] for key in KEPT_FIELDS if key in overrides}
-        sends = []
-        if addressed and not channel.direct:
-            mention = event | {"type": "app_mention"} | overrides
-            sends.append(self._notify(channel, "app_mentions:read", mention, post))
-        if (addressed and channel.direct) or self._slack.overhears(channel):
-            message = event | post.message_fields(channel.kind) | overrides
-            sends.append(self._notify(channel, f"{channel.family}:history", message, post))
-        return (await asyncio.gather(*sends))[0] if sends else Delivery(time.monotonic(), post)
-
-    async def _notify(
-        self, channel: Channel, scope: str, event: Json, post: Post | None = None
-    ) -> Delivery:
-        """The bot hears only of channels it is in, and only with the scope."""
-        delivery = Delivery(time.monotonic())
-        if channel.member and scope in self._slack.scopes:
-            delivery = await self._slack.send_event(event, channel.workspace)
-        delivery.message = post
-        return delivery
-
     async def _deliver(
         self, kind: str, payload: Json, on_ack: Callable[[Json], None] = lambda _: None
     ) -> Delivery:
@@ -248,34 +154,9 @@ class User:
         envelope = Envelope(time.monotonic(), kind=kind, payload=payload)
         return await self._slack.courier.deliver(envelope, checked)
 
-    def _post(
-        self,
-        channel: Channel,
-        text: str,
-        files: Sequence[File] = (),
-        *,
-        lead: str = "",
-        thread: Message | str | None = None,
-        raw: bool = False,
-    ) -> Post:
-        shared = [self._slack.files.share(file, channel.workspace) for file in files]
-        sent = (lead + (text if raw else escape(text))).strip()
-        content = Content(sent, [], files=files, shared=shared)
-        ts = thread.id if isinstance(thread, Message) else thread
-        post = self._state.add(channel, content, author=self.id, thread=ts)
-        # People see what they typed, not its entities.
-        post.text = (lead + text).strip()
-        post.versions = [Version(post.versions[0].at, post.text)]
-        return post
-
-    def _event(self, post: Post) -> Json:
-        team = self._person.team
-        outsider = {"user_team": team, "source_team": team} if team != self.workspace else {}
-        return post.event() | {"team": team} | outsider
-
     def _interaction(self, kind: str, **fields: Any) -> Json:
         grid, org_wide = self._slack.installed(self.workspace)
-        name, team = self._person.name, self._person.team
+        name, team = self._person.handle, self._person.team
         return {
             "type": kind,
             "api_app_id": APP_ID,
@@ -292,20 +173,10 @@ class User:
         self._state.triggers[id] = Trigger(self._person, self.workspace, expires)
         return id
 
-    def _channel(self, id: str, workspace: str | None = None) -> Channel:
-        return self._state.channel(workspace or self.workspace, id)
-
     def _view(self) -> View:
         if not self._person.view:
             raise ValueError(f"{self.id} has no modal open.")
         return self._person.view
-
-    def _visible(self, message: Message, *, ephemeral: bool = True) -> Post:
-        if message.deleted or message.only_for not in (None, self.id):
-            raise ValueError(f"{self.id} cannot see that message.")
-        if message.only_for and not ephemeral:
-            raise ValueError("An ephemeral message takes no reactions, replies or shortcuts.")
-        return self._state.posts[message.id]
 
     def _insiders_only(self) -> None:
         if self._person.team != self.workspace:
@@ -315,4 +186,4 @@ class User:
 def _name(channel: Channel) -> str:
     if channel.direct:
         return "directmessage"
-    return "privategroup" if channel.private else channel.id.lower()
+    return "privategroup" if channel.private else channel.name

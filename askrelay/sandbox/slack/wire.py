@@ -27,6 +27,11 @@ def flag(value: object, default: bool = False) -> bool:
     return default if value is None else value in (True, "1", "true")
 
 
+def overridden(fields: Json, overrides: Json) -> Json:
+    """An override of None removes its field."""
+    return {name: value for name, value in (fields | overrides).items() if value is not None}
+
+
 def present(**fields: Any) -> Json:
     """Slack leaves out the fields that have no value."""
     return {name: value for name, value in fields.items() if value}
