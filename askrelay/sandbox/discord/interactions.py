@@ -47,6 +47,8 @@ class Interactions:
     def __init__(self, world: World) -> None:
         self.world = world
         self.token_lifetime = 900.0
+        # By user, for those who have chosen one.
+        self.locales: dict[str, str] = {}
         self.by_token: dict[str, Interaction] = {}
         # By user and channel: the modal on screen, and the interaction that it answered.
         self.modals: dict[tuple[str, str], tuple[Json, Interaction]] = {}

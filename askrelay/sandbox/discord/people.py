@@ -21,9 +21,12 @@ from askrelay.sandbox.discord.interactions import (
     Interaction,
     Interactions,
 )
-from askrelay.sandbox.discord.posts import Post
+from askrelay.sandbox.discord.posts import HAS_SNAPSHOT, VOICE, Post
 from askrelay.sandbox.discord.rules import BUTTON, MESSAGE_MENU, SLASH, Json
 from askrelay.sandbox.discord.world import FILE_LIMIT
+
+# Any of these makes a message that needs neither text nor files.
+RICH_FIELDS = ("embeds", "components", "sticker_items", "poll", "message_snapshots")
 
 
 @dataclass
@@ -40,12 +43,14 @@ class User:
         account: Json,
         channel: Channel,
         roles: Sequence[str],
-        locale: str,
+        locale: str | None,
     ) -> None:
         self.id: str = account["id"]
         self.channel = channel.id
         self._interactions, self._world = interactions, interactions.world
-        self._account, self._roles, self._locale = account, list(roles), locale
+        self._account, self._roles = account, list(roles)
+        if locale:
+            interactions.locales[self.id] = locale
 
     @property
     def modal(self) -> Modal | None:
@@ -103,9 +108,33 @@ class User:
         insist(name.strip() and len(name) <= 100, "a thread's name is 1 to 100 characters")
         return self._world.start_thread(post, self._account, self._member(post.channel), name).id
 
-    async def dm(self, text: str, files: Sequence[File] = ()) -> Delivery:
-        post, event = self._write(self._world.dm(self._account), text, files, None, {})
+    async def dm(
+        self, text: str, files: Sequence[File] = (), **event_overrides: object
+    ) -> Delivery:
+        post, event = self._write(self._world.dm(self._account), text, files, None, event_overrides)
         return Dispatch(time.monotonic(), post.seen, event=event)
+
+    async def forward(self, message: Message) -> Delivery:
+        """Send a message on to the person's DM with the bot."""
+        source = self._visible(message)
+        insist(source.channel.recipient in (None, self._account), "that is someone else's DM")
+        insist(not message.only_for, "an ephemeral message cannot be forwarded")
+        insist("poll" not in source.extra, "a poll cannot be forwarded")
+        return await self.dm("", **source.forwarded(self._world.accounts))
+
+    async def edit(self, message: Message, text: str, mention: bool = True) -> Delivery:
+        """Replace the text. A DM takes no mention."""
+        post = self._visible(message)
+        insist(message.author == self.id, "that is someone else's message")
+        insist(not post.channel.archived, "the thread is archived")
+        fixed = post.extra.get("flags", 0) & (VOICE | HAS_SNAPSHOT) or "poll" in post.extra
+        insist(not fixed, "a voice message, a forward or a poll cannot be edited")
+        text = self._addressed(text) if mention and post.channel.guild else text
+        insist(text.strip() or post.attachments, "the message is empty")
+        insist(len(text) <= 4000, "over 4,000 characters")
+        pinged = bool(post.reply_to and post.reply_to.seen.author in post.mentions["users"])
+        event = self._world.reword(post, text, _any_mention(ping=pinged))
+        return Dispatch(time.monotonic(), message, event=event)
 
     async def react(self, message: Message, emoji: str) -> Delivery:
         post = self._reactable(message)
@@ -204,15 +233,17 @@ class User:
         overrides: Json,
         ping: bool = True,
     ) -> tuple[Post, Event]:
-        insist(text.strip() or files, "the message is empty")
+        insist(
+            text.strip() or files or any(map(overrides.get, RICH_FIELDS)), "the message is empty"
+        )
         insist(len(text) <= 4000 and len(files) <= 10, "over 4,000 characters or ten files")
         insist(not channel.locked, "the thread is locked")
         post = self._world.draft(channel, self._account, self._member(channel))
-        post.content, post.extra = text, overrides
+        post.content, post.extra = text, dict(overrides)
+        post.embeds = post.extra.pop("embeds", [])
         post.reply_to = self._visible(reply_to) if reply_to else None
         post.attachments = [(self._attach(channel, file), file) for file in files]
-        allowed = {"parse": ["users", "roles", "everyone"], "replied_user": ping}
-        return post, self._world.publish(post, allowed)
+        return post, self._world.publish(post, _any_mention(ping=ping))
 
     def _command(self, kind: int, name: str, channel: Channel) -> tuple[Json, Json]:
         """A synced command, and the start of the data that invokes it."""
@@ -235,7 +266,7 @@ class User:
             "version": 1,
             "channel": channel.payload(),
             "channel_id": channel.id,
-            "locale": self._locale,
+            "locale": self._interactions.locales.get(self.id, "en-US"),
             "app_permissions": str(channel.permissions),
             "context": 0 if channel.guild else 1,
             "authorizing_integration_owners": {"0": channel.guild_id or "0"},
@@ -261,3 +292,7 @@ class User:
             async with asyncio.timeout(DEADLINE):
                 await interaction.acked.wait()
         return Dispatch(interaction.sent_at, acked_at=interaction.acked_at, event=event)
+
+
+def _any_mention(*, ping: bool) -> Json:
+    return {"parse": ["users", "roles", "everyone"], "replied_user": ping}

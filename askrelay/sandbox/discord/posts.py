@@ -9,8 +9,22 @@ from askrelay.sandbox.discord.channels import Channel, now
 from askrelay.sandbox.discord.rules import BUTTON, Json
 
 SUPPRESS_EMBEDS, EPHEMERAL, LOADING, SILENT = 1 << 2, 1 << 6, 1 << 7, 1 << 12
-HAS_THREAD = 1 << 5
+HAS_THREAD, VOICE, HAS_SNAPSHOT = 1 << 5, 1 << 13, 1 << 14
 REPLY, THREAD_STARTER = 19, 21
+# What a forward keeps of a message. The author is not among it.
+SNAPSHOT_FIELDS = (
+    "type",
+    "content",
+    "embeds",
+    "attachments",
+    "components",
+    "sticker_items",
+    "mentions",
+    "mention_roles",
+    "timestamp",
+    "edited_timestamp",
+    "flags",
+)
 MENTION = re.compile(r"<@([!&]?)(\d+)>|@(everyone|here)")
 CODE = re.compile(r"```.*?```|`[^`]+`", re.DOTALL)
 BARE_URL = re.compile(r"(?<!<)https?://\S")
@@ -101,6 +115,21 @@ class Post:
         named = f"<@{bot}>" in self.content or f"<@!{bot}>" in self.content
         return named or bot in self.mentions["users"]
 
+    def reference(self, kind: int) -> Json:
+        """How a reply (0) or a forward (1) points at it."""
+        guild = {"guild_id": self.channel.guild_id} if self.channel.guild else {}
+        return {"type": kind, "message_id": self.seen.id, "channel_id": self.channel.id} | guild
+
+    def forwarded(self, accounts: dict[str, Json]) -> Json:
+        """The fields of a message that forwards it. Snapshots do not nest."""
+        whole = self.payload(accounts, readable=True)
+        snapshot = {"message": {name: whole[name] for name in SNAPSHOT_FIELDS if name in whole}}
+        return {
+            "flags": HAS_SNAPSHOT,
+            "message_reference": self.reference(1),
+            "message_snapshots": whole.get("message_snapshots", [snapshot]),
+        }
+
     def payload(self, accounts: dict[str, Json], readable: bool) -> Json:
         payload = {
             "id": self.seen.id,
@@ -120,11 +149,14 @@ class Post:
             "pinned": False,
             "tts": False,
         }
-        if parent := self.reply_to:
-            reference = {"type": 0, "message_id": parent.seen.id, "channel_id": parent.channel.id}
-            guild = {"guild_id": self.channel.guild_id} if self.channel.guild else {}
-            payload["message_reference"] = reference | guild
+        if self.reply_to:
+            payload["message_reference"] = self.reply_to.reference(0)
         if self.thread:
             payload |= {"thread": self.thread.payload(), "flags": self.flags | HAS_THREAD}
-        blanks = {"content": "", "attachments": [], "embeds": [], "components": []}
-        return payload | self.extra | ({} if readable else blanks)
+        payload |= self.extra
+        return payload if readable else _blanked(payload)
+
+
+def _blanked(payload: Json) -> Json:
+    kept = {name: value for name, value in payload.items() if name not in ("poll", "sticker_items")}
+    return kept | {"content": "", "attachments": [], "embeds": [], "components": []}

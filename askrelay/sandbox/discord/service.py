@@ -13,6 +13,7 @@ from askrelay.sandbox.discord.channels import PERMISSIONS, Channel, account, rol
 from askrelay.sandbox.discord.gateway import GUILDS, Event
 from askrelay.sandbox.discord.interactions import Interactions
 from askrelay.sandbox.discord.people import Dispatch, User
+from askrelay.sandbox.discord.posts import SUPPRESS_EMBEDS
 from askrelay.sandbox.discord.routes import BotRoutes, Request, Route
 from askrelay.sandbox.discord.rules import Json, Refusal, require
 from askrelay.sandbox.discord.world import World
@@ -145,7 +146,7 @@ class Discord(StandIn):
         channel: str | None = None,
         guild: int = 0,
         roles: Sequence[str] = (),
-        locale: str = "en-US",
+        locale: str | None = None,
         bot: bool = False,
     ) -> User:
         world, person = self._world, account(name, bot)
@@ -196,6 +197,13 @@ class Discord(StandIn):
 
     def delete(self, message: Message) -> None:
         self._world.delete(self._world.posts[message.id])
+
+    async def unfurl(self, message: Message, embed: Json) -> Delivery:
+        """Add a link's preview. It is no edit, so `edited_timestamp` stays as it was."""
+        post = self._world.posts[message.id]
+        if message.deleted or post.flags & SUPPRESS_EMBEDS:
+            raise ValueError("A message that is deleted or suppresses embeds gets no preview")
+        return Dispatch(time.monotonic(), message, event=self._world.unfurl(post, embed))
 
     async def drop_sockets(self) -> None:
         await self._world.gateway.drop()

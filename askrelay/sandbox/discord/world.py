@@ -159,6 +159,16 @@ class World:
         self._emit_whole("MESSAGE_UPDATE", post)
         return self.payload(post)
 
+    def reword(self, post: Post, content: str, allowed: Json) -> Event:
+        """A person's edit of their own message."""
+        post.content, post.edited = content, now()
+        post.show(allowed, by_webhook=False)
+        return self._emit_whole("MESSAGE_UPDATE", post)
+
+    def unfurl(self, post: Post, embed: Json) -> Event:
+        post.embeds = [*post.embeds, embed]
+        return self._emit_whole("MESSAGE_UPDATE", post)
+
     def delete(self, post: Post) -> None:
         post.seen.deleted = True
         if not post.flags & EPHEMERAL:
