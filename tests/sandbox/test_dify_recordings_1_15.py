@@ -31,7 +31,6 @@ pytestmark = pytest.mark.reference
 # Routes that the stand-in does not serve, because the bot does not call them.
 LEFT_OUT = {
     "annotation management": r"/v1/apps/annotation",
-    "speech to text": r"/v1/audio-to-text",
     "conversation variables": r"/v1/conversations/.*/variables",
     "renaming": r"/v1/conversations/.*/name",
     "file preview": r"/v1/files/.*/preview",
@@ -53,9 +52,10 @@ IMAGES = {name: rule for name, rule in uploads().items() if name != "image"}
 SCHEMA = {"properties": {"a": {"type": "number"}}, "required": ["a"], "type": "object"}
 CONFIG = {"label": "Cfg", "variable": "cfg", "required": False, "json_schema": SCHEMA}
 GREETING = {"opening_statement": "Hello {{name}}", "suggested_questions": ["Start"]}
+SPEECH = {"tts": True, "transcript": "hello"}
 APPS = {
     "agent": {"mode": "agent-chat"},
-    "chat": {"mode": "chat", "tts": True, "file_upload": uploads(), **NAMED, **GREETING},
+    "chat": {"mode": "chat", **SPEECH, "file_upload": uploads(), **NAMED, **GREETING},
     "chatflow": {"file_upload": IMAGES, **FLOW, **NAMED, **GREETING},
     "chatflowheld": {"streams": False, **FLOW, **NAMED},
     "wffiles": {
@@ -145,7 +145,7 @@ EXACT |= {"rendered_content", "action_id", "button_style", "variable", "position
 # Fields whose keys are the app author's or a tool's: only whether they are null or empty counts.
 FREE = {"outputs", "process_data", "tool_labels", "execution_metadata"}
 # Settings that the stand-in's apps do not have, or have only as the console saves them.
-UNSET = {"speech_to_text", "retriever_resource", "autoPlay"}
+UNSET = {"retriever_resource", "autoPlay"}
 
 
 def shape(value, key=None):
@@ -269,6 +269,9 @@ class Replay:
         arguments = {"json": body}
         if path.endswith("/upload"):
             arguments = {"data": body["data"], "files": {"file": ("a.png", b"x", "image/png")}}
+        elif path.endswith("/audio-to-text"):
+            filename, _, mime = body["files"]["file"]
+            arguments = {"data": body["data"], "files": {"file": (filename, b"x", mime)}}
         headers = self.headers(recording.app)
         return self.client.build_request(recording.method, path, headers=headers, **arguments)
 

@@ -60,6 +60,7 @@ def prepare(dify: State, visit: Visit) -> Report:
     values = inputs.check(app, body["inputs"])
     beside, by_input = _attachments(dify, visit, values)
     attached = beside + [attachment for group in by_input.values() for attachment in group]
+    files.check_reachable(attached, dify.unreachable)
     if latest_flow:
         files.check_types(attached)
     prompt = inputs.render(app, values, unset="" if latest_flow else "None")

@@ -118,6 +118,8 @@ class App:
     follow_ups: Sequence[str] | None = None
     # If set, every run is turned down with this reason, as for a bad input.
     rejects: str = ""
+    # What it hears in any recording. None switches speech to text off.
+    transcript: str | None = None
 
     @property
     def variables(self) -> list[tuple[str, Json]]:
@@ -155,7 +157,7 @@ class App:
             "opening_statement": self.opening_statement,
             "suggested_questions": list(self.suggested_questions),
             "suggested_questions_after_answer": {"enabled": self.follow_ups is not None},
-            "speech_to_text": {"enabled": False},
+            "speech_to_text": {"enabled": self.transcript is not None},
             "text_to_speech": speech,
             "retriever_resource": {"enabled": self.mode != "workflow"},
             "annotation_reply": {"enabled": False},

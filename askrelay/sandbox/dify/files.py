@@ -124,6 +124,13 @@ def check_types(attached: list[Attachment]) -> None:
             raise invalid("Detected file type does not match the specified type.")
 
 
+def check_reachable(attached: list[Attachment], unreachable: set[str]) -> None:
+    """Dify asks each URL for its headers before the run, and gives up after three retries."""
+    for attachment in attached:
+        if isinstance(attachment.source, str) and attachment.source in unreachable:
+            raise invalid(f"Reached maximum retries (3) for URL {attachment.source}")
+
+
 async def read_form(request: web.Request) -> tuple[Json, list[File]]:
     """A multipart body's fields (for a file, its name), and the files sent as `file`."""
     fields: Json = {}

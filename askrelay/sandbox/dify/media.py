@@ -7,7 +7,11 @@ from askrelay.sandbox.dify import files, signing
 from askrelay.sandbox.dify.errors import invalid, missing
 from askrelay.sandbox.dify.state import State
 from askrelay.sandbox.dify.visits import NOBODY, Visit, reply
-from askrelay.sandbox.model import Stream
+from askrelay.sandbox.model import Refusal, Stream
+
+# Made from extensions, so the standard `audio/mpeg` and `audio/mp4` are not among them.
+SPEECH_TYPES = [f"audio/{extension}" for extension in files.EXTENSIONS["audio"]]
+SPEECH_LIMIT = 30 * 2**20
 
 
 async def upload(dify: State, visit: Visit) -> web.Response:
@@ -26,6 +30,18 @@ def download(dify: State, request: web.Request) -> web.Response:
     if not (file := dify.downloads.get(wanted)):
         raise missing("file is not found")
     return web.Response(body=file.content, headers={"Content-Type": file.mime})
+
+
+async def transcribe(_: State, visit: Visit) -> web.Response:
+    if visit.app.transcript is None:
+        raise invalid("Speech to text is not enabled")
+    if not visit.files:
+        raise Refusal(400, "no_audio_uploaded", "Please upload your audio.")
+    if visit.files[0].mime not in SPEECH_TYPES:
+        raise Refusal(415, "unsupported_audio_type", "Audio type not allowed.")
+    if len(visit.files[0].content) > SPEECH_LIMIT:
+        raise Refusal(413, "audio_too_large", "Audio size larger than 30 mb")
+    return reply({"text": visit.app.transcript})
 
 
 async def speak(dify: State, visit: Visit) -> web.StreamResponse:

@@ -51,6 +51,7 @@ ROUTES: dict[str, tuple[str, str, Handler]] = {
     "feedback": ("POST", "messages/{id}/feedbacks", ratings.rate),
     "feedbacks": ("GET", "app/feedbacks", ratings.listing),
     "upload": ("POST", "files/upload", media.upload),
+    "transcribe": ("POST", "audio-to-text", media.transcribe),
     "speech": ("POST", "text-to-audio", media.speak),
     "info": ("GET", "info", _info),
     "parameters": ("GET", "parameters", _parameters),
@@ -115,7 +116,7 @@ class Dify(State):
         async def handler(request: web.Request) -> web.StreamResponse:
             body: Json
             parts: list[File] = []
-            if name == "upload":
+            if name in ("upload", "transcribe"):
                 body, parts = await files.read_form(request)
             else:
                 body = dict(request.query) if method == "GET" else await read_json(request)

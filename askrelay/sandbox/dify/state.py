@@ -60,6 +60,8 @@ class State(Limited):
         # Dify's FILES_URL and FILES_ACCESS_TIMEOUT.
         self.files_url = ""
         self.file_seconds: float = 300
+        # URLs that Dify fails to fetch when a run is given them as files.
+        self.unreachable: set[str] = set()
 
         self.uploads: list[Upload] = []
         self.feedback: dict[str, Feedback] = {}
