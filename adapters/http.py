@@ -1,5 +1,6 @@
 """The HTTP that adapters share: one long-lived client, and reads that cannot grow without bound."""
 
+import io
 import json
 from collections.abc import AsyncGenerator, AsyncIterator
 from contextlib import aclosing, asynccontextmanager
@@ -142,9 +143,9 @@ async def read_file(response: httpx.Response, name: str, limit: int) -> bytes:
     """A person's attachment, given up on as soon as it is known to be too large."""
     if not response.is_success:
         raise Refusal(f"{name} could not be downloaded. Attach it again.")
-    content = bytearray()
+    content = io.BytesIO()  # It hands its bytes over without a copy.
     async for chunk in response.aiter_bytes():
-        content += chunk
-        if len(content) > limit:
+        content.write(chunk)
+        if content.tell() > limit:
             raise Refusal(f"{name} is over the limit of {megabytes(limit)}. Send a smaller file.")
-    return bytes(content)
+    return content.getvalue()

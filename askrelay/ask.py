@@ -1,10 +1,13 @@
 """`askrelay ask`: one answer in the terminal, by the same road as in chat."""
 
 import asyncio
+import locale
 import mimetypes
+import os
 import re
 import sys
 from collections.abc import Coroutine, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from tempfile import mkdtemp
@@ -22,8 +25,9 @@ from bot.answering.generation import Generation
 from bot.answering.preparation import Preparation, check
 from bot.apps import App
 from bot.asking.inline import split_inputs
-from bot.backend import Decision, File, Pause
+from bot.backend import Decision, Pause
 from bot.errors import ConfigError, MissingInputs, Refusal
+from bot.files.spool import Spooled
 from bot.forms import fold
 from bot.markdown.reasoning import hide_reasoning
 from bot.questions import Attachment, Person, Place, Question
@@ -59,7 +63,8 @@ async def ask(
             Attachment(f.name, str(f), f.stat().st_size, mimetypes.guess_type(f)[0] or "")
             for f in files
         )
-        question = Question("", _ASKER, Place("", direct=True), app.name, text, values, attachments)
+        asker = replace(_ASKER, locale=_locale())
+        question = Question("", asker, Place("", direct=True), app.name, text, values, attachments)
         try:
             check(app, question, config.settings.limits)
         except MissingInputs as missing:
@@ -114,6 +119,13 @@ async def _follow(answer: Answer, work: Coroutine[Any, Any, None], printed: str)
     return printed
 
 
+def _locale() -> str:
+    """As a chat platform would name it: zh-CN for zh_CN.UTF-8."""
+    named = (os.environ.get(name) for name in ("LC_ALL", "LC_MESSAGES", "LANG"))
+    found = next(filter(None, named), None) or locale.getlocale()[0] or ""
+    return "" if found.startswith(("C", "POSIX")) else re.split("[.@]", found)[0].replace("_", "-")
+
+
 def _decision(pause: Pause) -> Decision | None:
     if not sys.stdin.isatty():
         return None
@@ -125,10 +137,10 @@ def _decision(pause: Pause) -> Decision | None:
     return Decision(_ASKER.key, choices[fold(typed)].id, inputs)
 
 
-def _keep(file: File) -> str:
+def _keep(file: Spooled) -> str:
     """In a folder of its own, so that an app's name for a file can replace nobody's."""
     path = Path(mkdtemp(prefix="askrelay-")) / file.name.lstrip(".")
-    path.write_bytes(file.content)
+    path.write_bytes(file.content.read())
     return f"Saved {path}"
 
 

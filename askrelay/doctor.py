@@ -19,7 +19,7 @@ from adapters.discord.login import logged_in
 from adapters.http import new_client
 from adapters.slack.api import web_client
 from adapters.slack.credentials import check_app_token, check_bot_token
-from adapters.slack.manifest import FOLLOW_EVENTS, SCOPES
+from adapters.slack.manifest import FOLLOW_EVENTS, OPTIONAL_SCOPES, SCOPES
 from askrelay.backends import build_app, meet
 from askrelay.config.config import Config
 from askrelay.config.schema import DifyApp
@@ -142,7 +142,7 @@ async def _slack(config: Config) -> AsyncIterator[Finding]:
                 for scope in one.missing_scopes:
                     fix = "Add it under OAuth & Permissions, and reinstall the app."
                     lack = f"SLACK_BOT_TOKEN lacks {scope}, which it needs to {SCOPES[scope]}."
-                    yield Finding("FAIL", f"{lack} {fix}")
+                    yield Finding("note" if scope in OPTIONAL_SCOPES else "FAIL", f"{lack} {fix}")
         else:
             yield Finding("note", "Only an install can check SLACK_CLIENT_SECRET.")
         if config.settings.conversations.follow:

@@ -12,6 +12,8 @@ DAY = 86_400
 
 def barrier(rules: tuple[Access, ...], person: Person, place: Place) -> str | None:
     """Why this person may not use the app here, as the end of a sentence. All rules must agree."""
+    if person.bot and not lists_bot(rules, person):
+        return "is not open to bots"
     opinions = [rule.outsiders for rule in rules if rule.outsiders is not None]
     if person.outsider and not (opinions and all(opinions)):
         return "is not open to people from other organisations"
@@ -43,6 +45,10 @@ def _shut_out(names: set[str], allowed: tuple[str, ...], denied: tuple[str, ...]
 
 def _names(person: Person) -> set[str]:
     return {person.id, person.key, *person.roles}
+
+
+def lists_bot(rules: tuple[Access, ...], bot: Person) -> bool:
+    return any(_names(bot).intersection(rule.allow_bots) for rule in rules)
 
 
 def moderates(rules: tuple[Access, ...], person: Person) -> bool:

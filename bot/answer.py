@@ -7,7 +7,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from bot.backend import File, Output, Pause, Usage
+from bot.backend import Output, Pause, Usage
+from bot.files.spool import Spooled
 from bot.questions import Question
 from bot.text import clean
 
@@ -73,10 +74,12 @@ class Answer:
 
     def __post_init__(self) -> None:
         self.status = self.step = ""
-        self.files: list[File] = []
+        self.files: list[Spooled] = []
         # Why the app turned the inputs down, if the asker has yet to be told in private.
         self.rejection = ""
         self._waited = 0.0
+        # The messages of its files. A reply to one follows the answer up.
+        self.file_messages: list[str] = []
         self.length = 0
         self.replacements = 0
         self.changed, self.over = asyncio.Event(), asyncio.Event()
@@ -93,10 +96,10 @@ class Answer:
         return bool(self.length or self.outputs)
 
     @property
-    def revision(self) -> tuple[int, ...]:
+    def revision(self) -> tuple[object, ...]:
         """Changes with all that can still change after the end."""
         added = len(self.notes), len(self.files), len(self.suggestions)
-        return self.replacements, self.length, *added
+        return self.replacements, self.length, self.question.asker.name, *added
 
     @property
     def last_page(self) -> str | None:

@@ -9,7 +9,7 @@ from collections.abc import AsyncGenerator, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from enum import StrEnum
-from typing import Literal, Protocol, runtime_checkable
+from typing import IO, Literal, Protocol, runtime_checkable
 from urllib.parse import unquote
 from zlib import crc32
 
@@ -61,6 +61,7 @@ class Profile:
     remembers: bool = False
     takes_history: bool = False
     suggests: bool = False
+    transcribes: bool = False
 
     @property
     def needs_input(self) -> bool:
@@ -238,6 +239,11 @@ class Speaks(Protocol):
 
 
 @runtime_checkable
+class Transcribes(Protocol):
+    async def transcribe(self, sound: File, user: str) -> str: ...
+
+
+@runtime_checkable
 class Suggests(Protocol):
     async def suggest(self, message: str, user: str) -> Sequence[str]:
         """Questions that might follow this answer."""
@@ -248,7 +254,7 @@ class MakesFiles(Protocol):
     def links_in(self, text: str) -> Sequence[tuple[int, int]]:
         """Where each URL of one of the app's own files starts and ends."""
 
-    async def fetch(self, url: str, limit: int) -> bytes:
+    async def fetch(self, url: str, limit: int, into: IO[bytes]) -> None:
         """Raises for any URL that is not one of the app's own files."""
 
 

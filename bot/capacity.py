@@ -21,8 +21,7 @@ T = TypeVar("T")
 
 SMALL = 10  # The requests that Dify serves at a time, as it is shipped.
 SPARE = 2  # Left for stops, ratings and forms.
-HEAD_START = 0.02  # For the requests that were just sent, so that the probe does not overtake them.
-SLOW = 2.0
+HEAD_START = 0.02
 PROBE_SECONDS = 120.0
 LONGEST_REST = 3600.0
 
@@ -33,10 +32,10 @@ class Capacity:
     def __init__(self, probe: Callable[[], Awaitable[None]]) -> None:
         self.limit = SMALL - SPARE
         self._probe = probe
-        self._open = self._fewest = 0
-        # The most answers beside which a probe got through, and the number to approach slowly.
-        self._proven, self._suspect = 0, SMALL
-        self._rest = 0.0
+        self._open: set[object] = set()
+        # The number of answers that is approached in small steps.
+        self._suspect = SMALL
+        self._fastest, self._rest = math.inf, 0.0
         self._silent_at = -math.inf
         self._errands = asyncio.Semaphore(SPARE)
         self._news, self._not_probing = asyncio.Event(), asyncio.Event()
@@ -44,13 +43,12 @@ class Capacity:
 
     @contextmanager
     def generating(self) -> Iterator[None]:
-        self._open += 1
+        self._open.add(answer := object())
         self._news.set()
         try:
             yield
         finally:
-            self._open -= 1
-            self._fewest = min(self._fewest, self._open)
+            self._open.remove(answer)
 
     def want_more(self) -> None:
         self._news.set()
@@ -62,33 +60,41 @@ class Capacity:
             # One that timed out while this waited speaks for both, or many would take minutes.
             while self._silent_at < asked:
                 await self._not_probing.wait()
+                began = now()
                 try:
-                    async with asyncio.timeout(seconds):
-                        return await call()
+                    result = await asyncio.wait_for(call(), seconds)
                 except TimeoutError:
                     if self._not_probing.is_set():
                         self._silent_at = now()
+                else:
+                    self._fastest = min(self._fastest, now() - began)
+                    return result
         raise TimeoutError
 
     async def explore(self, wanted: Callable[[], bool], raised: Callable[[], None]) -> None:
         """For ever, look for more room while questions wait for it."""
         while True:
             await self._news.wait()
-            await asyncio.sleep(HEAD_START)
+            await asyncio.sleep(0.005)  # Questions that were called together start together.
             self._news.clear()
-            if wanted() and self._above(self._open) > self.limit:
+            if wanted() and self._above(len(self._open)) > self.limit:
                 rest = await self._try()
                 raised()
                 await asyncio.sleep(rest)
                 self._news.set()
 
     def _above(self, answers: int) -> int:
-        return answers + (SPARE if answers < self._suspect else answers // 2)
+        if answers >= self._suspect:
+            return answers + answers // 2
+        return min(answers + max(SPARE, answers // 10), self._suspect)
 
     async def _try(self) -> float:
         """Move the limit by one probe. Returns how long to rest before the next."""
-        began, answers = now(), self._open
-        self._fewest = answers
+        ahead = set(self._open)
+        # The probe must not overtake them. That matters most where the server may be full.
+        crucial = len(ahead) >= self._suspect >= self.limit
+        await asyncio.sleep(min(0.3 + 3 * self._fastest, 2.0) if crucial else HEAD_START)
+        began, ahead = now(), ahead & self._open
         self._not_probing.clear()
         try:
             async with asyncio.timeout(PROBE_SECONDS):
@@ -96,21 +102,21 @@ class Capacity:
         except BackendError:
             return 1.0
         except TimeoutError:
-            return self._retreat(answers, PROBE_SECONDS)
+            return self._retreat(len(ahead), len(ahead) // 2, PROBE_SECONDS)
         finally:
             self._not_probing.set()
+        # Requests are taken in order, so the server had all of these beside the probe.
+        held, waited = len(ahead & self._open), now() - began
         # If no answer had to end first, a slow reply is only a slow server.
-        if now() - began > SLOW and self._fewest < answers:
-            return self._retreat(answers, now() - began)
-        self._proven = max(self._proven, self._fewest)
-        self.limit = max(self.limit, self._above(self._fewest))
+        if held < len(ahead) and waited > 0.25 + 4 * self._fastest:
+            return self._retreat(len(ahead), held + 1, waited)
+        self._fastest = min(self._fastest, waited)
+        self._rest = 0.0 if held >= self._suspect else self._rest
+        self.limit = max(self.limit, self._above(held))
         return 0.0
 
-    def _retreat(self, answers: int, waited: float) -> float:
-        # With no lower number that is known to fit, others are using the server too.
-        fits = self._proven if 0 < self._proven < answers else answers // 2
-        self.limit = self._proven = max(SPARE, min(fits, answers - SPARE))
-        self._suspect = max(SMALL, answers)
-        self._rest = min(max(10 * waited, 2 * self._rest), LONGEST_REST)
+    def _retreat(self, answers: int, places: int, waited: float) -> float:
+        self.limit, self._suspect = max(SPARE, places - SPARE), max(SMALL, answers)
+        self._rest = min(max(10 * waited, 4 * self._rest), LONGEST_REST)
         log.info("A server is full at %d answers, so it gets %d at a time", answers, self.limit)
         return self._rest

@@ -203,4 +203,10 @@ class ReadsThreads(Protocol):
     async def read_thread(self, address: str, place: Place, since: float) -> History:
         """At least the messages after `since`. It never waits for a rate limit."""
 
-    async def name_of(self, address: str, person: Person) -> str: ...
+
+@runtime_checkable
+class KnowsPeople(Protocol):
+    """A platform whose events leave out a person's display name and locale."""
+
+    async def identify(self, address: str, person: Person) -> Person:
+        """With as much as can be learnt. It never fails."""

@@ -39,6 +39,7 @@ class Access(Table):
     # Unset means off, unless the other of [access] and the app's own table turns it on.
     outsiders: bool | None = None
     moderators: Ids = ()
+    allow_bots: Ids = ()
 
 
 class Limits(Table):

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from bot.backend import FileKind
 from bot.forms import Value
+from bot.text import shorten
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,8 @@ class Person:
     roles: tuple[str, ...] = ()
     # From another organisation, through Slack Connect.
     outsider: bool = False
+    # A workflow or another bot, which is heard only if the operator lists it.
+    bot: bool = False
 
     @property
     def key(self) -> str:
@@ -59,6 +62,22 @@ class Attachment:
 
 
 @dataclass(frozen=True)
+class Content:
+    """All that a person sees in a message."""
+
+    typed: str
+    # What came with that: forwards, tables, an app's cards.
+    enclosed: str = ""
+    files: tuple[Attachment, ...] = ()
+    # What could not be read, each as the object of a sentence.
+    unread: tuple[str, ...] = ()
+
+    @property
+    def text(self) -> str:
+        return "\n\n".join(filter(None, (self.typed, self.enclosed)))
+
+
+@dataclass(frozen=True)
 class Remark:
     """A message in a thread, as a person sees it."""
 
@@ -69,6 +88,7 @@ class Remark:
     files: tuple[Attachment, ...] = ()
     # Whether the platform keeps its content from the bot.
     hidden: bool = False
+    unread: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -94,3 +114,16 @@ class Question:
     follow_up: bool = False
     # Whether the thread itself is the text, because the asker gave none.
     on_thread: bool = False
+    # As in `Content`. What is enclosed joins the text once the app and inputs are read off that.
+    enclosed: str = ""
+    unread: tuple[str, ...] = ()
+    # The inputs that come from an earlier turn.
+    carried: tuple[str, ...] = ()
+
+    @property
+    def gist(self) -> str:
+        """What an answer's heading shows of it."""
+        values = (str(value) for name, value in self.values.items() if name not in self.carried)
+        files = (file.name for file in self.attachments if file.slot not in self.carried)
+        said = [self.text, *sorted(values, key=len, reverse=True), *files]
+        return shorten(" · ".join(filter(None, said)), 160)

@@ -10,6 +10,8 @@ from bot.backend import Rating
 from bot.questions import Question
 from bot.threads import Thread
 
+CLAIM_DAYS = 7  # Slack retries an event for up to a day.
+
 
 class AnswerStore(Protocol):
     async def claim(self, key: str) -> bool:
@@ -40,7 +42,7 @@ class AnswerStore(Protocol):
     async def claimed(self, key: str) -> bool: ...
 
     async def load_at(self, message: str) -> Answer | None:
-        """The answer that this message is a page of."""
+        """The answer that this message is a page or a file of, or the question to."""
 
     async def thread(self, thread: str, asker: str) -> Thread:
         """Its latest turns, whoever asked them."""

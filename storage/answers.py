@@ -24,6 +24,8 @@ from storage.tables import answers, claims, drafts, fresh_starts, pages
 _UPDATE = answers.update().where(answers.c.id == bindparam("which"))
 
 MOST_TURNS = 100
+# Marks a message in `pages` that leads to an answer, though a reaction on it is no vote.
+_BESIDE = "beside:"
 
 Check = Callable[[Spent], None]
 
@@ -79,7 +81,9 @@ class Answers:
         return next(iter(await self._load(answers.select().where(answers.c.id == id))), None)
 
     async def load_at(self, message: str) -> Answer | None:
-        query = answers.select().join(pages).where(pages.c.message == message)
+        query = (
+            answers.select().join(pages).where(pages.c.message.in_([message, _BESIDE + message]))
+        )
         return next(iter(await self._load(query)), None)
 
     @uninterrupted
@@ -202,7 +206,7 @@ class Answers:
             added = [
                 (answer, page)
                 for answer in batch
-                for page in answer.pages
+                for page in _messages(answer)
                 if page not in self._saved_pages.get(answer, ())
             ]
             await connection.execute(_UPDATE, rows)
@@ -211,3 +215,9 @@ class Answers:
                 await connection.execute(self._add_page, new_pages)
         for answer, page in added:
             self._saved_pages.setdefault(answer, set()).add(page)
+
+
+def _messages(answer: Answer) -> list[str]:
+    question = answer.question
+    asked = [question.message] if answer.turn and question.message and not question.quoted else []
+    return [*answer.pages, *(_BESIDE + message for message in (*asked, *answer.file_messages))]

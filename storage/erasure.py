@@ -8,13 +8,13 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 
 from bot.access import DAY
 from bot.errors import StoreError
+from bot.store import CLAIM_DAYS
 from bot.tasks import uninterrupted
 from storage.database import Database
 from storage.tables import answers, claims, comments, drafts, fresh_starts, marks
 from storage.votes import recounting
 
 BATCH = 1000  # Rows in one transaction, so that questions are not kept waiting.
-CLAIM_DAYS = 7  # Slack retries an event for up to a day.
 DRAFT_DAYS = 1
 
 

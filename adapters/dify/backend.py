@@ -3,7 +3,7 @@
 import json
 from collections.abc import AsyncGenerator, Sequence
 from contextlib import aclosing, suppress
-from typing import Any
+from typing import IO, Any
 from uuid import uuid4
 
 from adapters.dify import wire
@@ -94,14 +94,17 @@ class DifyBackend:
     async def speak(self, message: str, user: str) -> bytes:
         return await self.client.text_to_audio(message, user)
 
+    async def transcribe(self, sound: File, user: str) -> str:
+        return await self.client.audio_to_text(sound, user)
+
     async def suggest(self, message: str, user: str) -> Sequence[str]:
         return await self.client.suggested(message, user)
 
     def links_in(self, text: str) -> Sequence[tuple[int, int]]:
         return self.client.files.links_in(text)
 
-    async def fetch(self, url: str, limit: int) -> bytes:
-        return await self.client.files.fetch(url, limit)
+    async def fetch(self, url: str, limit: int, into: IO[bytes]) -> None:
+        await self.client.files.fetch(url, limit, into)
 
     async def forget(self, user: str) -> int:
         conversations = await self.client.conversations(user) if self._chat else []

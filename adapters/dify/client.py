@@ -29,9 +29,12 @@ from bot.backend import (
     Usage,
 )
 from bot.errors import BackendError, BadRequest, Misconfigured, NotFound, Unreachable
+from bot.files.kinds import extension
+from bot.text import listing
 
 CLOUD = "https://api.dify.ai/v1"
 _PAGE = 100
+_SPEECH = ("mp3", "m4a", "wav", "amr", "mpga")
 # Some versions refuse all of these in a file's name.
 _UNSAFE = re.compile(r'[/\\:*?"<>|\x00-\x1f]')
 
@@ -171,6 +174,22 @@ class DifyClient:
                 yield feedback
             if len(feedbacks) < size or (most and page * size >= most):
                 return
+
+    async def audio_to_text(self, sound: File, user: str) -> str:
+        """Dify goes by the part's type, and knows only its own spellings of that."""
+        if (format := extension(sound.name)) not in _SPEECH:
+            raise BadRequest(
+                f"Dify's speech-to-text takes {listing(_SPEECH)}, and {sound.name} is none of "
+                "them. Type your question instead."
+            )
+        part = (f"speech.{format}", sound.content, f"audio/{format}")
+        form: dict[str, Any] = {"data": {"user": user}, "files": {"file": part}}
+        try:
+            async with self._request("POST", "/audio-to-text", timeout=120, **form) as response:
+                return str(json.loads(await http.read(response))["text"])
+        except BadRequest as error:
+            deaf = f"Dify's speech-to-text did not take {sound.name}. Type your question instead."
+            raise BadRequest(deaf, error.detail) from None
 
     async def text_to_audio(self, message: str, user: str) -> bytes:
         body = {"message_id": message, "user": user}

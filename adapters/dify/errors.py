@@ -88,6 +88,7 @@ def refused_run(status: int, body: Mapping[str, Any]) -> BackendError:
 
 
 def rejected(said: str) -> BackendError:
-    error = dify_error(400, {"code": "invalid_param", "message": said})
+    """Its words may quote the inputs, so they stay out of the detail, which is logged."""
+    error = dify_error(400, {"code": "invalid_param", "message": "the asker is told why"})
     error.reason = shorten(_QUOTED_INPUT.sub("", said), 300)
     return error

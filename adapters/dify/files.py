@@ -1,11 +1,12 @@
 """Dify's links to its own files. They need no key, and they are the only links that are fetched."""
 
 import re
+from typing import IO
 
 import httpx
 
 from adapters import http
-from bot.errors import BadRequest, GenerationFailed, Misconfigured, NotFound
+from bot.errors import BadRequest, Misconfigured, NotFound
 from bot.text import megabytes
 
 _ID = r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}"
@@ -22,7 +23,7 @@ class DifyFiles:
     def links_in(self, text: str) -> list[tuple[int, int]]:
         return [link.span() for link in self._link.finditer(text)] if "/files/" in text else []
 
-    async def fetch(self, url: str, limit: int) -> bytes:
+    async def fetch(self, url: str, limit: int, into: IO[bytes]) -> None:
         """No redirect is followed, since it could lead anywhere."""
         url = url.removeprefix("sandbox:")
         url = self._roots[0] + url if url.startswith("/files/") else url
@@ -36,13 +37,12 @@ class DifyFiles:
                 raise http.error_for_status(response.status_code, "")
             if not response.is_success:
                 raise NotFound("Its link has expired, or is wrong.", f"HTTP {response.status_code}")
-            try:
-                content = await http.read(response, limit)
-            except GenerationFailed:
-                raise BadRequest(f"It is over the {megabytes(limit)} that were left.") from None
-        if not content:
+            async for chunk in response.aiter_bytes():
+                if into.tell() + len(chunk) > limit:
+                    raise BadRequest(f"It is over the {megabytes(limit)} that were left.")
+                into.write(chunk)
+        if not into.tell():
             raise NotFound("It is empty.")
-        return content
 
     def _is_ours(self, url: str) -> bool:
         paths = (url.removeprefix(root) for root in self._roots if url.startswith(f"{root}/files/"))

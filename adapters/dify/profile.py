@@ -60,6 +60,7 @@ def profile_of(
         has_effects=workflow or (chat and info.mode != "chat"),
         takes_query=not workflow,
         remembers=chat,
+        transcribes=parameters.speech_to_text.enabled,
         suggests=chat and parameters.suggested_questions_after_answer.enabled,
     )
 

@@ -68,6 +68,7 @@ class Parameters(Wire):
     opening_statement: str = ""
     suggested_questions: list[str] = []
     text_to_speech: Switch = Switch()
+    speech_to_text: Switch = Switch()
     suggested_questions_after_answer: Switch = Switch()
     user_input_form: list[dict[str, Input]] = []
     file_upload: FileUpload = FileUpload()

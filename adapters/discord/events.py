@@ -21,7 +21,9 @@ from adapters.discord.commands import (
     choices,
 )
 from adapters.discord.dialogs import InteractionDialog, MessageDialog, place_of
+from adapters.discord.reading import read
 from adapters.discord.text import decode
+from bot.access import DAY
 from bot.asking import modal
 from bot.backend import Slot
 from bot.chat import Action
@@ -30,12 +32,13 @@ from bot.forms import Field, Value, fold
 from bot.questions import Person, Question
 from bot.rating.emoji import rating_of
 from bot.relay import Relay
-from bot.store import Mark
+from bot.store import CLAIM_DAYS, Mark
 from bot.tasks import Tasks
 
 # How long the core has to store a question, refuse it in private or open a modal, before we respond
 # for it within Discord's 3 s. A placeholder for a question that is not stored could hang for ever.
 ACK_SECONDS, PRESS_ACK_SECONDS = 2.0, 0.5
+REMEMBERED = 5000
 
 Data = Mapping[str, Any]
 
@@ -47,6 +50,8 @@ class Events:
         self._threads = threads
         self._relay, self._rest, self._tasks = relay, rest, tasks
         self.commands = Commands(relay.catalog)
+        # A message has no locale, so that of the person's last interaction stands for it.
+        self._locales: dict[int, discord.Locale] = {}
 
     def attach(self, client: discord.Client) -> None:
         for name in dir(self):
@@ -57,6 +62,9 @@ class Events:
         # The shard's own HTTP session closes when another replica takes the shard over.
         interaction._state = self._rest._connection
         interaction._session = vars(self._rest.http)["_HTTPClient__session"]
+        self._locales[interaction.user.id] = interaction.locale
+        if len(self._locales) > REMEMBERED:
+            del self._locales[next(iter(self._locales))]
         data = cast(Data, interaction.data)
         if interaction.type is discord.InteractionType.autocomplete:
             self._tasks.spawn(self._suggest(interaction, data))
@@ -70,7 +78,7 @@ class Events:
 
     async def on_message(self, message: discord.Message) -> None:
         me = self._rest.user
-        if not me or message.author.bot or message.is_system():
+        if not me or message.author == me or message.is_system():
             return
         # The picker often inserts the bot's role, which has the same name as the bot.
         roles = [role for role in message.role_mentions if role.tags and role.tags.bot_id == me.id]
@@ -78,10 +86,15 @@ class Events:
         text, typed = re.subn(rf"(?:{mention})[:,]? ?", "", message.content, count=1)
         target = threads.replied_to(message)
         to_us = target and target.author == me
-        # A reply to a command's response pings nobody, whatever its writer chose.
-        pings = target and to_us and (me in message.mentions or target.interaction_metadata)
+        # A reply to a command's response cannot ping, so whoever gave the command is taken to.
+        command = target.interaction_metadata if target else None
+        own = command and command.user.id == message.author.id and not message.mentions
+        pings = to_us and (me in message.mentions or own)
         asks = typed or roles or pings or not message.guild
         follows = self._relay.policy.conversations.follow
+        # A bot has to spell its mention out, or two that reply to each other would never stop.
+        if (message.author.bot or message.edited_at) and not typed:
+            return
         if not (asks or (follows and (to_us or isinstance(message.channel, discord.Thread)))):
             return
         question, intake = self._question(message, text, target), self._relay.intake
@@ -90,10 +103,35 @@ class Events:
             to_others = bool(target and not to_us) or message.mention_everyone
             to_others = to_others or bool(message.mentions or message.role_mentions)
             self._tasks.spawn(intake.overhear(question, dialog, to_others=to_others))
-        elif message.guild and not (typed or roles or text or message.attachments):
+        elif message.guild and not (
+            typed or roles or text or message.attachments or message.stickers
+        ):
             self._tasks.spawn(intake.offer_follow_up(question, dialog))
         else:
             self._tasks.spawn(intake.ask_typed(question, dialog))
+
+    async def on_raw_message_edit(self, event: discord.RawMessageUpdateEvent) -> None:
+        """An edit can add a mention. One that was there before is claimed, while claims last."""
+        message = event.message
+        if message.edited_at and message.created_at.timestamp() > time.time() - CLAIM_DAYS * DAY:
+            await self.on_message(message)
+
+    def _about_message(self, blank: Question, interaction: discord.Interaction) -> Question:
+        data = cast(Data, interaction.data)
+        id, channel = data["target_id"], cast(Any, interaction.channel)
+        raw = data["resolved"]["messages"][id]
+        content = read(discord.Message(state=self._rest._connection, channel=channel, data=raw))
+        target = f"{blank.place.channel}/{id}"
+        return replace(
+            blank,
+            place=replace(blank.place, anchor=id, root=blank.place.root or target),
+            message=target,
+            text=content.text,
+            attachments=content.files,
+            unread=content.unread,
+            private=True,
+            quoted=True,
+        )
 
     def _question(
         self, message: discord.Message, text: str, target: discord.Message | None
@@ -103,14 +141,16 @@ class Events:
         replied = threads.remark(target, self._rest) if target else None
         if replied and guild and not place.root:
             place = replace(place, root=replied.message)
+        content = read(message, typed=text, previews=False)
+        locale = self._locales.get(message.author.id) or (guild.preferred_locale if guild else None)
         return Question(
             event=f"discord:{message.id}",
-            asker=_person(
-                message.author, *((guild.id, guild.preferred_locale) if guild else (None, None))
-            ),
+            asker=_person(message.author, guild.id if guild else None, locale),
             place=place,
-            text=decode(text, threads.names_in(message)),
-            attachments=threads.files_of(message),
+            text=content.typed,
+            enclosed=content.enclosed,
+            attachments=content.files,
+            unread=content.unread,
             message=f"{message.channel.id}/{message.id}",
             replied=replied,
         )
@@ -174,7 +214,7 @@ class Events:
                     dialog.private = question.private
                     await intake.ask(question, dialog)
                 case _ if data.get("name") == MENU:
-                    await intake.compose(_about_message(blank, data), dialog)
+                    await intake.compose(self._about_message(blank, interaction), dialog)
                 case _ if data.get("name") == self.commands.help:
                     dialog.private = True
                     await intake.help(blank, dialog)
@@ -220,23 +260,6 @@ class Events:
         await call(interaction.response.autocomplete(offered))
 
 
-def _about_message(blank: Question, data: Data) -> Question:
-    message = data["resolved"]["messages"][data["target_id"]]
-    if forwarded := message.get("message_snapshots"):  # A forward has no content of its own.
-        message = forwarded[0]["message"]
-    users = {user["id"]: user for user in message.get("mentions", ())}
-    target = f"{blank.place.channel}/{data['target_id']}"
-    return replace(
-        blank,
-        place=replace(blank.place, anchor=data["target_id"], root=blank.place.root or target),
-        message=target,
-        text=decode(message.get("content", ""), _names({"users": users})),
-        attachments=tuple(map(components.attachment, message.get("attachments", ()))),
-        private=True,
-        quoted=True,
-    )
-
-
 def _names(resolved: Data) -> dict[str, str]:
     things = (
         item for kind in ("users", "roles", "channels") for item in resolved.get(kind, {}).items()
@@ -250,7 +273,8 @@ def _person(
     # The raw IDs, because `roles` leaves out any that the client has not cached.
     roles = tuple(map(str, getattr(user, "_roles", ())))
     workspace = str(guild or "dm")
-    return Person("discord", workspace, str(user.id), user.display_name, str(locale or ""), roles)
+    name, language = user.display_name, str(locale or "")
+    return Person("discord", workspace, str(user.id), name, language, roles, bot=user.bot)
 
 
 def _emoji(emoji: discord.PartialEmoji) -> str:

@@ -20,7 +20,7 @@ from adapters.discord.surface import Address, DiscordSurface
 from adapters.http import NETWORK_ERRORS, read_file
 from bot.chat import History
 from bot.errors import PlatformError, Refusal
-from bot.questions import Attachment, Person, Place, Question
+from bot.questions import Attachment, Place, Question
 from bot.relay import Relay
 from bot.store import Peers
 from bot.tasks import Tasks
@@ -94,9 +94,6 @@ class DiscordPlatform:
 
     async def read_thread(self, address: str, place: Place, since: float) -> History:
         return await threads.read_thread(self._rest, place, since)
-
-    async def name_of(self, address: str, person: Person) -> str:
-        return person.name
 
     def reopen(self, question: Question, address: str) -> DiscordSurface:
         at = Address(**json.loads(address))

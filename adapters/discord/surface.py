@@ -5,6 +5,7 @@ import hashlib
 import io
 import json
 import logging
+import re
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
@@ -31,6 +32,7 @@ TOKEN_SECONDS = 14.5 * 60
 THREAD_SECONDS = 3.0
 # The token has expired or was never acknowledged, or its follow-ups are used up.
 _DEAD_TOKEN = (10015, 10062, 40094, 50027)
+_NOT_KEPT = re.compile(r"[^A-Za-z0-9.]")
 _DIVERTED = "-# I cannot post this answer where you asked, so here it is."
 
 
@@ -302,7 +304,8 @@ class DiscordSurface:
         if message.author != self._client.user:
             return False
         if message.attachments:
-            return message.attachments[0].filename == key
+            # Discord takes spaces and other scripts out of a file's name.
+            return _NOT_KEPT.sub("", message.attachments[0].filename) == _NOT_KEPT.sub("", key)
         if buttons := threads.buttons_of(message):
             return any(key.startswith(button.target) for button in buttons)
         if message.interaction_metadata:

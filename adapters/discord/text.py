@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 
+from adapters.discord import markup
 from bot.chat import Frame
 from bot.markdown.dialect import Dialect
 
@@ -23,6 +24,8 @@ DIALECT = Dialect(
     heading_depth=3,
     rules=False,
     plain_fences=True,
+    links=markup.linked,
+    escapes=markup.escaped,
 )
 
 

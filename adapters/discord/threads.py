@@ -2,12 +2,11 @@
 
 import discord
 
-from adapters.discord import components
 from adapters.discord.api import call
-from adapters.discord.text import decode
+from adapters.discord.reading import read
 from bot.chat import Action, Button, History
 from bot.errors import Forbidden
-from bot.questions import Attachment, Place, Remark
+from bot.questions import Place, Remark
 
 MOST_MESSAGES = 100  # One call's worth.
 _GAP = f"The bot reads only the last {MOST_MESSAGES} messages of a thread."
@@ -42,25 +41,14 @@ def replied_to(message: discord.Message) -> discord.Message | None:
 
 def remark(message: discord.Message, client: discord.Client) -> Remark:
     id, author = f"{message.channel.id}/{message.id}", message.author.display_name
-    text, files = decode(message.content, names_in(message)), files_of(message)
-    at = message.created_at.timestamp()
+    content, at = read(message), message.created_at.timestamp()
     if message.author == client.user:
-        lines = [] if _offers_a_form(message) else text.split("\n")
+        lines = [] if _offers_a_form(message) else content.typed.split("\n")
         text = "\n".join(line for line in lines if not line.startswith("-# "))
         return Remark(id, f"{author} (bot)", text, at)
-    hidden = not (text or files or message.stickers or message.embeds)
-    return Remark(id, f"{author} (bot)" if message.author.bot else author, text, at, files, hidden)
-
-
-def names_in(message: discord.Message) -> dict[str, str]:
-    named = (*message.role_mentions, *message.channel_mentions)
-    names = {str(thing.id): thing.name for thing in named}
-    return names | {str(user.id): user.display_name for user in message.mentions}
-
-
-def files_of(message: discord.Message) -> tuple[Attachment, ...]:
-    raw = ({**file.to_dict(), "title": file.title} for file in message.attachments)
-    return tuple(map(components.attachment, raw))
+    hidden = not (content.text or content.files or content.unread)
+    author = f"{author} (bot)" if message.author.bot else author
+    return Remark(id, author, content.text, at, content.files, hidden, content.unread)
 
 
 def buttons_of(message: discord.Message) -> list[Button]:

@@ -134,5 +134,7 @@ class Api:
             async with self.client.session.post(
                 url, json=body, proxy=self.client.proxy
             ) as response:
+                if 400 <= response.status < 500 and response.status != 429:
+                    raise Refused("response_url_refused")  # It is used up, or has expired.
                 if not response.ok:
                     raise Unavailable(f"Slack's response URL answered with HTTP {response.status}.")

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from adapters.slack.text import fallback, inert
+from adapters.slack.text import fallback, inert, spoken
 from bot.chat import Button, Frame
 from bot.text import shorten
 
@@ -33,7 +33,10 @@ def page(frame: Frame) -> dict[str, Any]:
     if frame.buttons:
         blocks.append(_actions(frame.buttons))
     blocks[-1]["block_id"] = frame.key
-    return {"blocks": blocks, "text": fallback(frame.body or frame.header or "Answer")}
+    # A screen reader reads only `text`. While that keeps changing, its start is enough.
+    words = spoken(frame.body[: None if frame.finished else 300])
+    said = "\n".join(filter(None, (frame.header, words, *frame.footer)))
+    return {"blocks": blocks, "text": fallback(said or "Answer")}
 
 
 def notice(text: str, buttons: Sequence[Button] = ()) -> dict[str, Any]:

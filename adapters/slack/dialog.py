@@ -9,7 +9,7 @@ from typing import Any
 
 from adapters.slack import blocks, modals
 from adapters.slack.api import Api, Refused
-from adapters.slack.surface import NO_PREVIEWS, SlackSurface
+from adapters.slack.surface import NO_PREVIEWS, SlackSurface, aside
 from bot.chat import Button, Draft
 from bot.errors import PlatformError, RateLimited, Unavailable
 from bot.forms import Field
@@ -37,7 +37,7 @@ class SlackDialog:
             await _persist(partial(self._whisper, notice))
 
     async def show_form(self, draft: Draft) -> bool:
-        return await self._open(modals.form(draft))
+        return await self._open(modals.form(draft, self.response_url))
 
     async def ask_why(self, answer: str) -> bool:
         return await self._open(modals.comment(answer, self.channel))
@@ -51,7 +51,9 @@ class SlackDialog:
         return place_of(self.channel, self.thread or (None if place.direct else self.message))
 
     def surface(self, question: Question) -> SlackSurface:
-        return SlackSurface(self.api, question, self.reactions, self.tell)
+        return SlackSurface(
+            self.api, question, self.reactions, self.tell, response_url=self.response_url
+        )
 
     async def _open(self, view: dict[str, Any]) -> bool:
         if self.trigger:
@@ -63,10 +65,8 @@ class SlackDialog:
     async def _whisper(self, notice: dict[str, Any]) -> None:
         """By the first way that works. A response URL works even where the bot is absent."""
         if self.response_url:
-            how = {"response_type": "ephemeral", "replace_original": False}
-            thread = {"thread_ts": self.thread} if self.thread else {}
-            with suppress(Unavailable):
-                return await self.api.respond(self.response_url, notice | how | thread)
+            with suppress(Unavailable, Refused):
+                return await self.api.respond(self.response_url, notice | aside(self.thread))
         if self.channel:
             place = {"channel": self.channel, "thread_ts": self.thread, "user": self.user}
             with suppress(Refused):

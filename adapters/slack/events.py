@@ -2,6 +2,7 @@
 
 import json
 import re
+import time
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,22 +10,22 @@ from typing import Any
 from adapters.slack import modals
 from adapters.slack.api import Api, Workspace
 from adapters.slack.dialog import SlackDialog, place_of
-from adapters.slack.files import attachments, described
+from adapters.slack.files import described
 from adapters.slack.manifest import PRIVATE_COMMAND, command_for
 from adapters.slack.people import People
-from adapters.slack.text import decode, unnamed_users, whole_text
+from adapters.slack.reading import read
+from bot.access import DAY
 from bot.asking import modal
-from bot.chat import Button
+from bot.chat import Action, Button
 from bot.errors import Refusal
-from bot.questions import Person, Question
+from bot.questions import Content, Person, Question
 from bot.rating.emoji import rating_of
 from bot.relay import Relay
-from bot.store import Mark
+from bot.store import CLAIM_DAYS, Mark
 
 Payload = Mapping[str, Any]
 
-_SAID_BY_A_PERSON = (None, "file_share", "thread_broadcast")
-_MOST_NAMES = 10
+_SAID = (None, "file_share", "thread_broadcast", "bot_message")
 
 
 class Incoming:
@@ -60,7 +61,10 @@ class Incoming:
                 await self._pick_app(body)
             case {"type": "block_actions", "actions": [{"action_id": str(id)}]}:
                 if button := Button.parse(id):
-                    await self._relay.controls.press(button, *await self._interaction(body))
+                    event, person, dialog = await self._interaction(body)
+                    if button.action is Action.DECIDE:
+                        person = await self._people.identify(self._api, person)
+                    await self._relay.controls.press(button, event, person, dialog)
             case {"type": "view_submission", "view": {"callback_id": modals.FORM}}:
                 await self._submit_form(body)
             case {"type": "view_submission", "view": {"callback_id": modals.COMMENT}}:
@@ -74,6 +78,7 @@ class Incoming:
 
     async def _command(self, body: Payload) -> None:
         channel, command = body["channel_id"], body["command"]
+        content = await self._read({"text": body.get("text", "")})
         apps = (app.name for app in self._relay.catalog if command_for(app.name) == command)
         question = Question(
             event=f"slack:{body['trigger_id']}",
@@ -83,7 +88,8 @@ class Incoming:
             ),
             place=place_of(channel),
             app="" if command in ("/ask", PRIVATE_COMMAND) else next(apps, command[1:]),
-            text=await self._decode(body.get("text", "")),
+            text=content.typed,
+            unread=content.unread,
             private=command == PRIVATE_COMMAND,
             echo=True,
         )
@@ -91,24 +97,39 @@ class Incoming:
         await self._relay.intake.ask_typed(question, dialog)
 
     async def _message(self, event: Payload, shared: bool, *, overheard: bool = False) -> None:
-        by_a_person = not event.get("bot_id") and event.get("subtype") in _SAID_BY_A_PERSON
-        if not by_a_person or "edited" in event:
+        user, channel, thread = event.get("user", ""), event["channel"], event.get("thread_ts")
+        us, app = self._workspace, event.get("bot_id")
+        if event.get("subtype") not in _SAID or us.bot_user == user or us.bot_id == app:
             return
-        user, channel, thread = event["user"], event["channel"], event.get("thread_ts")
-        mention = rf"<@{self._workspace.bot_user}(?:\|[^>]*)?>[:,]? ?"
-        # A message with files names no team. In a shared channel, a stranger stays a stranger.
-        team = event.get("user_team") or event.get("team")
-        team = team or (await self._people.look_up(self._api, user)).team
+        # An edit can add a mention. One that was there before is claimed, while claims last.
+        if "edited" in event and float(event["ts"]) < time.time() - CLAIM_DAYS * DAY:
+            return
+        if app and overheard:
+            return
+        # A person can post through an app.
+        if app and (not user or not (await self._people.look_up(self._api, user)).human):
+            ids = tuple(filter(None, (app, event.get("app_id"))))
+            foreign = (event.get("team") or us.team) not in (us.team, us.enterprise)
+            name = event.get("username") or event.get("bot_profile", {}).get("name", "")
+            asker = Person("slack", us.id, user or app, name, roles=ids, outsider=foreign, bot=True)
+        else:
+            # A message with files names no team. In a shared channel, a stranger stays a stranger.
+            team = event.get("user_team") or event.get("team")
+            team = team or (await self._people.look_up(self._api, user)).team
+            asker = await self._person(user, "", team or ("" if shared else us.id))
+        content = await self._read(event, asks=True)
         question = Question(
             # One message can arrive as several events, each with an ID of its own.
             event=f"slack:{channel}:{event['ts']}",
-            asker=await self._person(user, "", team or ("" if shared else self._workspace.id)),
+            asker=asker,
             place=place_of(channel, thread, "" if event["type"] == "message" else event["ts"]),
-            text=await self._decode(re.sub(mention, "", event.get("text", ""), count=1)),
-            attachments=await described(self._api, attachments(event.get("files", ()))),
+            text=content.typed,
+            enclosed=content.enclosed,
+            attachments=content.files,
+            unread=content.unread,
             message=f"{channel}/{event['ts']}",
         )
-        intake, dialog = self._relay.intake, self._dialog(user, channel, thread, {})
+        intake, dialog = self._relay.intake, self._dialog(asker.id, channel, thread, {})
         if overheard:
             to_others = bool(re.search("<[@!](?!date)", event.get("text", "")))
             await intake.overhear(question, dialog, to_others=to_others)
@@ -132,14 +153,16 @@ class Incoming:
     async def _shortcut(self, body: Payload) -> None:
         event, person, dialog = await self._interaction(body)
         message, channel = body["message"], body["channel"]["id"]
-        place = place_of(channel, message.get("thread_ts"), message["ts"])
+        place = place_of(channel, _thread_of(message), message["ts"])
+        content = await self._read(message)
         question = Question(
             event=event,
             asker=person,
             place=replace(place, root=place.root or f"{channel}/{message['ts']}"),
             message=f"{channel}/{message['ts']}",
-            text=await self._decode(whole_text(message)),
-            attachments=await described(self._api, attachments(message.get("files", ()))),
+            text=content.text,
+            attachments=content.files,
+            unread=content.unread,
             private=True,
             quoted=True,
         )
@@ -157,7 +180,11 @@ class Incoming:
             text = modals.read(view)[0].get(modal.INPUT + main.name if main else modal.TEXT)
             if text:
                 draft = replace(draft, question=replace(draft.question, text=str(text)))
-            await self._api.send("views.update", view_id=view["id"], view=modals.form(draft))
+            await self._api.send(
+                "views.update",
+                view_id=view["id"],
+                view=modals.form(draft, modals.response_url(view)),
+            )
 
     async def _submit_form(self, body: Payload) -> None:
         view, intake = body["view"], self._relay.intake
@@ -178,12 +205,16 @@ class Incoming:
                         "errors": modals.errors(view, refusal),
                     }
                     return
-            await intake.ask(question, replace(dialog, channel=question.place.channel, trigger=""))
+            channel, url = question.place.channel, modals.response_url(view)
+            thread = question.place.anchor if question.place.parent else None
+            dialog = replace(dialog, channel=channel, thread=thread, response_url=url, trigger="")
+            await intake.ask(question, dialog)
 
     async def _decide(self, body: Payload) -> None:
         id, channel, thread = json.loads(body["view"]["private_metadata"])
         event, person, dialog = await self._interaction(body)
         if button := Button.parse(id):
+            person = await self._people.identify(self._api, person)
             given = modal.inputs(modals.read(body["view"])[0])
             dialog = replace(dialog, channel=channel, thread=thread)
             await self._relay.controls.decide(button, given, event, person, dialog)
@@ -192,9 +223,7 @@ class Incoming:
         user = body["user"]
         name = user.get("name") or user.get("username", "")
         channel = (body.get("channel") or {}).get("id", "")
-        thread = body.get("message", {}).get("thread_ts") or body.get("container", {}).get(
-            "thread_ts"
-        )
+        thread = _thread_of(body.get("message") or body.get("container", {}))
         return (
             f"slack:{body['trigger_id']}",
             await self._person(user["id"], name, user.get("team_id") or self._workspace.id),
@@ -219,7 +248,12 @@ class Incoming:
             )
         return person
 
-    async def _decode(self, text: str) -> str:
-        users = unnamed_users(text)[:_MOST_NAMES]
-        names = {user: (await self._people.look_up(self._api, user)).name for user in users}
-        return decode(text, names).strip()
+    async def _read(self, message: Payload, *, asks: bool = False) -> Content:
+        [content] = await read(self._api, self._people, [message], asks=asks)
+        return replace(content, files=await described(self._api, content.files))
+
+
+def _thread_of(message: Payload) -> str | None:
+    """The thread that a message is inside. A thread's parent is seen in the channel."""
+    thread: str | None = message.get("thread_ts")
+    return None if thread == message.get("ts", message.get("message_ts")) else thread

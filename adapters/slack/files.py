@@ -1,5 +1,6 @@
 """Files that people attach in Slack."""
 
+import asyncio
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,11 +10,13 @@ import httpx
 from adapters.http import NETWORK_ERRORS, read_file
 from adapters.slack.api import Api, Refused
 from bot.errors import PlatformError, Refusal
+from bot.files.html import as_text
 from bot.questions import Attachment
 
 _FILE_HOSTS = ("files.slack.com", "files-origin.slack.com", "files.slack-gov.com")
 _RENDITIONS = ("thumb_1024", "thumb_960", "thumb_800", "thumb_720", "thumb_480", "thumb_360")
 _REDIRECTS = 5
+_CANVAS, _CANVAS_BYTES = "text/x-slack-canvas", 4 * 2**20
 # Attachments with no usable link carry these in its place.
 _LOOK_UP, _EXTERNAL = "slack-file:", "external:"
 
@@ -26,6 +29,8 @@ def _attachment(file: Mapping[str, Any]) -> Attachment:
     name, mime = file.get("name") or "The file", file.get("mimetype", "")
     if file.get("mode") == "external":
         return Attachment(name, _EXTERNAL)
+    if file.get("mode") in ("canvas", "quip", "docs") and file.get("url_private"):
+        return Attachment(f"{file.get('title') or name}.md", file["url_private"], 0, _CANVAS)
     is_heic = name.lower().endswith((".heic", ".heif")) or mime in ("image/heic", "image/heif")
     if is_heic and (rendition := next(filter(None, map(file.get, _RENDITIONS)), None)):
         return Attachment(f"{name.rpartition('.')[0] or name}.jpg", rendition, 0, "image/jpeg")
@@ -72,9 +77,16 @@ async def download(api: Api, http: httpx.AsyncClient, file: Attachment, limit: i
                     continue
                 # Without the scope, Slack sends its sign-in page as if it were the file.
                 is_page = response.headers.get("content-type", "").startswith("text/html")
-                if is_page and response.is_success and (hop or file.mime != "text/html"):
+                if (
+                    is_page
+                    and response.is_success
+                    and (hop or file.mime not in ("text/html", _CANVAS))
+                ):
                     raise no_scope
-                return await read_file(response, file.name, limit)
+                if file.mime != _CANVAS:
+                    return await read_file(response, file.name, limit)
+                page = await read_file(response, file.name, _CANVAS_BYTES)
+                return (await asyncio.to_thread(as_text, page.decode(errors="replace"))).encode()
     except (*NETWORK_ERRORS, PlatformError):
         pass
     raise Refusal(f"{file.name} could not be downloaded from Slack. Try again.")

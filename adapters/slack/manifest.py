@@ -19,6 +19,7 @@ SCOPES = {
     "app_mentions:read": "hear mentions",
     "channels:history": "read threads, and find its own lost posts, in public channels",
     "channels:join": "join a public channel where someone uses a command",
+    "channels:read": "turn mentions of public channels into names",
     "chat:write": "post and edit answers",
     "commands": "offer commands and the message shortcut",
     "files:read": "read attachments",
@@ -31,6 +32,7 @@ SCOPES = {
     "reactions:write": "offer the two reactions",
     "users:read": "turn mentions into names, and fill presets",
 }
+OPTIONAL_SCOPES = ("channels:read", "channels:history", "groups:history", "mpim:history")
 # One of Slack's own commands makes the whole manifest invalid.
 _TAKEN = (
     "active apps archive ask-private away call collapse dm dnd expand feed feedback huddle invite "

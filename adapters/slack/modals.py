@@ -21,7 +21,8 @@ LONGEST = 3000
 _MENU = 100
 
 
-def form(draft: Draft) -> dict[str, Any]:
+def form(draft: Draft, response_url: str = "") -> dict[str, Any]:
+    """A submission has no response URL, so the form carries that of whatever opened it."""
     app, profile = draft.app, draft.app.profile
     rows = modal.rows(draft, most=MOST_ROWS, longest=LONGEST, redraws=True)
     blocks = [_input(row, app.name) for row in rows]
@@ -29,7 +30,7 @@ def form(draft: Draft) -> dict[str, Any]:
     if profile.disclaimer:
         blocks.append(context([plain(profile.disclaimer, 500)["text"]]))
     title = "Ask" if draft.choices else profile.title.strip() or app.name
-    return _modal(FORM, title, "Ask", blocks, json.dumps([draft.id, app.name]))
+    return _modal(FORM, title, "Ask", blocks, json.dumps([draft.id, app.name, response_url]))
 
 
 def comment(answer: str, channel: str) -> dict[str, Any]:
@@ -48,8 +49,12 @@ def decision(
 
 
 def draft_and_app(view: Mapping[str, Any]) -> tuple[str, str]:
-    draft, app = json.loads(view["private_metadata"])
+    draft, app, *_ = json.loads(view["private_metadata"])
     return draft, app
+
+
+def response_url(view: Mapping[str, Any]) -> str:
+    return "".join(json.loads(view["private_metadata"])[2:])
 
 
 def read(view: Mapping[str, Any]) -> tuple[dict[str, Value], dict[str, list[Attachment]]]:

@@ -1,13 +1,20 @@
-"""What Slack knows about a user, remembered for a while because asking is rate limited."""
+"""What Slack knows about users and channels, remembered because asking is rate limited."""
 
 import time
-from dataclasses import dataclass
+from collections import deque
+from dataclasses import dataclass, replace
+from typing import Generic, TypeVar
 
-from adapters.slack.api import Api
+from adapters.slack.api import Api, Refused
 from bot.errors import PlatformError
+from bot.questions import Person
+
+T = TypeVar("T")
 
 REMEMBERED = 5000
 SECONDS = 3600
+# Of Slack's 100 look-ups a minute, those that a name or locale may take. Access needs the rest.
+SPARE_LOOK_UPS = 40
 
 
 @dataclass(frozen=True)
@@ -16,16 +23,33 @@ class Member:
     locale: str = ""
     team: str = ""
     enterprise: str = ""
+    human: bool = False
+
+
+class _Memory(Generic[T]):
+    def __init__(self) -> None:
+        self._known: dict[str, tuple[T, float]] = {}
+
+    def get(self, key: str) -> T | None:
+        known = self._known.get(key)
+        return known[0] if known and known[1] > time.monotonic() else None
+
+    def keep(self, key: str, value: T) -> T:
+        if len(self._known) >= REMEMBERED:
+            del self._known[next(iter(self._known))]
+        self._known[key] = value, time.monotonic() + SECONDS
+        return value
 
 
 class People:
     def __init__(self) -> None:
-        self._known: dict[str, tuple[Member, float]] = {}
+        self._members, self._channels = _Memory[Member](), _Memory[str]()
+        self._spared = _Memory[deque[float]]()
 
     async def look_up(self, api: Api, user: str) -> Member:
         """A blank member if Slack does not say."""
-        if (known := self._known.get(user)) and known[1] > time.monotonic():
-            return known[0]
+        if known := self._members.get(user):
+            return known
         try:
             info = (await api.query("users.info", user=user, include_locale=True))["user"]
         except PlatformError:
@@ -36,8 +60,32 @@ class People:
             locale=info.get("locale", ""),
             team=info.get("team_id", ""),
             enterprise=(info.get("enterprise_user") or {}).get("enterprise_id", ""),
+            human=not info.get("is_bot"),
         )
-        if len(self._known) >= REMEMBERED:
-            del self._known[next(iter(self._known))]
-        self._known[user] = member, time.monotonic() + SECONDS
-        return member
+        return self._members.keep(user, member)
+
+    async def identify(self, api: Api, person: Person) -> Person:
+        """With their display name and locale, unless many have just been looked up."""
+        if person.bot or not (self._members.get(person.id) or self._may_spare(person.workspace)):
+            return person
+        member = await self.look_up(api, person.id)
+        return replace(
+            person, name=member.name or person.name, locale=member.locale or person.locale
+        )
+
+    async def channel_name(self, api: Api, channel: str) -> str:
+        """Empty for a private channel, or without the channels:read scope."""
+        if (known := self._channels.get(channel)) is not None:
+            return known
+        try:
+            info = (await api.query("conversations.info", channel=channel))["channel"]
+        except PlatformError as error:
+            return self._channels.keep(channel, "") if isinstance(error, Refused) else ""
+        return self._channels.keep(channel, "" if info.get("is_private") else info.get("name", ""))
+
+    def _may_spare(self, workspace: str) -> bool:
+        calls = self._spared.get(workspace) or deque(maxlen=SPARE_LOOK_UPS)
+        if len(calls) == SPARE_LOOK_UPS and calls[0] > time.monotonic() - 60:
+            return False
+        self._spared.keep(workspace, calls).append(time.monotonic())
+        return True

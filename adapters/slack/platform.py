@@ -24,7 +24,7 @@ from adapters.slack.credentials import SlackSettings, check_app_token, check_bot
 from adapters.slack.dialog import SlackDialog
 from adapters.slack.events import Incoming
 from adapters.slack.installs import Installs
-from adapters.slack.manifest import EVENTS_PATH
+from adapters.slack.manifest import EVENTS_PATH, OPTIONAL_SCOPES
 from adapters.slack.people import People
 from adapters.slack.surface import SlackSurface
 from bot.access import welcomes
@@ -102,8 +102,8 @@ class SlackPlatform:
                 platform.routes += installs.routes
             else:
                 one = await check_bot_token(client, settings.bot_token)
-                if one.missing_scopes:
-                    log.warning("The Slack app lacks the scopes %s", ", ".join(one.missing_scopes))
+                if lacking := [s for s in one.missing_scopes if s not in OPTIONAL_SCOPES]:
+                    log.warning("The Slack app lacks the scopes %s", ", ".join(lacking))
                 platform = cls(settings, relay, http, client, one)
             if not settings.signing_secret:
                 platform._socket_url = await check_app_token(client, settings.app_token)
@@ -152,8 +152,8 @@ class SlackPlatform:
     async def read_thread(self, address: str, place: Place, since: float) -> History:
         return await threads.read_thread(self._api_at(address), self._people, place, since)
 
-    async def name_of(self, address: str, person: Person) -> str:
-        return (await self._people.look_up(self._api_at(address), person.id)).name or person.name
+    async def identify(self, address: str, person: Person) -> Person:
+        return await self._people.identify(self._api_at(address), person)
 
     def reopen(self, question: Question, address: str) -> SlackSurface:
         api, reactions = self._api_at(address), self._relay.policy.reactions

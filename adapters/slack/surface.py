@@ -24,11 +24,24 @@ _HISTORY_PAGES = 5
 Tell = Callable[..., Awaitable[None]]
 
 
+def aside(thread: str | None) -> dict[str, Any]:
+    """What makes a post to a response URL a new message that only its person sees."""
+    how = {"response_type": "ephemeral", "replace_original": False}
+    return how | ({"thread_ts": thread} if thread else {})
+
+
 class SlackSurface:
     dialect = DIALECT
 
     def __init__(
-        self, api: Api, question: Question, reactions: Reactions, tell: Tell, address: str = ""
+        self,
+        api: Api,
+        question: Question,
+        reactions: Reactions,
+        tell: Tell,
+        address: str = "",
+        *,
+        response_url: str = "",
     ) -> None:
         self._api, self._reactions, self._tell = api, reactions, tell
         self._user, self._private = question.asker.id, question.private
@@ -40,13 +53,16 @@ class SlackSurface:
             "thread", None if hidden else question.place.anchor or None
         )
         self._since: float = stored.get("since", time.time())
+        self._response_url: str = stored.get("response_url", response_url * question.private)
         self._diverted: bool = stored.get("diverted", False)
 
     @property
     def address(self) -> str:
         install = {"enterprise": self._api.enterprise, "team": self._api.team}
         place = {"channel": self._channel, "thread": self._thread, "diverted": self._diverted}
-        return json.dumps(install | place | {"since": self._since})
+        return json.dumps(
+            install | place | {"since": self._since, "response_url": self._response_url}
+        )
 
     @property
     def rates(self) -> Rates:
@@ -68,6 +84,10 @@ class SlackSurface:
             with suppress(Refused):
                 await self._in_place("chat.postEphemeral", content | {"user": self._user})
                 return f"{self._channel}/{frame.key}"
+            with suppress(Refused):
+                if self._response_url:  # It works where the bot is absent, five times.
+                    await self._api.respond(self._response_url, content | aside(self._thread))
+                    return f"{self._channel}/{frame.key}"
             await self._divert()
         try:
             posted = await self._in_place("chat.postMessage", content | NO_PREVIEWS)

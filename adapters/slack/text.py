@@ -2,23 +2,44 @@
 
 import re
 from collections.abc import Mapping
+from html import unescape
 from typing import Any
 
-from bot.markdown.dialect import Dialect, TableLimits, defuse
-from bot.text import shorten
+from adapters.slack.layouts import Reader, escape
+from bot.markdown.dialect import INVISIBLE, Dialect, TableLimits, defuse
 
-_TOKEN = re.compile(r"<([^<>|]*)(?:\|([^<>]*))?>")
-_USER = re.compile(r"<@([UW]\w+)>")
-# Matched up to the first letter that makes it a ping, so that half of one is already harmless.
-_PING = re.compile(
-    r"<(?=[@#][A-Z]|!(?:here|channel|everyone|group|subteam|date))"
-    r"|(?<![\w/])@(?=(?:here|channel|everyone|group)\b)",
-    re.IGNORECASE,
+_TOKEN = re.compile(
+    r"<([@#][A-Z][A-Z0-9]*|!(?:here|channel|everyone|group|(?:subteam|date)\^[^<>|]*)"
+    r"|(?:[a-z][a-z0-9+.-]*://|mailto:|tel:)[^\s<>|]+)(?:\|([^<>]*))?>"
 )
+_UNNAMED = re.compile(r"<([@#][A-Z][A-Z0-9]*)\|?>")
+# Matched up to the first letter that makes it a ping, so that half of one is already harmless.
+_BRACKETED = r"\\*<(?=[@#][A-Z]|!(?:here|channel|everyone|group|subteam|date))"
+_BROADCAST = r"@(?=(?:here|channel|everyone|group)\b"
+# Only a word of its own is a broadcast, and not a part of a package's name or of a URL.
+_PING = re.compile(
+    rf"(?<!\\){_BRACKETED}|(?<![^\s(*_~\"']){_BROADCAST}(?![/@=-]|\.\w))", re.IGNORECASE
+)
+_LIKE_A_PING = re.compile(rf"{_BROADCAST})", re.IGNORECASE)
+_MARKUP = re.compile(
+    r"^[ \t>]*+(?:#{1,6} |```.*|~~~.*|[-:| ]{3,}$)|\*\*|~~|`|\\([!-/:-@\[-`{-~])"
+    r"|!?\[([^\[\]\n]*)\]\([^()\s]*\)|(&(?:lt|#\d{1,6});)",
+    re.MULTILINE,
+)
+FALLBACK_BYTES = 4000
+_EMOJI_BYTES = 60  # Slack counts an emoji as its name, and some names are nearly this long.
 
 
 def inert(text: str) -> str:
-    return _PING.sub(lambda ping: defuse(ping[0]), text)
+    """For plain text, in which an entity would show."""
+    return _PING.sub(lambda ping: ping[0] + INVISIBLE, text)
+
+
+def _disarmed(ping: str) -> str:
+    if ping == "@":
+        return defuse(ping)
+    # A backslash that escaped the bracket would escape the ampersand, and show the entity.
+    return "\\\\" * ((len(ping) - 1) // 2) + "&lt;"
 
 
 DIALECT = Dialect(
@@ -28,49 +49,42 @@ DIALECT = Dialect(
     max_blocks=47,  # Of 50: the header, the footer and the buttons are blocks too.
     tables=TableLimits(rows=100, columns=20, characters=10_000),
     pings=_PING,
+    disarm=_disarmed,
 )
 
 
 def fallback(text: str) -> str:
-    """For notifications. Slack allows 4,000 bytes after it has spelled out each emoji's name."""
-    return _escape(inert(shorten(text, 80)))
+    """For notifications and screen readers, in the bytes that Slack allows."""
+    text = _LIKE_A_PING.sub(lambda ping: defuse(ping[0]), text.strip()[:FALLBACK_BYTES])
+    if text.isascii() and len(whole := escape(text)) < FALLBACK_BYTES:
+        return whole
+    room = FALLBACK_BYTES - len("…".encode())
+    for length, char in enumerate(text):
+        is_emoji = "\u2190" <= char <= "\u2bff" or "\U0001f000" <= char <= "\U0001faff"
+        room -= _EMOJI_BYTES if is_emoji else len(escape(char).encode())
+        if room < 0:
+            return escape(text[:length]) + "…"
+    return escape(text)
+
+
+def spoken(page: str) -> str:
+    """A page's words without the marks that a screen reader would read out."""
+    return _MARKUP.sub(lambda mark: mark[1] or mark[2] or unescape(mark[3] or ""), page)
 
 
 def whole_text(message: Mapping[str, Any]) -> str:
-    """A message's text and what it forwards. An app's `text` only sums up its blocks."""
-    own = _text_in(message.get("blocks")) if message.get("bot_id") else ""
-    forwarded = (attached.get("text", "") for attached in message.get("attachments", ()))
-    return "\n\n".join(filter(None, (own.strip() or message.get("text", ""), *forwarded)))
-
-
-def _text_in(node: Any) -> str:
-    match node:
-        case list():
-            return "".join(map(_text_in, node))
-        case {"type": "context" | "actions"}:
-            return ""
-        case {"type": "table", "rows": rows}:
-            return "".join(
-                " | ".join(_text_in(cell).strip() for cell in row) + "\n" for row in rows
-            )
-        case {"type": "text" | "plain_text" | "raw_text", "text": str(text)}:
-            return _escape(text)
-        case {"type": "link", "url": str(url)}:
-            return f"<{url}|{_escape(node.get('text', ''))}>"
-        case {"text": str(text)}:
-            return text
-        case dict():
-            inner = _text_in([node.get(key) for key in ("text", "fields", "elements")])
-            return inner and inner.rstrip("\n") + "\n"
-    return ""
-
-
-def _escape(text: str) -> str:
-    return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+    """Kept because it was released. `reading.read` gives the names and files too."""
+    return "\n\n".join(filter(None, Reader(ours=False, previews=True).message(message)))
 
 
 def unnamed_users(text: str) -> list[str]:
-    return list(dict.fromkeys(_USER.findall(text)))
+    """Kept because it was released."""
+    return unnamed("@", text)
+
+
+def unnamed(sign: str, text: str) -> list[str]:
+    """The IDs of the people (@) or channels (#) whose tokens have no name."""
+    return list(dict.fromkeys(id[1:] for id in _UNNAMED.findall(text) if id[0] == sign))
 
 
 def decode(text: str, names: Mapping[str, str]) -> str:
@@ -82,7 +96,7 @@ def decode(text: str, names: Mapping[str, str]) -> str:
             case "@" | "#":
                 return target[0] + (label or names.get(target[1:]) or target[1:]).lstrip("@#")
             case "!":
-                return label or "@" + target[1:].partition("^")[0]
+                return label or "@" + target[1:].partition("^")[0].replace("subteam", "group")
         bare = re.sub(r"^(?:https?://|mailto:|tel:)", "", target)
         return label or target if label in ("", bare, target) else f"{label} ({target})"
 

@@ -5,9 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from adapters.slack.api import Api
-from adapters.slack.files import attachments
 from adapters.slack.people import People
-from adapters.slack.text import decode, unnamed_users, whole_text
+from adapters.slack.reading import MOST_NAMES, read
 from bot.chat import History
 from bot.errors import PlatformError
 from bot.questions import Place, Remark
@@ -15,7 +14,6 @@ from bot.questions import Place, Remark
 PAGE = 200
 MOST_PAGES = 5
 LIMITED_PAGE = 15  # All that an app which is distributed gets, and only once a minute.
-MOST_NAMES = 30
 _GAP = "Slack gave the bot only the start of this thread, so the app missed its later messages."
 
 
@@ -35,21 +33,21 @@ async def read_thread(api: Api, people: People, place: Place, since: float) -> H
         cursor = page.get("response_metadata", {}).get("next_cursor")
         if not cursor or len(page["messages"]) <= LIMITED_PAGE:
             break
-    texts = {ts: whole_text(message) for ts, message in messages.items()}
     authors = (m["user"] for m in reversed(messages.values()) if "user" in m and "bot_id" not in m)
-    users = list(dict.fromkeys([*authors, *unnamed_users(" ".join(texts.values()))]))[:MOST_NAMES]
+    users = list(dict.fromkeys(authors))[:MOST_NAMES]
     members = await asyncio.gather(*(people.look_up(api, user) for user in users))
     names = {user: member.name for user, member in zip(users, members, strict=True)}
-    us = (await api.workspace()).bot_id
+    contents = await read(api, people, list(messages.values()))
     remarks = [
         Remark(
             f"{place.channel}/{ts}",
             _author(message, names),
-            decode(texts[ts], names).strip(),
+            content.text,
             float(ts),
-            () if message.get("bot_id") == us else tuple(attachments(message.get("files", ()))),
+            content.files,
+            unread=content.unread,
         )
-        for ts, message in messages.items()
+        for (ts, message), content in zip(messages.items(), contents, strict=True)
     ]
     return History(remarks, _GAP if cursor else "")
 

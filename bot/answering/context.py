@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from bot.backend import Exchange
-from bot.questions import Remark
+from bot.backend import Exchange, Slot
+from bot.files.kinds import extension, likely_kind
+from bot.questions import Attachment, Remark
 from bot.text import listing, shorten
 
 _OPENING = "[Context: what was said in this thread before the question, oldest first]\n"
@@ -33,6 +34,19 @@ class Context:
     conversation: str = ""
     # What the asker has to be told about it. Leaving something out adds to these.
     notes: list[str] = field(default_factory=list)
+    _taken: Sequence[Attachment] = ()
+
+    def take_files(self, slots: Sequence[Slot]) -> tuple[Attachment, ...]:
+        """The newest of the thread's files that there is a place for, as the question's own."""
+        room, taken = {slot: slot.count for slot in slots}, []
+        for file in reversed([file for remark in self.remarks for file in remark.files]):
+            kind, suffix = likely_kind(file), extension(file.name)
+            suited = (s for s in slots if room[s] and (kind in s.kinds or suffix in s.extensions))
+            if slot := next(suited, None):
+                room[slot] -= 1
+                taken.append(file)
+        self._taken = taken[::-1]
+        return tuple(self._taken)
 
     def transcript(self, room: int | None = None) -> str:
         """The newest remarks that fit."""
@@ -43,9 +57,13 @@ class Context:
         text = "\n".join(lines)
         if text != _lines(self.remarks):
             self._note(_CUT if lines else _NO_ROOM)
-        if names := [file.name for remark in kept for file in remark.files]:
+        if names := [
+            file.name for remark in kept for file in remark.files if file not in self._taken
+        ]:
             files = shorten(listing(names), 200)
             self._note(f"Of files in the thread, the app got only the names: {files}.")
+        if unread := [thing for remark in kept for thing in remark.unread]:
+            self._note(f"In the thread, the bot could not read {shorten(listing(unread), 200)}.")
         self.room -= len(text)
         return text
 

@@ -10,7 +10,7 @@ from bot.answer import Answer, nap
 from bot.answering.context import Context, OwnTurn
 from bot.apps import App, Catalog
 from bot.budget import now
-from bot.chat import History, Platform, ReadsThreads
+from bot.chat import History, KnowsPeople, Platform, ReadsThreads
 from bot.errors import PlatformError, TimedOut
 from bot.markdown.reasoning import hide_reasoning
 from bot.policy import Policy
@@ -90,11 +90,14 @@ class Conversations:
 
     async def _remarks_of(self, turn: Answer, answer: Answer) -> list[Remark]:
         asked, remarks = turn.question, []
-        if not asked.quoted and (text := self._said(asked)):
+        text = self._said(asked)
+        if turn.turn and turn.turn.private and not asked.private:
+            text = asked.gist  # Posting a preview shows no more of its question than this.
+        if text and not asked.quoted:
             platform = self._platform(asked.asker.platform)
             name = asked.asker.name
-            if isinstance(platform, ReadsThreads):
-                name = await platform.name_of(answer.address, asked.asker)
+            if isinstance(platform, KnowsPeople):
+                name = (await platform.identify(answer.address, asked.asker)).name
             remarks.append(Remark(asked.message, name or "Someone", text, turn.asked_at))
         if turn.ended_at and (text := _shown(turn)):
             remarks.append(Remark(turn.last_page or "", f"{asked.app} (bot)", text, turn.ended_at))

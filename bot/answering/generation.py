@@ -7,8 +7,10 @@ import random
 import time
 from collections.abc import AsyncGenerator, Awaitable, Callable
 from contextlib import ExitStack, aclosing
+from dataclasses import replace
 from functools import partial
 
+from bot.access import approves
 from bot.answer import Answer, State, nap
 from bot.answering.outputs import Outputs
 from bot.apps import App
@@ -35,7 +37,9 @@ from bot.backend import (
 from bot.budget import now
 from bot.errors import (
     BackendError,
+    BadRequest,
     Busy,
+    GenerationFailed,
     NotFound,
     Refusal,
     Rejected,
@@ -44,7 +48,7 @@ from bot.errors import (
     Unreachable,
 )
 from bot.policy import Policy
-from bot.text import clean, duration, shorten
+from bot.text import clean, duration, listing, shorten
 
 log = logging.getLogger(__name__)
 
@@ -176,7 +180,17 @@ class Generation:
         self._prompt_length = sum(len(str(text)) for text in said)
         self._conversation = request.conversation
         self._save()
-        await self._stream_with_retries(request)
+        try:
+            await self._stream_with_retries(request)
+        except (BadRequest, GenerationFailed) as error:
+            links = [upload.url for upload in request.files if upload.url]
+            if not (links and self._may_repeat(refused=isinstance(error, BadRequest))):
+                raise
+            # The link may be dead, or lead where the backend cannot go. It stays in the text.
+            files = tuple(upload for upload in request.files if not upload.url)
+            self._answer.notes.append(f"The app did not get the image at {listing(links)}.")
+            self._settled.clear()
+            await self._stream_with_retries(replace(request, files=files))
 
     async def _decide(self, decision: Decision) -> None:
         answer, backend = self._answer, self._app.backend
@@ -222,12 +236,12 @@ class Generation:
             await nap(pause * random.uniform(0.75, 1), unless=answer.over)
             pause = min(pause * 2, 5.0)
 
-    def _may_repeat(self, refused_as_busy: bool) -> bool:
+    def _may_repeat(self, refused: bool) -> bool:
         """Only if nothing has come of the last try. Without a stream, that cannot be known."""
         profile = self._app.profile
         if self._answer.first_text_seconds is not None:
             return False
-        return refused_as_busy or (profile.streams and not profile.has_effects)
+        return refused or (profile.streams and not profile.has_effects)
 
     def _take(self, event: Event) -> None:
         answer = self._answer
@@ -293,7 +307,11 @@ class Generation:
         if answer.ended:
             return
         if isinstance(event, Pause):
-            answer.pause = event
+            answer.pause, question = event, answer.question
+            if question.place.direct and not approves(
+                self._app.policy.approvers, question.asker, question.asker
+            ):
+                answer.notes.append("⚠️ Its approvers cannot see a DM. Ask in a channel instead.")
             return answer.end(State.PAUSED)
         stopped = event.reason == "stopped"
         answer.end(State.STOPPED if stopped else State.DONE, _ENDINGS[event.reason])

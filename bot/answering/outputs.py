@@ -11,6 +11,7 @@ from bot.answer import Answer
 from bot.backend import MakesFiles, Output
 from bot.errors import BackendError, Unreachable
 from bot.files.kinds import extension, named_by_content
+from bot.files.spool import Spool, Spooled
 from bot.text import listing, shorten
 
 log = logging.getLogger(__name__)
@@ -29,7 +30,7 @@ class Outputs:
     def __init__(self, answer: Answer, backend: MakesFiles, most_bytes: int) -> None:
         self._answer, self._backend = answer, backend
         self._room = most_bytes
-        self._downloads: dict[str, asyncio.Task[bytes | BackendError]] = {}
+        self._downloads: dict[str, asyncio.Task[Spool | BackendError]] = {}
         # One at a time, so that the limit holds for all of them together.
         self._turn = asyncio.Lock()
         self._tail = ""
@@ -86,10 +87,11 @@ class Outputs:
         for output in [output for output in answer.outputs if output not in kept]:
             self.add(output)
             download = self._downloads.get(_key(output)) if len(kept) < MOST_FILES else None
-            got = await download if download else f"An answer takes up to {MOST_FILES} files."
-            if isinstance(got, bytes):
-                file = named_by_content(output.title, got)
-                files.append(replace(file, name=_unlike(file.name, {o.name for o in kept})))
+            too_many = f"An answer takes up to {MOST_FILES} files."
+            got = await asyncio.shield(download) if download else too_many
+            if isinstance(got, Spool):
+                file = named_by_content(output.title, got.read(16))
+                files.append(Spooled(_unlike(file.name, {o.name for o in kept}), file.mime, got))
                 kept.append(replace(output, name=files[-1].name))
             else:
                 missing.setdefault(str(got), []).append(output.title)
@@ -118,11 +120,14 @@ class Outputs:
                 yield start, end, url, ""
                 done = end
 
-    async def _download(self, url: str) -> bytes | BackendError:
+    async def _download(self, url: str) -> Spool | BackendError:
         async with self._turn:
             for pause in (0.5, 2, None):
                 try:
-                    content = await self._backend.fetch(url, self._room)
+                    content = Spool()
+                    await self._backend.fetch(url, self._room, content.file)
+                except OSError as error:
+                    return BackendError(f"The bot has no room for it ({error.strerror}).")
                 except BackendError as error:
                     if not (pause and isinstance(error, Unreachable)):
                         log.warning("A file was not fetched: %s (%s)", error, error.detail)

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import replace
 from functools import partial
 
@@ -16,10 +16,12 @@ from bot.answering.speech import Speech
 from bot.apps import App, Catalog
 from bot.backend import Decision, MakesFiles, Request
 from bot.budget import Budget
-from bot.chat import Platform
+from bot.chat import KnowsPeople, Platform
 from bot.errors import Refusal, StoreError, TimedOut
+from bot.files.memory import COPIES, INLINE
 from bot.policy import Policy
 from bot.store import AnswerStore
+from bot.text import listing
 
 FILES_AT_ONCE = 4  # Questions whose attachments are in memory together.
 QUIET_WAIT = 0.7  # A shorter wait is not worth a message.
@@ -49,13 +51,19 @@ class Work:
         """Ask the app or, with a decision, go on from where it paused. Gives the ticket back."""
         app = ticket.app
         generation = Generation(answer, app, self._policy, partial(self._save, answer))
-        async with self._turn(answer, ticket):
+        async with (
+            asyncio.TaskGroup() as beside,
+            self._turn(answer, ticket),
+            AsyncExitStack() as held,
+        ):
+            if answer.question.echo:
+                beside.create_task(self._identify(answer))
             if answer.ended:
                 return
             if decision:
                 await generation.resume(decision)
             else:
-                await generation.run(partial(self._prepare, answer, app))
+                await generation.run(partial(self._prepare, answer, app, held))
         if answer.state is State.DONE:
             self._budget.learn_length((answer.seconds or 0) - (answer.first_text_seconds or 0))
             self.speech.remember(answer.id, bytes(generation.audio))
@@ -111,11 +119,26 @@ class Work:
         if not ticket.called.is_set():
             answer.fail(TimedOut("No turn came free in time. Try again in a few minutes."))
 
-    async def _prepare(self, answer: Answer, app: App) -> Request:
+    async def _identify(self, answer: Answer) -> None:
+        platform = self._platform(answer.question.asker.platform)
+        if isinstance(platform, KnowsPeople):
+            asker = await platform.identify(answer.address, answer.question.asker)
+            # A private message that is finished may be one that cannot be edited.
+            if not (answer.ended and answer.question.private):
+                answer.question = replace(answer.question, asker=asker)
+
+    async def _prepare(self, answer: Answer, app: App, held: AsyncExitStack) -> Request:
         try:
             context = await self._conversations.context(answer, app)
         except StoreError:
             raise Refusal(_NO_STORE) from None
+        if answer.question.on_thread and not answer.question.attachments:
+            files = context.take_files(app.profile.slots)
+            answer.question = replace(answer.question, attachments=files)
+        if unread := answer.question.unread:
+            answer.notes.append(f"The bot could not read {listing(unread)}.")
+        if answer.question.attachments:
+            await self._identify(answer)  # Their language says which code page a file is in.
         preparation = Preparation(app, answer.question, answer.user, self._policy.limits)
         download = partial(self._platform(answer.question.asker.platform).download, answer.address)
         try:
@@ -123,8 +146,10 @@ class Work:
                 return await preparation.request(download, context)
             async with self._files:
                 request = await preparation.request(download, context)
-            # Meanwhile the answer's first message may have opened a thread.
-            answer.question = replace(preparation.question, thread=answer.question.thread)
+                if inline := sum(len(u.file.content) for u in request.files if u.file):
+                    await held.enter_async_context(INLINE.room_for((1 + COPIES) * inline))
+            done = preparation.question
+            answer.question = replace(answer.question, text=done.text, attachments=done.attachments)
             answer.notes += preparation.notes
             return request
         finally:

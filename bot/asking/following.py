@@ -30,7 +30,7 @@ class Following:
         if above:
             question = replace(question, thread=above.question.thread or own, follow_up=True)
         converses = any(app.converses for app in self._catalog)
-        turns = (await self._thread(question)).turns if converses else ()
+        turns = (await self._thread(question, past_new=True)).turns if converses else ()
         replied = above and question.replied and question.replied.message == place.root
         likeliest = [
             *([above] if above and replied else []),
@@ -40,7 +40,8 @@ class Following:
         apps = (turn.question.app for turn in likeliest if self._catalog.find(turn.question.app))
         return replace(
             question,
-            app=question.app or next(apps, ""),
+            # A command says which app it means, if only by naming none.
+            app=question.app or ("" if question.echo else next(apps, "")),
             follow_up=question.follow_up or bool(turns),
         )
 
@@ -53,8 +54,12 @@ class Following:
         last, main = own[-1].question, app.profile.form.main({})
         values = {name: v for name, v in last.values.items() if not main or name != main.name}
         files = _still_wanted(last.attachments, question.attachments, app)
+        carried = {*question.carried, *(values.keys() - question.values.keys())}
         return replace(
-            question, values=values | question.values, attachments=(*files, *question.attachments)
+            question,
+            values=values | question.values,
+            attachments=(*files, *question.attachments),
+            carried=tuple(sorted(carried | {file.slot for file in files if file.slot})),
         )
 
     async def start_afresh(self, question: Question) -> None:
@@ -84,8 +89,9 @@ class Following:
         here = answer and answer.question.place.channel in (place.channel, place.parent)
         return answer if here else None
 
-    async def _thread(self, question: Question) -> Thread:
+    async def _thread(self, question: Question, *, past_new: bool = False) -> Thread:
         stored = await self._store.thread(question.thread, question.asker.id)
+        stored = replace(stored, fresh_at=0.0) if past_new else stored
         return stored.before(question, time.time(), self._policy.conversations.idle_seconds)
 
 

@@ -6,6 +6,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import replace
 
+from bot.access import lists_bot
 from bot.answer import Answer, new_id
 from bot.answering import preparation
 from bot.answering.runner import Runner
@@ -17,8 +18,9 @@ from bot.chat import Action, Button, Dialog, Draft
 from bot.errors import BackendError, MissingInputs, Refusal, StoreError
 from bot.forms import fold
 from bot.policy import Policy
-from bot.questions import Person, Question, pseudonym
+from bot.questions import Content, Person, Question, pseudonym
 from bot.store import AnswerStore
+from bot.text import listing
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +43,11 @@ class Intake:
     async def ask(self, question: Question, dialog: Dialog) -> None:
         """Take a question whose app, values and text are already apart."""
         async with self.explaining(question.event, dialog):
+            alone = not (question.attachments or question.quoted)
             question, app = await self._in_its_conversation(question)
+            said = question.text or " ".join(map(str, question.values.values()))
+            if alone and app.converses and fold(said) == "new":
+                return await self._start_afresh(question, dialog)
             try:
                 self.check(question)
             except MissingInputs as missing:
@@ -60,16 +66,20 @@ class Intake:
 
     async def ask_typed(self, question: Question, dialog: Dialog) -> None:
         """Take a line in the form `[app] [name=value ...] text`, or "help"."""
-        if fold(question.text) == "help" and not question.attachments:
+        asker = question.asker
+        if asker.bot and not any(lists_bot(self._catalog.rules(a), asker) for a in self._catalog):
+            return None
+        if fold(question.text) == "help" and not (question.attachments or question.enclosed):
             return await self.help(question, dialog)
         async with self.explaining(question.event, dialog):
-            question = await self._following.located(self._with_app(question))
+            located = await self._following.located(question)
+            question = located if question.app else self._with_app(located)
             app = self._catalog.choose(question.app, question.place)
-            if fold(question.text) == "new" and app.converses and not question.attachments:
-                return await self._start_afresh(question, dialog)
             if question.text:
                 values, text = split_inputs(question.text, self._admitted(question).profile.form)
                 question = replace(question, values=values, text=text)
+            text = Content(question.text, question.enclosed).text
+            question = replace(question, text=text, enclosed="")
             main = app.known and app.known.form.main({})
             if question.text or question.attachments or (main and main.name in question.values):
                 return await self.ask(question, dialog)
@@ -79,7 +89,7 @@ class Intake:
         """Take a person's message in a thread that does not mention the bot, if it follows up."""
         question = await self._following.located(question)
         goes_on = await self._following.goes_on(question, to_others=to_others)
-        if goes_on and (question.text or question.attachments):
+        if goes_on and (question.text or question.enclosed or question.attachments):
             await self.ask_typed(question, dialog)
 
     async def offer_follow_up(self, question: Question, dialog: Dialog) -> None:
@@ -152,10 +162,11 @@ class Intake:
         return await self._following.with_inputs(replace(question, app=app.name), app), app
 
     async def _start_afresh(self, question: Question, dialog: Dialog) -> None:
-        self._admitted(question)
         if await self._store.claim(question.event):
             await self._following.start_afresh(question)
-            await dialog.tell("Your next question here starts a new conversation.")
+            await dialog.tell(
+                "Done. Your next question in that thread or DM starts a new conversation."
+            )
 
     async def _ask_without_text(self, question: Question, app: App, dialog: Dialog) -> None:
         """A bare mention means the message that it replies to, or else its thread."""
@@ -167,16 +178,23 @@ class Intake:
             takes_text = profile.takes_query or profile.form.main({}) or app.wants_thread
             if replied and (replied.text or replied.files) and (takes_text or replied.files):
                 text = replied.text if takes_text else ""
-                about = replace(question, text=text, attachments=replied.files, quoted=True)
+                about = replace(
+                    question,
+                    text=text,
+                    attachments=replied.files,
+                    quoted=True,
+                    unread=replied.unread,
+                )
                 return await self.ask(replace(about, replied=None), dialog)
             if replied and replied.hidden and takes_text:
                 why = "I may not read that message. Use Ask about this on it, or the form."
                 return await self.compose(question, dialog, why)
-            if question.place.parent and takes_text:
+            if question.place.parent and (takes_text or profile.slots):
                 return await self.ask(replace(question, on_thread=True), dialog)
         if question.values or (profile and mentioned and not profile.needs_input):
             return await self.ask(question, dialog)
-        await self.compose(question, dialog)
+        unread = f"I cannot read {listing(question.unread)}. " if question.unread else ""
+        await self.compose(replace(question, unread=()), dialog, f"{unread}What is your question?")
 
     def _admitted(self, question: Question) -> App:
         app = self._catalog.choose(question.app, question.place)
@@ -185,10 +203,10 @@ class Intake:
 
     def _with_app(self, question: Question) -> Question:
         word = _FIRST_WORD.match(question.text)
-        if question.app or not word or not (app := self._catalog.find(word[1])):
+        if not word or not (app := self._catalog.find(word[1])):
             return question
         # "ask" is the name that the only app has by default, and also starts many a sentence.
-        if app.name == "ask" and app is self._catalog.choose("", question.place):
+        if app.name == "ask" and app is self._catalog.choose(question.app, question.place):
             return question
         return replace(question, app=app.name, text=question.text[word.end() :])
 

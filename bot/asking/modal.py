@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
+from bot.answering.attachments import may_be_text
 from bot.backend import Slot
 from bot.chat import Draft
-from bot.files.kinds import is_text
 from bot.forms import Field, Value
 from bot.questions import Attachment, Question
 from bot.text import counted
@@ -43,7 +43,9 @@ def rows(draft: Draft, *, most: int, longest: int, redraws: bool) -> list[Row]:
         body.append(Row(TEXT, box, needed, question.text or None))
     if not blind:
         values = profile.form.with_text(question.values, question.text)
-        pasted = question.on_thread or any(map(is_text, question.attachments))
+        pasted = question.on_thread or any(
+            may_be_text(file, profile, question) for file in question.attachments
+        )
         for field in profile.form.asked:
             if question.follow_up and field is not main and field.name in question.values:
                 continue

@@ -1,66 +1,122 @@
-"""Images, typed by their content and made to fit."""
+"""Images, typed by their content and made to fit without losing what is on them."""
 
 import io
+import math
 import re
+from collections.abc import Iterator
+from typing import BinaryIO
 
-from PIL import Image, ImageOps
+from PIL import Image
 
 from bot.backend import File
 from bot.errors import Refusal
-from bot.text import megabytes
+from bot.files import pixels
+from bot.files.converter import Converted, Job, damaged, too_large
+from bot.text import counted, megabytes
 
 _WEB_FORMATS = {"PNG": "png", "JPEG": "jpeg", "MPO": "jpeg", "GIF": "gif", "WEBP": "webp"}
 _HEIC = re.compile(rb"....ftyp(?:hei[cxms]|hev[cx])", re.DOTALL)
+# Above this, a decoder's failure is more likely for memory than for damage.
+_HEAVY = 25_000_000
 
-Image.init()
-# EPS is left out because Pillow would hand it to Ghostscript.
-_READABLE = [name for name in Image.ID if name != "EPS"]
 # The operator's limit is checked below, before any pixel is decoded.
 Image.MAX_IMAGE_PIXELS = None
+
+
+def unchanged(job: Job, content: bytes) -> File | None:
+    """The image, if its header alone shows that backends take it as it is."""
+    if len(content) > job.max_bytes:
+        return None
+    # Only these formats are opened without setting memory aside for their pixels.
+    if not (image := _open(job, io.BytesIO(content), ["PNG", "JPEG", "GIF"])):
+        return None
+    with image:
+        return None if pixels.is_long(image.size) else _named(job.name, content, image)
+
+
+def fit(job: Job, source: BinaryIO) -> Converted:
+    """This decodes, so it belongs in the converter's process."""
+    if _HEIC.match(source.read(12)):
+        raise Refusal(f"{job.name} is a HEIC image, which cannot be read. Send it as JPEG or PNG.")
+    size = source.seek(0, io.SEEK_END)
+    Image.init()
+    # EPS is left out because Pillow would hand it to Ghostscript.
+    if not (image := _open(job, source, [name for name in Image.ID if name != "EPS"])):
+        return Converted()
+    with image:
+        is_web, area = image.format in _WEB_FORMATS, image.width * image.height
+        if is_web and size <= job.max_bytes and not pixels.is_long(image.size):
+            source.seek(0)
+            return Converted((_named(job.name, source.read(), image),))
+        why = f" to fit {megabytes(job.max_bytes)}" * (size > job.max_bytes)
+        notes = [f"{job.name} was converted to JPEG{why if is_web else f' from {image.format}'}."]
+        try:
+            contents = [pixels.as_jpeg(it, job.max_bytes) for it in _pictures(job, image, notes)]
+        except Refusal:
+            raise
+        except Exception as error:
+            starved = isinstance(error, MemoryError) or (
+                area > _HEAVY and "trunc" not in str(error)
+            )
+            raise (too_large(job.name) if starved else damaged(job.name)) from error
+    stem = job.name.rpartition(".")[0] or job.name
+    names = [f"{stem}-{n}" if len(contents) > 1 else stem for n in range(1, len(contents) + 1)]
+    files = (
+        File(f"{name}.jpg", it, "image/jpeg") for name, it in zip(names, contents, strict=True)
+    )
+    return Converted(tuple(files), note=" ".join(notes))
 
 
 def fit_image(
     name: str, content: bytes, max_bytes: int, megapixels: float
 ) -> tuple[File, str] | None:
-    """The image as backends take it, and what was done to it. None if it is not an image.
+    """Kept because it was released: `fit` with room for one picture, in this process."""
+    done = fit(Job("image", name, megapixels, max_bytes), io.BytesIO(content))
+    return (done.files[0], done.note) if done.files else None
 
-    This decodes, so it belongs in a thread.
-    """
-    if _HEIC.match(content):
-        raise Refusal(f"{name} is a HEIC image, which cannot be read. Send it as JPEG or PNG.")
-    stem = name.rpartition(".")[0] or name
+
+def _open(job: Job, source: BinaryIO, formats: list[str]) -> Image.Image | None:
+    source.seek(0)
     try:
-        image = Image.open(io.BytesIO(content), formats=_READABLE)
+        image = Image.open(source, formats=formats)
+    except MemoryError:
+        raise too_large(job.name) from None
     except Exception:  # Each of Pillow's plugins fails in its own way on foreign bytes.
         return None
-    with image:
-        if image.width * image.height > megapixels * 1e6:
-            raise Refusal(
-                f"{name} is {image.width:,} × {image.height:,} pixels, and the limit is "
-                f"{megapixels:g} megapixels. Send a smaller copy."
-            )
-        subtype = _WEB_FORMATS.get(image.format or "")
-        if subtype and len(content) <= max_bytes:
-            return File(f"{stem}.{subtype.replace('jpeg', 'jpg')}", content, f"image/{subtype}"), ""
-        try:
-            content = _as_jpeg(image, max_bytes)
-        except Exception as error:
-            raise Refusal(f"{name} is damaged and cannot be read. Send it again.") from error
-        why = f"to fit {megabytes(max_bytes)}" if subtype else f"from {image.format}"
-    return File(f"{stem}.jpg", content, "image/jpeg"), f"{name} was converted to JPEG {why}."
+    _check_size(job, image)
+    return image
 
 
-def _as_jpeg(image: Image.Image, max_bytes: int) -> bytes:
-    image.thumbnail((4096, 4096))
-    picture = ImageOps.exif_transpose(image)
-    if picture.mode.startswith("I;16"):
-        picture = picture.convert("I").point(lambda level: level * (1 / 256))
-    layer = picture.convert("RGBA")
-    flat = Image.new("RGB", layer.size, "white")
-    flat.paste(layer, mask=layer)
-    while True:
-        encoded = io.BytesIO()
-        flat.save(encoded, "JPEG", quality=88)
-        if encoded.tell() <= max_bytes or max(flat.size) < 16:
-            return encoded.getvalue()
-        flat.thumbnail((max(1, flat.width * 3 // 4), max(1, flat.height * 3 // 4)))
+def _check_size(job: Job, image: Image.Image) -> None:
+    if image.width * image.height > job.megapixels * 1e6:
+        raise Refusal(
+            f"{job.name} is {image.width:,} × {image.height:,} pixels, and the limit is "
+            f"{job.megapixels:g} megapixels. Send a smaller copy."
+        )
+
+
+def _named(name: str, content: bytes, image: Image.Image) -> File:
+    subtype, stem = _WEB_FORMATS[image.format or ""], name.rpartition(".")[0] or name
+    return File(f"{stem}.{subtype.replace('jpeg', 'jpg')}", content, f"image/{subtype}")
+
+
+def _pictures(job: Job, image: Image.Image, notes: list[str]) -> Iterator[Image.Image]:
+    frames = getattr(image, "n_frames", 1)
+    pages = frames if image.format == "TIFF" else 1
+    if pages > job.room:
+        notes.append(f"The app has room for only the first {job.room} of its {pages:,} pages.")
+    elif frames > pages and image.format in ("GIF", "PNG", "WEBP", "AVIF"):
+        notes.append("Only its first frame was sent.")
+    if pages == 1 and pixels.is_long(image.size):
+        sheets, strips, scale = pixels.plan(image.size, job.room)
+        order = "left to right" if image.height > image.width else "top to bottom"
+        laid = f"in {counted(sheets, 'image')}" + f", {order}" * (strips > sheets)
+        notes.append(f"It is very long, so it was cut into {strips} parts {laid}.")
+        if scale < 0.5:
+            notes.append(f"At {math.floor(scale * 100)}% of its size, small text may be lost.")
+        yield from pixels.sheets(image, job.room)
+        return
+    for page in range(min(pages, job.room)):
+        image.seek(page)
+        _check_size(job, image)
+        yield pixels.upright(image)

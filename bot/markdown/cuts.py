@@ -1,19 +1,26 @@
 """Where a page ends, and what the next one has to repeat to make sense alone."""
 
 import re
+from bisect import bisect_right
 from collections.abc import Iterator
 from itertools import accumulate
 
 from wcwidth import grapheme_boundary_before
 
+from bot.markdown.formulas import FORMULA
 from bot.markdown.syntax import Block, blocks, last_block, margin, open_fence
 
 LOOKAHEAD = 400
 _SENTENCE = re.compile(r"[.!?…؟।][\"'”’)\]*_]* +|[。！？][」』）]*")
 _WORD = re.compile(r"[ \t]+")
-_SPAN = re.compile(r"`[^`\n]+`|\*\*[^\n]+?\*\*|\[[^\[\]\n]*\]\([^)\n]*\)|\*[^*\s][^*\n]*\*")
+_SPAN = re.compile(r"`[^`\n]++`|\*\*[^\n]+?\*\*|\[[^\[\]\n]*+\]\([^)\[\n]*+\)|\*[^*\s][^*\n]*+\*")
 # At the top of a page this would open a fence, or close the one that was just reopened.
-_FENCE_AHEAD = re.compile(r"[ \t>]*(?:```|~~~)")
+_FENCE_AHEAD = re.compile(r"[ \t>]{0,100}+(?:```|~~~)")
+_LEAD_IN = re.compile(
+    r"^[ \t>]*+(?:(?:[-+*]|\d+[.)]) +)?"
+    r"(?:\*\*[^*\n]{1,100}\*\*[:：]?|[^\n]{1,100}[:：]) *+\n\s*+\S",
+    re.M,
+)
 _ITEM = re.compile(r"[ \t>]*(?:[-+*]|\d+[.)]) {1,4}")
 
 
@@ -37,11 +44,13 @@ def _boundaries(window: str) -> Iterator[list[int]]:
     tied = {b.start + 1 for b in found if b.kind in ("fence", "table")}
     tied |= {b.start + 2 for b in found if b.kind == "table"}
     tied |= {n for b in found if b.kind == "heading" for n in (b.end, b.end + 1)}
+    tied |= _kept_together(window, starts)
     tops = {b.start for b in found if b.depth == 0 or (b.kind == "list_item" and b.depth == 1)}
     yield [starts[line] for line in tops - tied]
     lines = [start for line, start in enumerate(starts) if line not in tied]
     yield [cut for cut in lines if not _FENCE_AHEAD.match(window, cut)]
-    in_span = {at for span in _SPAN.finditer(window) for at in range(span.start() + 1, span.end())}
+    spans = (span for pattern in (_SPAN, FORMULA, _LEAD_IN) for span in pattern.finditer(window))
+    in_span = {at for span in spans for at in range(span.start() + 1, span.end())}
     for pattern, avoid in ((_SENTENCE, in_span), (_WORD, in_span), (_WORD, set[int]())):
         cuts = (match.end() for match in pattern.finditer(window))
         yield [
@@ -51,6 +60,16 @@ def _boundaries(window: str) -> Iterator[list[int]]:
             and not _FENCE_AHEAD.match(window, cut)
             and grapheme_boundary_before(window, cut + 1) == cut
         ]
+
+
+def _kept_together(window: str, starts: list[int]) -> set[int]:
+    """The lines that follow a lead-in such as **Next steps:**, and those inside a formula."""
+    spans = [found.span() for found in (*_LEAD_IN.finditer(window), *FORMULA.finditer(window))]
+    return {
+        line
+        for start, end in spans
+        for line in range(bisect_right(starts, start), bisect_right(starts, end - 1))
+    }
 
 
 def carry_over(page: str, rest: str) -> str:

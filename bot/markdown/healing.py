@@ -8,6 +8,9 @@ _LONE_MARKER = re.compile(r"[\s>]*+(?:`{1,2}|~{1,2}|[#*+=_-]+|\d+[.)])?\s*")
 _PART_OF_A_FENCE = re.compile(r"\n[ \t>]*(?:`+|~+)\Z")
 _TABLE_START = re.compile(r"(?:\A|\n)[ \t>]*\|[^\n]*(?:\n[-:| \t>]*)?\Z")
 _HALF_LINK = re.compile(r"!?\[([^\[\]]*)(?:\]\([^)]*|\])?\Z")
+_HALF_FORMULA = re.compile(
+    r"\\[\[(](?:(?!\\[\])]|\n\n).)*+\Z|</?[a-z]{1,7}(?: \w+=[^<>\n]*)?\Z", re.S
+)
 _MARKS = re.compile(r"\\.|(?<!`)(`+)(?!`).*?(?<!`)\1(?!`)|(`+)|(\*{1,3}|_{1,3}|~~)")
 
 
@@ -20,12 +23,22 @@ def heal(source: str) -> str:
         return _PART_OF_A_FENCE.sub("", source)
     if (start := _TABLE_START.search(source)) and not last_block(source, "table"):
         return source[: start.start()]
+    source = _without_half_formula(source)
     before, newline, line = source.rpartition("\n")
     if _LONE_MARKER.fullmatch(line):
         return before
     if line.strip(" \t>").startswith(("```", "~~~")):
         return source
     return before + newline + _close_marks(line)
+
+
+def _without_half_formula(source: str) -> str:
+    """TeX or a tag that is still being written would show raw, and then vanish."""
+    near_end = max(0, len(source) - 600)
+    half = _HALF_FORMULA.search(source, near_end)
+    at = half.start() if half else source.rfind("$$", near_end) if source.count("$$") % 2 else -1
+    is_prose = at >= 0 and source.count("`", 0, at) % 2 == 0 and "\n\n" not in source[at:]
+    return source[:at] if is_prose else source
 
 
 def _close_marks(line: str) -> str:

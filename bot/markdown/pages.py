@@ -6,6 +6,8 @@ from bot.markdown.cuts import LOOKAHEAD, best_cut, carry_over
 from bot.markdown.dialect import Dialect
 from bot.markdown.healing import heal
 
+MANY_MARKS = 250
+
 
 @dataclass(frozen=True)
 class _Start:
@@ -37,6 +39,12 @@ class Pager:
             else:
                 return self._pages + ([page] if page or not self._pages else []), False
         return self._pages[:most], bool(text[self._starts[most].offset :].strip())
+
+    def is_laborious(self, text: str) -> bool:
+        """Whether paging this text may take more than a few milliseconds."""
+        offset = self._starts[-1].offset
+        rest = text[offset:] if text.startswith(self._text[:offset]) else text
+        return len(rest) > 2 * self._room or sum(map(rest.count, "\n*_<>@[`$\\|-=")) > MANY_MARKS
 
     def outgrown(self, text: str) -> bool:
         """Whether the unfinished page is sure to be cut. Nothing is parsed to find that out."""

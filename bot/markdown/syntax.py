@@ -24,6 +24,8 @@ class Block:
     # A heading's text, or a fence's language.
     label: str = ""
     unclosed: bool = False
+    # What a fence or an indented block holds, without the margin around it.
+    code: str = ""
 
 
 @lru_cache(maxsize=8)
@@ -38,7 +40,9 @@ def blocks(source: str) -> tuple[Block, ...]:
         kind, (start, end) = token.type.removesuffix("_open"), token.map
         label = tokens[index + 1].content if kind == "heading" else token.info.strip()
         unclosed = kind == "fence" and token.content.count("\n") + 2 > end - start
-        found.append(Block(kind, start, end, token.level, token.markup, label, unclosed))
+        found.append(
+            Block(kind, start, end, token.level, token.markup, label, unclosed, token.content)
+        )
     return tuple(found)
 
 

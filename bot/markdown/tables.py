@@ -1,6 +1,7 @@
 """Tables for platforms that have none."""
 
 import re
+from collections.abc import Sequence
 from itertools import zip_longest
 
 from wcwidth import width
@@ -53,3 +54,12 @@ def _as_list(header: list[str], rows: list[list[str]]) -> list[str]:
         ]
         lines += [("  - " if index else "- ") + pair for index, pair in enumerate(pairs)]
     return lines
+
+
+def as_markdown(rows: Sequence[Sequence[str]]) -> str:
+    """A grid of cells as a table, whose header is the first row."""
+    if not (columns := max(map(len, rows), default=0)):
+        return ""
+    grid = [[" ".join(cell.replace("|", "\\|").split()) for cell in row] for row in rows]
+    grid.insert(1, ["---"] * columns)
+    return "\n".join(f"| {' | '.join(row + [''] * (columns - len(row)))} |" for row in grid)

@@ -1,6 +1,8 @@
 """What an answer's messages should look like right now."""
 
+import asyncio
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import UTC, datetime
 
@@ -8,12 +10,14 @@ from bot.answer import Answer, State
 from bot.backend import File
 from bot.chat import PRIVATELY, Action, Button, Frame
 from bot.errors import Rejected
+from bot.files.spool import Spooled
 from bot.markdown.dialect import Dialect
 from bot.markdown.pages import Pager
 from bot.markdown.reasoning import hide_reasoning
 from bot.questions import Question
 from bot.text import shorten, units
 
+_ASIDE = ThreadPoolExecutor(2, "layout")
 _STATUS_ROOM = 100
 _NOTE_LENGTH = 400
 _MOST_NOTES = 10
@@ -36,13 +40,21 @@ class Layout:
         self.max_pages: int | None = max_pages
         # Whether the last frames left text over, which belongs in a file.
         self.overflows = False
-        self._header = dialect.small_print(_echo(answer.question)) if answer.question.echo else ""
+        self._asked = answer.question
+        # The text of the last frames, and how much of the answer that came from.
+        self._visible, self._read = "", 0
         room = dialect.message_size - _STATUS_ROOM
         self.pager = Pager(
             dialect,
             room=min(dialect.page_size, room),
             first_room=min(dialect.page_size, room - units(self._header)),
         )
+
+    @property
+    def _header(self) -> str:
+        """The question as it was asked, under a name that may be learnt only later."""
+        name = self._answer.question.asker.name
+        return self._dialect.small_print(_echo(self._asked, name)) if self._asked.echo else ""
 
     def key(self, index: int) -> str:
         # A preview that is posted is the same answer, in other messages.
@@ -52,14 +64,34 @@ class Layout:
         return hide_reasoning(self._answer.text, finished=True)[0]
 
     def page_is_full(self) -> bool:
+        """Judged by what has come since the last frames, without reading all the text again."""
         if self.overflows:
             return False
-        return self.pager.outgrown(hide_reasoning(self._answer.text, finished=False)[0])
+        return self.pager.outgrown(self._visible + self._answer.raw_text[self._read :])
+
+    async def lay_out(self) -> list[Frame]:
+        """`frames`, with the work on a dense or looping text done off the event loop."""
+        answer, loop = self._answer, asyncio.get_running_loop()
+        while self.pager.is_laborious(text := answer.text):
+            before = answer.ended, answer.replacements
+            paged = await loop.run_in_executor(_ASIDE, self._pages, text, answer.ended)
+            if before == (answer.ended, answer.replacements):
+                return self._frames(*paged)
+        return self.frames()
 
     def frames(self) -> list[Frame]:
+        return self._frames(*self._pages(self._answer.text, self._answer.ended))
+
+    def _pages(self, text: str, finished: bool) -> tuple[list[str], bool]:
+        self._read = len(text)
+        self._visible, thinking = hide_reasoning(text, finished=finished)
+        pages, self.overflows = self.pager.pages(
+            self._visible, finished=finished, most=self.max_pages
+        )
+        return pages, thinking
+
+    def _frames(self, pages: list[str], thinking: bool) -> list[Frame]:
         answer = self._answer
-        text, thinking = hide_reasoning(answer.text, finished=answer.ended)
-        pages, self.overflows = self.pager.pages(text, finished=answer.ended, most=self.max_pages)
         frames = [
             Frame(self.key(index), page, "" if index else self._header)
             for index, page in enumerate(pages or [""])
@@ -69,7 +101,7 @@ class Layout:
             stop = (Button(Action.STOP, answer.id),)
             frames[-1] = replace(frames[-1], footer=status, buttons=stop, finished=False)
             return frames
-        has_text = bool(text.strip() or answer.outputs)
+        has_text = bool(self._visible.strip() or answer.outputs)
         footer = self._notes(has_text)
         last = frames[-1]
         if units("\n".join((last.header, last.body, *footer))) > self._dialect.message_size:
@@ -82,12 +114,12 @@ class Layout:
         """Named after the answer, so that the file can be found again."""
         return f"answer-{self._answer.id[:8]}.md"
 
-    def files(self) -> list[File]:
+    def files(self) -> list[File | Spooled]:
         """What is still to be attached below the last frames."""
         answer = self._answer
         if not answer.ended:
             return []
-        files = list(answer.files)
+        files: list[File | Spooled] = list(answer.files)
         if self.overflows:
             files.insert(0, File(self.overflow_name, self.whole_text().encode(), "text/markdown"))
         return [file for file in files if file.name not in answer.posted]
@@ -150,9 +182,6 @@ class Layout:
         return Button(action, self._answer.id, detail, shorten(label, _LABEL_LENGTH) or "…")
 
 
-def _echo(question: Question) -> str:
-    values = sorted((str(value) for value in question.values.values()), key=len, reverse=True)
-    said = [question.text, *values, *(file.name for file in question.attachments)]
-    what = shorten(" · ".join(filter(None, said)), 160)
-    who = shorten(question.asker.name or "Someone", 40)
+def _echo(question: Question, name: str) -> str:
+    who, what = shorten(name or "Someone", 40), question.gist
     return f"{who} asked {question.app}{' about' if question.quoted else ''}{what and ': '}{what}"

@@ -1,13 +1,14 @@
 """An answer's messages as they stand, and the calls that change them."""
 
 import logging
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 
 from bot.answer import Answer
 from bot.backend import File
 from bot.chat import Frame, Surface, Threads
 from bot.errors import Forbidden, MessageGone, PlatformError, StoreError, Uneditable
+from bot.files.spool import Spooled
 from bot.showing.lost import LostPosts
 from bot.showing.turns import Turns
 from bot.store import AnswerStore
@@ -62,11 +63,17 @@ class Messages:
             await self._surface.delete(self._answer.pages[-1])
         del self._answer.pages[-1], self.shown[-1]
 
-    async def attach(self, file: File) -> None:
+    async def attach(self, file: File | Spooled) -> None:
         if not await self._lost.file(file.name):
-            async with self._turns.posts.call():
-                await self._surface.attach(file)
-        self._answer.posted.append(file.name)
+            content = file.loaded() if isinstance(file, Spooled) else nullcontext(file)
+            async with content as whole, self._turns.posts.call():
+                await self._surface.attach(whole)
+        answer = self._answer
+        answer.posted.append(file.name)
+        if answer.turn and not (answer.question.place.parent or answer.question.place.direct):
+            with suppress(PlatformError):
+                found = await self._surface.find(file.name, answer.last_page)
+                answer.file_messages += filter(None, [found])
         await self._save()
 
     def abandon(self, index: int) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from bot.backend import File
 from bot.chat import Frame
+from bot.files.spool import Spooled
 
 
 @dataclass(frozen=True)
@@ -22,14 +23,14 @@ class DeleteLast:
 
 @dataclass(frozen=True)
 class Attach:
-    file: File
+    file: File | Spooled
 
 
 Call = Write | DeleteLast | Attach
 
 
 def next_call(
-    shown: Sequence[Frame | None], frames: Sequence[Frame], files: Sequence[File]
+    shown: Sequence[Frame | None], frames: Sequence[Frame], files: Sequence[File | Spooled]
 ) -> Call | None:
     """`files` are those still to be attached. They follow the text."""
     if len(shown) > len(frames):

@@ -95,7 +95,7 @@ class Writer:
         await messages.recover_post(layout.key(len(answer.pages)))
         await self._turns.wait(layout.page_is_full, wordless=messages.wordless)
         answer.changed.clear()
-        frames = layout.frames()
+        frames = await layout.lay_out()
         match next_call(messages.shown, frames, layout.files()):
             case Write() as call:
                 await self._write(call)

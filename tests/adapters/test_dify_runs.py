@@ -1,5 +1,6 @@
 """The Dify client against the recordings of 1.15, and its guard on links to files."""
 
+import io
 import json
 import random
 import re
@@ -19,7 +20,7 @@ from tests.adapters.test_dify import Pieces, text_of
 OURS = re.compile(
     r"(GET|POST|DELETE) (?:/v1)?/(chat-messages|completion-messages|workflows/run$|workflows/tasks"
     r"|workflow/|files/upload|messages\?|messages/|conversations\?|conversations/[^/]*$"
-    r"|app/feedbacks|text-to-audio|info|parameters|(?<!v1/)files/|form/)"
+    r"|app/feedbacks|text-to-audio|audio-to-text|info|parameters|(?<!v1/)files/|form/)"
 )
 # Those with status 200 that end in an error, and those with another that end in none.
 ERRORS = {
@@ -34,7 +35,12 @@ ERRORS = {
     errors.NotFound: "output_file_unsigned",
     None: "workflow_human_submit_again",
 }
-BY_STATUS = {400: errors.BadRequest, 403: errors.NotFound, 404: errors.NotFound}
+BY_STATUS = {
+    400: errors.BadRequest,
+    415: errors.BadRequest,
+    403: errors.NotFound,
+    404: errors.NotFound,
+}
 PAUSE = Pause("token", "run", "", (), (), 0)
 
 
@@ -74,7 +80,10 @@ async def replay(recorded, name, sizes=lambda: 10**6):
         case "form/":
             return await dify.submit("token", Decision("bob", "approve", {}))
         case "files/":
-            return await dify.files.fetch(path, 10**6)
+            await dify.files.fetch(path, 10**6, content := io.BytesIO())
+            return content.getvalue()
+        case "audio-to-text":
+            return await dify.audio_to_text(File("a.m4a", b"x", "audio/mp4"), "alice")
         case "files/upload":
             return await dify.upload(File("a.png", b"x", "image/png"), "alice")
         case "messages?":
@@ -189,5 +198,5 @@ async def test_only_the_apps_own_files_are_fetched_with_no_key_and_no_redirect(u
 
     files = DifyFiles(httpx.AsyncClient(transport=httpx.MockTransport(reply)), "http://dify:81/v1")
     with pytest.raises(errors.BackendError):
-        await files.fetch(url, 100)
+        await files.fetch(url, 100, io.BytesIO())
     assert seen == ([(fetched, None)] if fetched else [])

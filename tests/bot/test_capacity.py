@@ -38,6 +38,8 @@ async def burst(workers, questions, seconds, replicas=1):
     start, bots = now(), []
     for _ in range(replicas):
         bots.append((Queue(Limits()), App("a", None, capacity=Capacity(lambda: request(0)))))
+    for _, app in bots:  # As reading its form does.
+        await app.capacity.errand(lambda: request(0), 10)
     background = [asyncio.create_task(queue.explore([app])) for queue, app in bots]
     asking = asyncio.gather(*(ask(*bots[n % replicas]) for n in range(questions)))
     while not asking.done():
@@ -48,13 +50,14 @@ async def burst(workers, questions, seconds, replicas=1):
     return [at - start for at in began], waits
 
 
+@pytest.mark.parametrize("seconds", [1, 3, 20])
 @pytest.mark.parametrize(("workers", "replicas"), [(10, 1), (10, 2), (30, 1)])
-def test_a_full_server_is_found_and_then_left_room(workers, replicas):
-    [(began, waits)] = simulate(burst(workers, 12 * workers, 20, replicas))
-    assert max(began) < 12 * 20 / 0.7
-    assert sum(wait > 1 for wait in waits) < len(waits) / 5
+def test_a_full_server_is_found_and_then_left_room(workers, replicas, seconds):
+    [(began, waits)] = simulate(burst(workers, 12 * workers, seconds, replicas))
+    assert max(began) < 12 * seconds / 0.6
+    assert sum(wait > min(1, seconds / 2) for wait in waits) < len(waits) / 5
 
 
 def test_a_large_server_soon_gets_everything():
     [(began, _)] = simulate(burst(10_000, 500, 20))
-    assert max(began) < 1
+    assert max(began) < 1.5

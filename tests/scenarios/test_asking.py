@@ -66,11 +66,10 @@ async def test_slack_tokens_are_decoded(bot, chat, dify):
     assert dify.runs[0].inputs["query"] == "@Cy in #general: a.io b@c.d @here <b>"
 
 
-async def test_bots_edits_and_broadcasts_are_not_questions(bot, chat, dify):
+async def test_bots_unfurls_and_broadcasts_are_not_questions(bot, chat, dify):
     await bot.start()
     if chat.name == "slack":
-        await chat.ada.mention("from a bot", bot_id="B2")
-        await chat.ada.mention("edited", edited={"user": "U1", "ts": "1.0"})
+        await chat.user("U9", bot=True).mention("from a bot")
         unfurled = await chat.ada.dm("an unfurl", subtype="message_changed")
         assert unfurled.acked_at
     else:
@@ -215,7 +214,8 @@ async def test_reasoning_is_hidden_and_text_is_inert(bot, chat, dify):
     await chat.next(lambda m: "Thinking…" in m.small_print and "Stop" in m.buttons)
     await until(lambda: "Try again" in chat.said[0].buttons)
     [answer] = chat.said
-    assert answer.text.replace("\u200b", "") == loud
+    disarmed = ("&lt;", "<") if chat.name == "slack" else ("\\<", "<")
+    assert answer.text.replace("\u200b", "").replace(*disarmed) == loud
     assert answer.text.endswith("`<!here>`")
     assert not any("secret" in v.text or "<thi" in v.text for v in answer.versions)
 

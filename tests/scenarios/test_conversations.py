@@ -6,7 +6,7 @@ from askrelay.config.config import Config
 from askrelay.forgetting import forget
 from askrelay.sandbox.chat import File
 from askrelay.sandbox.dify import App, file, select, text, uploads
-from askrelay.sandbox.model import Script
+from askrelay.sandbox.model import Made, Script
 from askrelay.sandbox.openai import OpenAI
 from askrelay.sandbox.server import until
 from askrelay.sandbox.yandex import Yandex
@@ -376,3 +376,56 @@ async def test_forget_erases_a_persons_turns_here_and_at_dify(bot, chat, dify):
     assert await forget(Config.load(bot.env, bot.folder), chat.ada.id)
     assert list(dify.conversations) == [dify.runs[1].conversation]
     assert b"my secret" not in (bot.folder / "askrelay.db").read_bytes()
+
+
+async def test_posting_a_preview_shares_no_more_of_its_question_than_it_shows(bot, chat, dify):
+    dify.say("A")
+    await bot.start()
+    await chat.command(chat.ada, "word " * 40 + "secret", private=True)
+    await chat.ada.click(await chat.answer(), "Post")
+    posted = await chat.next(lambda m: "Try again" in m.buttons and not m.only_for)
+    await follow(chat, chat.ben, posted, "what did she ask?")
+    assert ("word word" in dify.runs[1].query, "secret" in dify.runs[1].query) == (True, False)
+
+
+async def test_a_reply_to_an_answers_picture_follows_it_up(bot, chat, dify):
+    dify.say(Script(["Here.", Made(image())]))
+    await bot.start()
+    await chat.command(chat.ada, "draw")
+    await chat.answer()
+    picture = await chat.next(lambda m: m.files)
+    await bot.restart()
+    asked = await chat.ada.reply(picture, "bluer")
+    await chat.answer()
+    await follow(chat, chat.ada, asked.message, "and larger")
+    assert [len(run.history) for run in dify.runs] == [0, 1, 2]
+
+
+@discord_only
+async def test_peoples_talk_under_a_commands_answer_is_left_alone(bot, chat, dify):
+    chat.stand_in.message_content = True
+    await bot.start()
+    await chat.command(chat.ada, "one")
+    first = await chat.answer()
+    await chat.ben.reply(first, "that is wrong", mention=False)
+    await follow(chat, chat.ada, first, "two", typed=False)
+    assert [run.query for run in dify.runs] == ["one", "two"]
+
+
+async def test_new_keeps_the_app_and_another_can_still_be_named(bot, chat, dify):
+    keys = {"PLAIN": dify.add(App(template="plain {{query}}")), "TALK": dify.key}
+    await bot.start('apps.ask.api_key_env = "PLAIN"\napps.talk.api_key_env = "TALK"', **keys)
+    for words in ("talk one", "new", "two", "ask three"):
+        await chat.ada.dm(words)
+        await (chat.notice("new conversation") if words == "new" else chat.answer())
+    assert [run.prompt for run in dify.runs] == ["one", "two", "plain three"]
+
+
+@slack_only
+async def test_a_bare_mention_gives_an_app_the_threads_file(bot, chat, dify):
+    become(dify, "workflow", form=[file("contract")])
+    dify.say("Signed.")
+    await bot.start()
+    root = await chat.ben.say("", [File("a.pdf", b"%PDF-1.4", "application/pdf")])
+    assert small_print(await follow(chat, chat.ada, root, "")) == ""
+    assert [upload.name for upload in dify.uploads] == ["a.pdf"]

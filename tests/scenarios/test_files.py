@@ -2,7 +2,8 @@ import pytest
 
 from askrelay.sandbox.chat import File
 from askrelay.sandbox.dify import App, file, file_list, paragraph, uploads
-from tests.world import image, slack_only, small_print
+from tests import documents
+from tests.world import become, image, slack_only, small_print
 
 HEIC = File("photo.heic", b"\0\0\0\x18ftypheic" + bytes(40), "image/heic")
 
@@ -113,3 +114,75 @@ async def test_slack_connect_stubs_external_files_and_a_missing_scope(bot, chat,
     slack.scopes.remove("files:read")
     await chat.ada.mention("hi", [image()])
     assert "files:read" in small_print(await chat.answer())
+
+
+@pytest.mark.parametrize("takes", ["image", "document"])
+async def test_any_text_file_works_with_any_app(bot, chat, dify, takes):
+    dify.default.file_upload = uploads(takes, limit=5)
+    await bot.start()
+    names = ["server.log", "a.json", "main.go", "Dockerfile", "cut.conf"]
+    files = [File(name, f"{name} привет".encode()[:-1]) for name in names]
+    await chat.ada.dm("why?", files)
+    assert small_print(await chat.answer()) == ""
+    if takes == "document":
+        sent = [(upload.name, upload.content.decode()) for upload in dify.uploads]
+        assert sent == [(f"{name}.txt", f"{name} приве") for name in names]
+    else:
+        texts = [f"{name}:\n{name} приве" for name in names]
+        assert dify.runs[0].inputs["query"] == "\n\n".join(["why?", *texts])
+
+
+async def test_a_document_becomes_text_for_an_app_that_takes_none(bot, chat, dify):
+    await bot.start()
+    await chat.ada.dm("", [documents.pdf("Rent is due.", "", name="lease")])
+    answer = await chat.answer()
+    assert answer.text == "echo: Rent is due."
+    assert "sent as its text" in small_print(answer) and "may be scans: 2." in small_print(answer)
+
+
+@slack_only
+async def test_a_canvas_is_read(bot, chat, dify):
+    chat.stand_in.file_shape = "canvas"
+    await bot.start()
+    await chat.ada.dm("", [File("Plan", b"<h1>Plan</h1><ul><li>Ship &amp; rest</li></ul>")])
+    assert small_print(await chat.answer()) == ""
+    assert dify.runs[0].inputs["query"] == "# Plan\n\n- Ship & rest"
+
+
+@pytest.mark.parametrize("app", ["audio", "speech-to-text", "deaf"])
+async def test_a_voice_message_is_passed_on_or_the_asker_is_told_why_not(bot, chat, dify, app):
+    become(dify, "advanced-chat", transcript="When is lunch?" if app == "speech-to-text" else None)
+    dify.default.file_upload = uploads("audio") if app == "audio" else {}
+    voice = File("voice-message.ogg", b"OggS" + bytes(24) + b"OpusHead", "audio/ogg")
+    if chat.name == "slack":
+        chat.stand_in.file_shape = "voice"
+        voice = File("audio_message.mp4", b"\0\0\0\x18ftypiso5hdlr" + bytes(8) + b"soun")
+    await bot.start()
+    await chat.ada.dm("", [voice])
+    if app == "deaf":
+        await chat.private_notice("takes no audio and has no speech-to-text")
+    elif app == "audio":
+        assert small_print(await chat.answer()) == ""
+        assert [sent["type"] for sent in dify.runs[0].body["files"]] == ["audio"]
+    elif chat.name == "slack":
+        assert (await chat.answer()).text == "echo: When is lunch?"
+    else:
+        assert "voice-message.ogg is none of them" in small_print(await chat.answer())
+
+
+async def test_the_askers_locale_says_what_a_short_text_is(bot, chat, dify):
+    await bot.start()
+    asker = chat.user("U3", locale="zh-CN")
+    if chat.name == "discord":  # Only an interaction has a locale.
+        await asker.command("help")
+    await asker.dm("", [File("a.csv", "姓名,城市".encode("gbk"))])
+    assert (await chat.answer()).text == "echo: 姓名,城市"
+
+
+@slack_only
+async def test_a_long_screenshot_leaves_room_for_the_next_image(bot, chat, dify):
+    dify.default.file_upload = uploads("image", limit=3)
+    await bot.start()
+    await chat.ada.dm("read", [image("page.png", size=(100, 5000)), image()])
+    assert "cut into 2 parts in 2 images" in small_print(await chat.answer())
+    assert [upload.name for upload in dify.uploads] == ["page-1.jpg", "page-2.jpg", "cat.png"]

@@ -208,7 +208,7 @@ async def test_the_shortcut_reads_all_of_a_bots_message(bot, chat, dify):
     dify.say(f"# Title\n\n{'a < b. ' * 40}\n\n| x | y |\n|-|-|\n| 1 | 2 |")
     await chat.command(chat.ada, "hi")
     await chat.ada.shortcut(chat.shortcut, await chat.answer())
-    expected = f"Title\n{'a < b. ' * 39}a < b.\nx | y\n1 | 2"
+    expected = f"Title\n\n{'a < b. ' * 39}a < b.\n\n| x | y |\n| --- | --- |\n| 1 | 2 |"
     assert chat.ada.modal.controls["Query"].value == expected
 
 

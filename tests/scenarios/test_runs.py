@@ -77,13 +77,16 @@ async def test_moderation_and_annotations_end_a_chatflow_well(bot, chat, dify, s
 
 @pytest.mark.parametrize("by", ["mention", "command"])
 @pytest.mark.parametrize("mode", ["chat", "advanced-chat"])
-async def test_a_rejected_input_is_explained_to_the_asker_alone(bot, chat, dify, mode, by):
+async def test_a_rejected_input_is_explained_to_the_asker_alone(bot, chat, dify, mode, by, caplog):
     become(dify, mode, rejects="pin 1234 is too short")
     await bot.start()
     await (chat.ada.mention("hi") if by == "mention" else chat.command(chat.ada, "hi"))
     told = await chat.private_notice("pin 1234 is too short")
     [public] = [message for message in chat.said if message is not told]
-    assert ("1234" in repr(public), list(public.buttons)) == (False, ["Change the question"])
+    assert ("pin 1234" in f"{public}{caplog.text}", list(public.buttons)) == (
+        False,
+        ["Change the question"],
+    )
     dify.default.rejects = ""
     await chat.ada.click(public, "Change the question")
     assert (await until(lambda: chat.ada.modal)).controls["Question"].value == "hi"
@@ -246,3 +249,14 @@ async def test_a_private_form_is_answered_in_private(bot, chat, dify):
     assert all(message.only_for for message in chat.said)
     await chat.ada.click(chat.said[-1], "👍")
     await rating(dify, "like")
+
+
+@slack_only
+async def test_a_stop_during_a_download_loses_no_file(bot, chat, dify):
+    become(dify, "workflow")
+    dify.say(Script(["Done.", Made(PDF)]))
+    dify.fail("file", 503, 503)
+    await bot.start()
+    await chat.ada.mention("draw")
+    await chat.ada.click(await chat.unfinished("Done"), "Stop")
+    assert (await chat.next(lambda m: m.files)).files[0].content == PDF.content

@@ -52,7 +52,7 @@ async def test_an_answer_grows_and_pings_nobody(simcord_env, bot, dify, channel,
     script.hold.set()
     await bot.answered()
     [answer] = channel.history()
-    assert answer.content == f"-# Ada asked ask: hi\n{text}"
+    assert answer.content == "-# Ada asked ask: hi\n" + text.replace("<", "\\<")
     assert answer.flags.suppress_embeds
     policy = simcord_env.backend.get_message(channel.id, answer.id).allowed_mentions
     assert not policy.everyone and not policy.allows_user(ben.id)

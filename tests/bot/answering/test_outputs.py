@@ -24,8 +24,8 @@ CASES = [
 
 
 class Files(DifyFiles):
-    async def fetch(self, url, limit):
-        return url.encode()
+    async def fetch(self, url, limit, into):
+        into.write(url.encode())
 
 
 @pytest.mark.parametrize(("text", "shown", "names"), CASES)
@@ -38,4 +38,4 @@ async def test_a_link_becomes_its_name_and_a_file_however_it_is_cut(text, shown,
         outputs.heard(text[at : at + size])
     await outputs.collect()
     assert (answer.text, [file.name for file in answer.files], answer.notes) == (shown, names, [])
-    assert all(file.content.endswith(b"sign=a-_=") for file in answer.files)
+    assert all(file.content.read().endswith(b"sign=a-_=") for file in answer.files)

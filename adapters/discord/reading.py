@@ -1,0 +1,80 @@
+"""All that a person sees in a Discord message. Every way of asking reads messages through here."""
+
+import re
+from collections.abc import Iterable, Iterator
+
+import discord
+
+from adapters.discord import components
+from adapters.discord.text import decode
+from bot.questions import Attachment, Content
+
+_PREVIEWS = ("link", "article", "image", "video", "gifv")
+
+
+def read(message: discord.Message, *, typed: str | None = None, previews: bool = True) -> Content:
+    """Without `previews`, those of the message's own links are left out: nobody typed them."""
+    forwarded = message.message_snapshots
+    parts = [
+        *_shown(message, previews),
+        *(text for snapshot in forwarded for text in (snapshot.content, *_shown(snapshot, True))),
+    ]
+    if poll := message.poll:
+        parts.append("\n".join([poll.question, *(f"- {answer.text}" for answer in poll.answers)]))
+    own = message.content if typed is None else typed
+    enclosed = "\n\n".join(filter(None, parts))
+    every: list[discord.Message | discord.MessageSnapshot] = [message, *forwarded]
+    files = tuple(_file(file) for it in every for file in it.attachments)
+    unread = [f"the sticker “{s.name}”" for it in every for s in it.stickers]
+    if forwarded and not (enclosed or files):
+        unread.append("the forwarded message")
+    names = _names(message, f"{own} {enclosed}")
+    return Content(decode(own, names), decode(enclosed, names), files, tuple(unread))
+
+
+def _names_in(guild: discord.Guild | None, text: str) -> dict[str, str]:
+    """Of the channels and roles that the text mentions. An event has only their IDs."""
+    if not guild:
+        return {}
+    ids = map(int, re.findall(r"<(?:#|@&)(\d+)>", text))
+    things = (guild.get_channel_or_thread(id) or guild.get_role(id) for id in ids)
+    return {str(thing.id): thing.name for thing in things if thing}
+
+
+def _names(message: discord.Message, text: str) -> dict[str, str]:
+    people = {str(user.id): user.display_name for user in message.mentions}
+    return _names_in(message.guild, text) | people
+
+
+def _shown(message: discord.Message | discord.MessageSnapshot, previews: bool) -> Iterator[str]:
+    for embed in message.embeds:
+        if previews or embed.type not in _PREVIEWS:
+            yield _embed(embed)
+    yield "\n".join(_texts(message.components))
+
+
+def _embed(embed: discord.Embed) -> str:
+    title = f"{embed.title} ({embed.url})" if embed.title and embed.url else embed.title
+    fields = (f"{field.name}: {field.value}" for field in embed.fields)
+    lines = (
+        embed.author.name,
+        title,
+        embed.description,
+        *fields,
+        embed.image.url,
+        embed.footer.text,
+    )
+    return "\n".join(filter(None, lines))
+
+
+def _texts(nodes: Iterable[object]) -> Iterator[str]:
+    for node in nodes:
+        if isinstance(node, discord.TextDisplay):
+            yield node.content
+        elif isinstance(node, discord.MediaGalleryComponent):
+            yield from (item.media.url for item in node.items)
+        yield from _texts(getattr(node, "children", ()))
+
+
+def _file(file: discord.Attachment) -> Attachment:
+    return components.attachment({**file.to_dict(), "title": file.title})

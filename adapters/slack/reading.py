@@ -1,0 +1,47 @@
+"""All that a person sees in a Slack message. Every way of asking reads messages through here."""
+
+import asyncio
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from adapters.slack.api import Api
+from adapters.slack.files import attachments
+from adapters.slack.layouts import Reader
+from adapters.slack.people import People
+from adapters.slack.text import decode, unnamed
+from bot.questions import Content
+from bot.text import listing
+
+Json = Mapping[str, Any]
+
+MOST_NAMES = 30
+
+
+async def read(
+    api: Api, people: People, messages: Sequence[Json], *, asks: bool = False
+) -> list[Content]:
+    """One that `asks` loses the bot's mention, and the previews that nobody typed."""
+    us = await api.workspace()
+    readers = [Reader(ours=m.get("bot_id") == us.bot_id, previews=not asks) for m in messages]
+    said = [reader.message(message) for reader, message in zip(readers, messages, strict=True)]
+    if asks:
+        mention = re.compile(rf"<@{us.bot_user}(?:\|[^>]*)?>[:,]? ?")
+        said = [(mention.sub("", own, count=1), enclosed) for own, enclosed in said]
+    everything = " ".join(text for pair in reversed(said) for text in pair)
+    users, channels = (unnamed(sign, everything)[:MOST_NAMES] for sign in "@#")
+    members, rooms = await asyncio.gather(
+        asyncio.gather(*(people.look_up(api, user) for user in users)),
+        asyncio.gather(*(people.channel_name(api, channel) for channel in channels)),
+    )
+    names = dict(zip((*users, *channels), (*(m.name for m in members), *rooms), strict=True))
+    contents = []
+    for reader, (own, enclosed) in zip(readers, said, strict=True):
+        ids = (sign + id for sign in "@#" for id in unnamed(sign, f"{own} {enclosed}"))
+        if nameless := [id for id in ids if not names.get(id[1:])]:
+            reader.unread.append(f"the name of {listing(nameless[:5])}")
+        own, enclosed = decode(own, names).strip(), decode(enclosed, names).strip()
+        contents.append(
+            Content(own, enclosed, tuple(attachments(reader.files)), tuple(reader.unread))
+        )
+    return contents

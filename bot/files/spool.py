@@ -1,0 +1,38 @@
+"""A file that waits on disk, so that many large ones take no memory."""
+
+import os
+import weakref
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from tempfile import TemporaryFile
+
+from bot.backend import File
+from bot.files.memory import COPIES, PASSING
+
+
+class Spool:
+    """It has no name on the disk, and is gone when nothing refers to it."""
+
+    def __init__(self) -> None:
+        self.file = TemporaryFile()  # noqa: SIM115
+        weakref.finalize(self, self.file.close)
+
+    def __len__(self) -> int:
+        return self.file.seek(0, os.SEEK_END)
+
+    def read(self, size: int = -1) -> bytes:
+        self.file.seek(0)
+        return self.file.read(size)
+
+
+@dataclass(frozen=True)
+class Spooled:
+    name: str
+    mime: str
+    content: Spool
+
+    @asynccontextmanager
+    async def loaded(self) -> AsyncIterator[File]:
+        async with PASSING.room_for(COPIES * len(self.content)):
+            yield File(self.name, self.content.read(), self.mime)
