@@ -19,7 +19,7 @@ UNITS = (
     *("\\(", "\\[ ", "$a ", "$$ ", "\\(\\frac{a}{b}\\) ", "<b>a</b>", "<!here> ", "@here "),
     *("<think>", "</think>", "a <think>\n", "&amp;", "http://a", "word ", " ", "👩‍👩‍👧"),
 )
-SHORT, LONG, STEP = 30_000, 120_000, 5_000
+SHORT, LONG, STEP = 15_000, 60_000, 7_500
 
 
 async def measure(dialect: Dialect, text: str) -> tuple[float, float]:

@@ -1,9 +1,11 @@
 """One method for each endpoint of Dify's Service API."""
 
+import io
 import json
 import re
 from collections.abc import AsyncGenerator, AsyncIterator, Callable
 from contextlib import aclosing, asynccontextmanager
+from dataclasses import replace
 from itertools import count
 from typing import Any, TypeVar
 from urllib.parse import quote
@@ -149,10 +151,8 @@ class DifyClient:
             await http.read(response)
 
     async def upload(self, file: File, user: str) -> str:
-        part = (_UNSAFE.sub("_", file.name)[-200:], file.content, file.mime)
-        form: dict[str, Any] = {"data": {"user": user}, "files": {"file": part}}
-        async with self._request("POST", "/files/upload", timeout=120, **form) as response:
-            return str(json.loads(await http.read(response))["id"])
+        name = _UNSAFE.sub("_", file.name)[-200:]
+        return await self._send_file("/files/upload", replace(file, name=name), user, "id")
 
     async def feedback(self, message: str, user: str, rating: Rating | None, content: str) -> None:
         body = {"user": user, "rating": rating, "content": content}
@@ -182,11 +182,9 @@ class DifyClient:
                 f"Dify's speech-to-text takes {listing(_SPEECH)}, and {sound.name} is none of "
                 "them. Type your question instead."
             )
-        part = (f"speech.{format}", sound.content, f"audio/{format}")
-        form: dict[str, Any] = {"data": {"user": user}, "files": {"file": part}}
+        part = File(f"speech.{format}", sound.content, f"audio/{format}")
         try:
-            async with self._request("POST", "/audio-to-text", timeout=120, **form) as response:
-                return str(json.loads(await http.read(response))["text"])
+            return await self._send_file("/audio-to-text", part, user, "text")
         except BadRequest as error:
             deaf = f"Dify's speech-to-text did not take {sound.name}. Type your question instead."
             raise BadRequest(deaf, error.detail) from None
@@ -205,6 +203,14 @@ class DifyClient:
     async def _get(self, path: str, model: type[W], **query: Any) -> W:
         async with self._request("GET", path, params=query) as response:
             return model.model_validate(json.loads(await http.read(response)))
+
+    async def _send_file(self, path: str, file: File, user: str, wanted: str) -> str:
+        # As a stream, it is sent in pieces, and the request cannot keep it from being freed.
+        with io.BytesIO(file.content) as content:
+            form = {"data": {"user": user}, "files": {"file": (file.name, content, file.mime)}}
+            options: dict[str, Any] = {"timeout": 120, **form}
+            async with self._request("POST", path, **options) as response:
+                return str(json.loads(await http.read(response))[wanted])
 
     async def _post(self, path: str, body: dict[str, Any]) -> None:
         async with self._request("POST", path, json=body) as response:

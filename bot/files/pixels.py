@@ -8,7 +8,7 @@ from typing import cast
 from PIL import ExifTags, Image
 
 # Models shrink whatever is larger by themselves.
-LONGEST, MOST_PIXELS = 4096, 8_000_000
+LONGEST, MOST_PIXELS = 4096, 6_000_000
 BAND = 250_000  # The pixels that are worked on at a time.
 # By EXIF orientation.
 _TURNS = {
