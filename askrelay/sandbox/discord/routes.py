@@ -1,6 +1,7 @@
 """The REST routes that take the bot's token."""
 
 import re
+import time
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -81,7 +82,7 @@ class BotRoutes:
             "POST /users/@me/channels": self.open_dm,
             f"GET {commands}": self.commands,
             f"PUT {commands}": self.sync_commands,
-            "POST /channels/{channel_id}/typing": lambda r: self._channel(r).demand_voice(),
+            "POST /channels/{channel_id}/typing": self.typing,
             "POST /channels/{channel_id}/messages": self.send,
             "GET /channels/{channel_id}/messages": self.history,
             f"GET {message}": self.fetch,
@@ -131,6 +132,11 @@ class BotRoutes:
             command["id"] = known.get((command["type"], command["name"])) or world.snowflake()
             command |= {"application_id": world.bot["id"], "version": world.snowflake()}
         return world.commands
+
+    def typing(self, request: Request) -> None:
+        channel = self._channel(request)
+        channel.demand_voice()
+        self.world.typing.show(channel.id, time.monotonic())
 
     def send(self, request: Request) -> Json:
         channel, body = self._channel(request), request.body

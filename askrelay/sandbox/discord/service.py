@@ -163,6 +163,13 @@ class Discord(StandIn):
     def channel(self, n: int = 1, guild: int = 0) -> str:
         return self._world.guilds[self.guilds[guild]].channels[n - 1].id
 
+    def typing(self, channel_id: str) -> list[tuple[float, float]]:
+        """From when until when the bot showed as typing there, on the monotonic clock.
+
+        It shows for 10 s after each call, or until the bot posts, so the last end may lie ahead.
+        """
+        return list(self._world.typing.spans[channel_id])
+
     def bot_role(self, guild: int = 0) -> str:
         """The role that shares the bot's name, which the mention picker offers beside it."""
         return self._world.guilds[self.guilds[guild]].bot_role

@@ -11,6 +11,7 @@ from pathlib import PurePosixPath
 from askrelay.sandbox.chat import File, Message
 from askrelay.sandbox.discord.channels import Channel, Guild, Snowflakes, account, now
 from askrelay.sandbox.discord.gateway import GUILDS, MESSAGES, REACTIONS, Event, Gateway
+from askrelay.sandbox.discord.indicator import Indicator
 from askrelay.sandbox.discord.posts import EPHEMERAL, LOADING, SUPPRESS_EMBEDS, THREAD_STARTER, Post
 from askrelay.sandbox.discord.rules import Json, Refusal, check_message
 
@@ -36,6 +37,7 @@ class World:
         self.messages: list[Message] = []
         self.posts: dict[str, Post] = {}
         self.files: dict[str, File] = {}
+        self.typing = Indicator()
         self.gateway = Gateway(
             self.token, self.bot, list(self.guilds), lambda guild: self.guilds[guild].payload()
         )
@@ -144,6 +146,8 @@ class World:
                 channel.archived = False
                 self.announce("THREAD_UPDATE", channel)
             channel.history.append(int(post.seen.id))
+            if post.seen.from_bot:
+                self.typing.hide(channel.id, time.monotonic())
         post.seen.parent = post.reply_to.seen.id if post.reply_to else None
         post.show(allowed, by_webhook)
         self.posts[post.seen.id] = post

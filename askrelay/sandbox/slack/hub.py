@@ -9,7 +9,7 @@ from askrelay.sandbox.slack.courier import Courier, Envelope
 from askrelay.sandbox.slack.files import Files
 from askrelay.sandbox.slack.host import Host
 from askrelay.sandbox.slack.oauth import OAuth
-from askrelay.sandbox.slack.posts import Post
+from askrelay.sandbox.slack.posts import STREAM_SECONDS, Post
 from askrelay.sandbox.slack.responses import Responses
 from askrelay.sandbox.slack.state import Channel
 from askrelay.sandbox.slack.views import View
@@ -31,6 +31,7 @@ class Hub(Host):
         self.history_window = Window(1, 60)
         self._subscribed: set[str] = set()
         self.state.on_bot_post = self.echo
+        self.stream_seconds = STREAM_SECONDS
         self.courier, self.files = Courier(self), Files(self)
         self.oauth, self.responses = OAuth(self), Responses(self)
 

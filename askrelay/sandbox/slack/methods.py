@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from askrelay.sandbox.chat import File
-from askrelay.sandbox.slack import blocks, directory, text
+from askrelay.sandbox.slack import blocks, directory, streams, text
 from askrelay.sandbox.slack.files import Stored
 from askrelay.sandbox.slack.hub import Hub
 from askrelay.sandbox.slack.paging import page
@@ -137,6 +137,7 @@ def update(request: Request) -> Json:
     require(text.stored_bytes(content.text) <= 4000, "msg_too_long")
     blocks.check_replacement(post.blocks, content.blocks)
     post.show(content)
+    post.stream = None
     message = post.json(with_blocks=False)
     return {"channel": post.channel, "ts": post.id, "text": post.fallback, "message": message}
 
@@ -157,8 +158,8 @@ def start_stream(request: Request) -> Json:
         require(args.get("recipient_user_id"), "missing_recipient_user_id")
         require(args.get("recipient_team_id"), "missing_recipient_team_id")
         require(args["recipient_user_id"].startswith(("U", "W")), "invalid_arguments")
-    stream = Stream(time.monotonic())
-    post = request.state.add(channel, _streamed(stream, "", args), thread=args["thread_ts"])
+    stream = Stream(time.monotonic(), lifetime=lambda: request.slack.stream_seconds)
+    post = request.state.add(channel, streams.extend(stream, args), thread=args["thread_ts"])
     post.stream = stream
     return {"channel": channel.id, "ts": post.id}
 
@@ -167,16 +168,15 @@ def start_stream(request: Request) -> Json:
 def append_stream(request: Request) -> Json:
     post, stream = _live(request)
     require(request.args.get("markdown_text") or request.args.get("chunks"), "no_text")
-    post.show(_streamed(stream, post.text, request.args))
+    post.show(streams.extend(stream, request.args))
     return {"channel": post.channel, "ts": post.id}
 
 
 @method("chat.stopStream", "chat:write", 20)
 def stop_stream(request: Request) -> Json:
     post, stream = _live(request)
-    content, below = _streamed(stream, post.text, request.args), request.args.get("blocks") or []
-    blocks.check_message(below)
-    post.show(Content("", content.blocks + below, request.args.get("metadata")))
+    content = streams.extend(stream, request.args, below=request.args.get("blocks"))
+    post.show(replace(content, metadata=request.args.get("metadata")))
     post.stream = None
     return {"channel": post.channel, "ts": post.id, "message": post.json(with_blocks=False)}
 
@@ -186,16 +186,6 @@ def _live(request: Request) -> tuple[Post, Stream]:
     if post.stream is None or not post.streaming:
         raise Refusal("message_not_in_streaming_state")
     return post, post.stream
-
-
-def _streamed(stream: Stream, so_far: str, args: Json) -> Content:
-    modes = [mode for mode in ("markdown_text", "chunks") if args.get(mode)]
-    require(len({*modes, stream.mode} - {None}) <= 1, "streaming_mode_mismatch")
-    chunks = [c["text"] for c in args.get("chunks") or [] if c.get("type") == "markdown_text"]
-    whole = so_far + (args.get("markdown_text") or "".join(chunks))
-    require(len(whole) <= 12_000, "msg_too_long")
-    stream.mode = modes[0] if modes else stream.mode
-    return Content("", [{"type": "markdown", "text": whole}] if whole else [])
 
 
 @method("conversations.join", "channels:join", 50)

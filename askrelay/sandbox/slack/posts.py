@@ -1,12 +1,14 @@
 """A Slack message: what was sent, what people see of it, and what the API says about it."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from askrelay.sandbox.chat import File, Message, Version
 from askrelay.sandbox.slack import blocks, text
 from askrelay.sandbox.slack.wire import APP_ID, BOT_ID, Json, flag, overridden, present, require
+
+STREAM_SECONDS = 300.0
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,9 @@ class Content:
     files: Sequence[File] = ()
     # The same files, as the API shows them.
     shared: Sequence[Json] = ()
+    tasks: Mapping[str, tuple[str, str]] = field(default_factory=dict)
+    # All of a stream's Markdown, joined across any blocks that came between.
+    streamed: str = ""
 
     @classmethod
     def of(cls, args: Json) -> "Content":
@@ -42,6 +47,11 @@ class Stream:
     started: float
     # "markdown_text" or "chunks", whichever came first.
     mode: str | None = None
+    # Asked each time, so that a test can end a stream that has already begun.
+    lifetime: Callable[[], float] = lambda: STREAM_SECONDS
+    text: str = ""
+    blocks: list[Json] = field(default_factory=list)
+    tasks: dict[str, tuple[str, str]] = field(default_factory=dict)
 
 
 @dataclass
@@ -56,10 +66,13 @@ class Post(Message):
     parent_author: str | None = None
     # Fields that only some messages have, such as another app's `bot_id`. None removes one.
     extra: Json = field(default_factory=dict)
+    # A stream's task cards: ID to title and status.
+    tasks: dict[str, tuple[str, str]] = field(default_factory=dict)
 
     @property
     def streaming(self) -> bool:
-        return self.stream is not None and time.monotonic() - self.stream.started < 300
+        stream = self.stream
+        return stream is not None and time.monotonic() - stream.started < stream.lifetime()
 
     @property
     def reply_count(self) -> int:
@@ -74,7 +87,9 @@ class Post(Message):
         """Make this the newest version."""
         self.fallback, self.blocks = content.text, content.blocks
         self.metadata = content.metadata or self.metadata
+        self.tasks = dict(content.tasks)
         self.pinged |= text.pings(content.text, bare=content.link_names)
+        self.pinged |= text.markdown_pings(content.streamed)
         self.previews |= self.unfurls and text.has_link(content.text)
         body: list[str] = []
         self.small_print, self.buttons = [], {}

@@ -6,6 +6,7 @@ import json
 import math
 import secrets
 import time
+from collections import defaultdict, deque
 from collections.abc import Iterable
 
 from aiohttp import web
@@ -61,6 +62,7 @@ class Slack(Hub):
         }
         self.bot_token = self.bot_tokens["T1"]
         self.app_token = f"xapp-1-{secrets.token_hex(12)}"
+        self._refusals: defaultdict[str, deque[str]] = defaultdict(deque)
         self.app.router.add_route("*", "/api/{method}", self._call)
 
     @property
@@ -117,6 +119,12 @@ class Slack(Hub):
     def delete(self, message: Message) -> None:
         message.deleted = True
 
+    def refuse_next(self, method: str, error_code: str, times: int = 1) -> None:
+        """Make the next calls of a Web API method answer with this error instead of acting."""
+        if method not in (*METHODS, "oauth.v2.access", "apps.connections.open"):
+            raise ValueError(f"The stand-in has no method {method}.")
+        self._refusals[method].extend([error_code] * times)
+
     def authorize(
         self,
         workspace: str = "T2",
@@ -171,6 +179,8 @@ class Slack(Hub):
         return await self.serve(request, name, args, act)
 
     def _act(self, name: str, args: Json, authorization: str | None) -> Json:
+        if planned := self._refusals.get(name):
+            raise Refusal(planned.popleft())
         scheme, _, credential = (authorization or "").partition(" ")
         token = credential if scheme == "Bearer" else args.get("token", "")
         if name == "oauth.v2.access":
