@@ -55,6 +55,19 @@ class Trace:
             since, visible = at, count
         return area / (end - start)
 
+    @property
+    def freeze(self) -> float:
+        """The longest wait for more text to show, counted while some was said and not shown."""
+        whole = self.said[-1][1]
+        end = min(self._reached(whole), self.until)
+        longest, since, visible = 0.0, -math.inf, 0
+        for at, count in [*(step for step in self.shown if step[0] < end), (end, whole)]:
+            if count > visible:
+                oldest = self.said[bisect_right(self.said, visible, key=lambda step: step[1])][0]
+                longest = max(longest, at - max(since, oldest))
+                since, visible = at, count
+        return longest
+
     def _reached(self, count: int) -> float:
         return next((at for at, visible in self.shown if visible >= count), math.inf)
 
