@@ -7,7 +7,7 @@ import subprocess
 import sys
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -15,6 +15,7 @@ from tempfile import TemporaryDirectory
 import psutil  # type: ignore[import-untyped]
 
 ROOT = Path(__file__).parent.parent
+RELEASE = "d1a8c40"
 CHAT_SDK = "4.41.1"
 _PACKAGES = (
     f"chat@{CHAT_SDK}",
@@ -27,6 +28,10 @@ _PACKAGES = (
 class Contender:
     name: str
     command: tuple[str, ...]
+    # Lines for its askrelay.toml.
+    settings: str = ""
+    # Where its Python packages are.
+    source: Path = ROOT
 
 
 def python(name: str, module: str, *arguments: str) -> Contender:
@@ -34,6 +39,8 @@ def python(name: str, module: str, *arguments: str) -> Contender:
 
 
 ASKRELAY = python("askrelay", "askrelay", "run")
+NATIVE = replace(ASKRELAY, name="askrelay, native", settings='slack = { streaming = "native" }')
+THREADS = replace(ASKRELAY, name="askrelay, threads", settings="discord = { threads = true }")
 PYTHON_PEERS = (
     python(f"slack_sdk {version('slack_sdk')} chat_stream", "benchmarks.peers.slack", "stream"),
     python("one-second editor (a model)", "benchmarks.peers.slack", "edit"),
@@ -73,18 +80,23 @@ class Child:
         raise RuntimeError(f"A bot ended early:\n{self.log.read_text(errors='replace')[-2000:]}")
 
 
+def environment(contender: Contender) -> dict[str, str]:
+    """Bare, so that no real token or proxy is picked up."""
+    bare = {name: os.environ[name] for name in ("PATH", "SYSTEMROOT") if name in os.environ}
+    return {**bare, "PYTHONPATH": str(contender.source), "no_proxy": "127.0.0.1"}
+
+
 @asynccontextmanager
 async def launched(
-    contender: Contender, env: Mapping[str, str], settings: str = ""
+    contender: Contender, env: Mapping[str, str], settings: str
 ) -> AsyncIterator[Child]:
-    """In an empty folder and a bare environment, so that no real token or proxy is picked up."""
-    bare = {name: os.environ[name] for name in ("PATH", "SYSTEMROOT") if name in os.environ}
+    """In an empty folder, so that no real settings are picked up."""
     with TemporaryDirectory() as folder, (log := Path(folder, "log")).open("wb") as output:
-        Path(folder, "askrelay.toml").write_text(settings)
+        Path(folder, "askrelay.toml").write_text(settings + contender.settings)
         process = await asyncio.create_subprocess_exec(
             *contender.command,
             cwd=folder,
-            env={**bare, **env, "PYTHONPATH": str(ROOT), "no_proxy": "127.0.0.1"},
+            env={**environment(contender), **env},
             stdout=output,
             stderr=output,
         )

@@ -90,6 +90,15 @@ def limit(
     return fmean(best(edits // answers + (n < edits % answers)) for n in range(answers))
 
 
+def longest_gap(spans: Iterable[tuple[float, float]], start: float, end: float) -> float:
+    """The longest stretch from `start` to `end` that none of the spans covers."""
+    longest, covered = 0.0, start
+    for since, until in sorted([*spans, (end, end)]):
+        longest = max(longest, min(since, end) - covered)
+        covered = max(covered, until)
+    return longest
+
+
 def percentile(values: Iterable[float], rank: float) -> float:
     """By nearest rank, so the result is a value that was measured."""
     ordered = sorted(values)

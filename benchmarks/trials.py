@@ -23,7 +23,7 @@ from askrelay.sandbox.server import until
 from askrelay.sandbox.slack import Slack
 from benchmarks.contenders import Child, Contender, launched
 from benchmarks.prose import TOKEN, letters, prose
-from benchmarks.traces import Trace
+from benchmarks.traces import Trace, longest_gap, percentile
 
 LATENCY = 0.1
 FIRST_TOKEN = 0.5
@@ -64,18 +64,31 @@ class Load:
 
 
 @dataclass(frozen=True)
+class Entry:
+    contender: Contender
+    load: Load
+    # When asking begins, in seconds from when all the bots are connected.
+    after: float = 0.0
+
+
+@dataclass(frozen=True)
 class Outcome:
-    """Each list has a figure for each question. What never happened took infinitely long."""
+    """What never happened took infinitely long."""
 
     contender: Contender
-    firsts: list[float]
-    finals: list[float]
+    # These are the worst answer's, or the p95 where a load has more than 20 answers.
+    first: float
+    final: float
+    freeze: float
+    # The longest that an asker saw neither typing nor text.
+    silence: float
     acks: list[float]
     staleness: float
     lost: int
     # The 429s, by method.
     limited: Counter[str]
-    pages: int
+    # The tokens that the model sent.
+    events: int
     # For how long all streams ran at once.
     overlap: float
     # The most that the model fell behind its own schedule, which says how busy the machine was.
@@ -116,7 +129,7 @@ class Trial:
             ):
                 watching = tasks.create_task(child.watch())
                 await until(
-                    lambda: chat.connections and (isinstance(chat, Slack) or chat.commands), 60
+                    lambda: chat.connections and (isinstance(chat, Slack) or chat.commands), 120
                 )
                 if isinstance(chat, Slack) and site:
                     await _install(chat, site, self._load.homes)
@@ -130,19 +143,21 @@ class Trial:
         pages, runs, everyone = self._pages(), self._runs, range(len(self._texts))
         # A bot that was held up may have asked the model too late for it to finish.
         finished = [n for n, run in runs.items() if run.text == self._texts[n]]
-        traces = [Trace.of(runs[n], pages[n], self._ended) for n in finished]
+        traces = {n: Trace.of(runs[n], pages[n], self._ended) for n in finished}
         never = [math.inf] * (len(everyone) - len(traces))
         times = [[at for at, _ in run.emitted] for run in runs.values() if run.emitted]
-        pace = self._load.pace
+        pace, rank = self._load.pace, 95 if len(everyone) > 20 else 100
         return Outcome(
             self._contender,
-            firsts=[trace.first for trace in traces] + never,
-            finals=[trace.final for trace in traces] + never,
+            first=percentile([trace.first for trace in traces.values()] + never, rank),
+            final=percentile([trace.final for trace in traces.values()] + never, rank),
+            freeze=percentile([trace.freeze for trace in traces.values()] or never, rank),
+            silence=max([self._silence(n, trace) for n, trace in traces.items()] + never),
             acks=[(d.acked_at or math.inf) - d.sent_at for d in self._deliveries.values()],
-            staleness=fmean([trace.staleness for trace in traces] or never),
+            staleness=fmean([trace.staleness for trace in traces.values()] or never),
             lost=sum(not self._whole(n, pages[n]) for n in everyone),
             limited=Counter(call.name for call in self._chat.calls if call.status == 429),
-            pages=max(map(len, pages)),
+            events=sum(map(len, times)),
             overlap=min(t[-1] for t in times) - max(t[0] for t in times),
             slip=max(at - t[0] - n * pace for t in times for n, at in enumerate(t)),
             cpu=self._cpu,
@@ -199,29 +214,42 @@ class Trial:
                     pages[owner].append(message)
         return pages
 
+    def _silence(self, n: int, trace: Trace) -> float:
+        """Typing counts in the question's channel, and in its thread, which shares its ID."""
+        chat, delivery, typing = self._chat, self._deliveries[n], []
+        if isinstance(chat, Discord) and (question := delivery.message):
+            typing = chat.typing(question.channel) + chat.typing(question.id)
+        return longest_gap(typing, delivery.sent_at, trace.said[0][0] + trace.first)
+
     def _whole(self, n: int, pages: Sequence[Message]) -> bool:
         return "".join(letters(page.text) for page in pages) == letters(self._texts[n])
 
 
-async def compete(*entries: tuple[Contender, Load]) -> list[Outcome]:
-    """Side by side, and a little apart, so that no two bots' first or last tokens coincide."""
-    trials, start = [Trial(*entry) for entry in entries], asyncio.Barrier(len(entries))
+async def compete(entries: Sequence[Entry]) -> list[Outcome]:
+    """Every bot is started before any is asked, so that no start-up disturbs a measurement."""
+    trials, start = [Trial(e.contender, e.load) for e in entries], asyncio.Barrier(len(entries))
     async with asyncio.TaskGroup() as tasks:
-        for n, trial in enumerate(trials):
-            tasks.create_task(trial.run(start, after=0.7 * n))
+        for trial, entry in zip(trials, entries, strict=True):
+            tasks.create_task(trial.run(start, entry.after))
     return [trial.outcome() for trial in trials]
 
 
 async def _install(slack: Slack, site: str, workspaces: int) -> None:
     """Go through OAuth for each workspace, as its admin's browser would."""
-    async with aiohttp.ClientSession(site, raise_for_status=True) as browser:
-        for n in range(1, workspaces + 1):
-            async with browser.get("/slack/install", allow_redirects=False) as begun:
-                state = URL(begun.headers["Location"]).query["state"]
-                cookie = {"Cookie": begun.headers["Set-Cookie"].partition(";")[0]}
-            query = {"code": slack.authorize(f"T{n}"), "state": state}
-            async with browser.get("/slack/oauth_redirect", params=query, headers=cookie) as done:
-                await done.read()
+
+    async def install(workspace: str) -> None:
+        async with browser.get("/slack/install", allow_redirects=False) as begun:
+            state = URL(begun.headers["Location"]).query["state"]
+            cookie = {"Cookie": begun.headers["Set-Cookie"].partition(";")[0]}
+        query = {"code": slack.authorize(workspace), "state": state}
+        async with browser.get("/slack/oauth_redirect", params=query, headers=cookie) as done:
+            await done.read()
+
+    few, jar = aiohttp.TCPConnector(limit=10), aiohttp.DummyCookieJar()
+    async with aiohttp.ClientSession(
+        site, connector=few, cookie_jar=jar, raise_for_status=True
+    ) as browser:
+        await asyncio.gather(*(install(f"T{n}") for n in range(1, workspaces + 1)))
 
 
 def _free_port() -> int:
