@@ -9,6 +9,7 @@ from adapters.dify import client as dify
 from adapters.dify.backend import DifyBackend
 from adapters.openai.backend import OpenAIBackend
 from adapters.yandex import backend as yandex
+from adapters.yandex.settings import CLOUD as YANDEX_CLOUD
 from askrelay.config import urls
 from askrelay.config.config import DIFY_WHERE, Config
 from askrelay.config.schema import AnyApp, DifyApp, OpenAIApp, YandexApp
@@ -45,7 +46,7 @@ def _backend(spec: AnyApp, setting: str, config: Config, http: httpx.AsyncClient
         case YandexApp():
             return yandex.YandexBackend(
                 http,
-                urls.yandex_url(setting, spec.base_url or yandex.CLOUD),
+                urls.yandex_url(setting, spec.base_url or YANDEX_CLOUD),
                 key,
                 spec.model_uri,
                 spec.template,

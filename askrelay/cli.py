@@ -1,36 +1,24 @@
-"""The command line. Exit status: 0 on success, 2 for bad configuration or usage, 1 otherwise."""
+"""The command line. Exit status: 0 on success, 2 for bad configuration or usage, 1 otherwise.
 
-import asyncio
-import gc
+Each command imports what it uses by itself, so that none waits for the libraries of another.
+"""
+
 import json
-import logging
-import signal
 import sys
-from contextlib import suppress
+from collections.abc import Coroutine
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
-from rich.console import Console
 from typer import Argument, Option
 
-from adapters.discord import invite
-from adapters.slack import installs
-from adapters.slack.manifest import creation_link
-from askrelay import logs
-from askrelay.ask import ask as ask_in_terminal
-from askrelay.config.config import Config
-from askrelay.doctor import doctor as examine
-from askrelay.forgetting import forget as forget_person
-from askrelay.manifests import slack_manifest
-from askrelay.onboarding import Onboarding
 from askrelay.report.command import report
-from askrelay.service import running
 from bot.errors import ConfigError, Refusal, RelayError
-from bot.text import counted
-from storage.database import Database, is_postgres
-from storage.peers import join
-from storage.transfer import transfer
+
+if TYPE_CHECKING:
+    from askrelay.config.config import Config
+
+T = TypeVar("T")
 
 app = typer.Typer(
     help="Dify and other LLM apps as native commands in Slack and Discord.",
@@ -43,36 +31,24 @@ manifest = typer.Typer(help="Print what a platform needs to create the bot.", no
 app.add_typer(manifest, name="manifest")
 
 
-def _config() -> Config:
-    config = Config.load()
-    logs.configure(config.settings.logs, config.secrets)
-    return config
+def _config() -> "Config":
+    from askrelay.startup import configured
+
+    return configured()
+
+
+def _run(work: Coroutine[Any, Any, T]) -> T:
+    import asyncio
+
+    return asyncio.run(work)
 
 
 @app.command()
 def run() -> None:
     """Run the bot until SIGTERM or Ctrl-C."""
+    from askrelay import process
 
-    async def serve(config: Config) -> None:
-        stop, loop, task = asyncio.Event(), asyncio.get_running_loop(), asyncio.current_task()
-        started = False
-
-        def on_signal(*_: object) -> None:
-            # A second signal, or one during start-up, does not wait for anything.
-            assert task
-            loop.call_soon_threadsafe(stop.set if started and not stop.is_set() else task.cancel)
-
-        for number in (signal.SIGTERM, signal.SIGINT):
-            signal.signal(number, on_signal)
-        with suppress(asyncio.CancelledError):
-            async with running(config) as service:
-                started = True
-                await service.until(stop)
-
-    # SQLite's thread waits for the interpreter after every row, by default for up to 5 ms.
-    sys.setswitchinterval(0.0005)
-    gc.freeze()  # The SDKs' many objects never go, and each full collection would walk them all.
-    asyncio.run(serve(_config()))
+    process.run(_config())
 
 
 @app.command()
@@ -81,9 +57,10 @@ def demo(
     svg: Annotated[Path | None, Option(help="Save the last screen as a picture.")] = None,
 ) -> None:
     """Watch the real bot answer on stand-ins of Slack, Discord and Dify."""
-    from askrelay.demo.play import play  # No other command needs the sandbox in memory.
+    from askrelay.config.config import Config
+    from askrelay.demo.play import play
 
-    asyncio.run(play(Config.load() if live else None, svg))
+    _run(play(Config.load() if live else None, svg))
 
 
 @app.command()
@@ -97,7 +74,9 @@ def ask(
     ] = "",
 ) -> None:
     """Stream an app's answer in the terminal."""
-    if not asyncio.run(ask_in_terminal(_config(), words, file or [], conversation.strip())):
+    from askrelay.ask import ask as ask_in_terminal
+
+    if not _run(ask_in_terminal(_config(), words, file or [], conversation.strip())):
         raise typer.Exit(1)
 
 
@@ -112,6 +91,10 @@ def init(
     force: Annotated[bool, Option("--force", help="Change an existing .env.")] = False,
 ) -> None:
     """Check each credential and write .env."""
+    import asyncio
+
+    from askrelay.onboarding import Onboarding
+
     given = {
         "DIFY_API_KEY": dify_api_key,
         "DIFY_BASE_URL": dify_base_url,
@@ -129,7 +112,11 @@ def init(
 @app.command()
 def doctor() -> None:
     """Check the configuration, database, apps and tokens. Spends no model tokens."""
-    raise typer.Exit(asyncio.run(examine(_config(), Console())))
+    from rich.console import Console
+
+    from askrelay.doctor import doctor as examine
+
+    raise typer.Exit(_run(examine(_config(), Console())))
 
 
 @manifest.command("slack")
@@ -138,6 +125,9 @@ def manifest_slack(
     oauth: Annotated[bool, Option("--oauth", help="Let other workspaces install it.")] = False,
 ) -> None:
     """Print the app's manifest and, on stderr, the link that creates the app from it."""
+    from adapters.slack.manifest import creation_link
+    from askrelay.manifests import slack_manifest
+
     content = slack_manifest(_config(), http=http, oauth=oauth)
     typer.echo(json.dumps(content, indent=2, ensure_ascii=False))
     typer.echo(f"\nCreate the Slack app from this manifest:\n\n{creation_link(content)}", err=True)
@@ -146,6 +136,8 @@ def manifest_slack(
 @manifest.command("discord")
 def manifest_discord() -> None:
     """Print the bot's settings and invite link."""
+    from adapters.discord import invite
+
     config = _config()
     discord, settings = config.discord(), config.settings
     wants = {"threads": settings.discord.threads, "follow": settings.conversations.follow}
@@ -160,27 +152,18 @@ def forget(
     user_id: Annotated[str, Argument(help="Such as slack:T123:U456, or just U456.")],
 ) -> None:
     """Erase a person's questions, votes and comments, and their conversations at Dify."""
-    if not asyncio.run(forget_person(_config(), user_id.strip())):
+    from askrelay.forgetting import forget as forget_person
+
+    if not _run(forget_person(_config(), user_id.strip())):
         raise typer.Exit(1)
 
 
 @app.command()
 def move(sqlite_file: Annotated[Path, Argument(exists=True, dir_okay=False)]) -> None:
     """Copy a SQLite store, whole, into the PostgreSQL database that ASKRELAY_DATABASE names."""
+    from askrelay import moving
 
-    async def copy(location: str) -> dict[str, int]:
-        if not is_postgres(location):
-            raise ConfigError("Set ASKRELAY_DATABASE to the postgresql:// URL to move to.")
-        async with (
-            Database.open(str(sqlite_file)) as source,
-            join(source),  # Refused while a bot is writing to it.
-            Database.open(location) as target,
-        ):
-            return await transfer(source, target, installs.tables(source.engine))
-
-    for table, rows in asyncio.run(copy(_config().database)).items():
-        typer.echo(f"{table}: {counted(rows, 'row')}")
-    typer.echo(f"Moved. {sqlite_file} is left as it was.")
+    _run(moving.move(_config(), sqlite_file))
 
 
 def main() -> None:
@@ -193,5 +176,7 @@ def main() -> None:
         typer.echo(str(error), err=True)
         sys.exit(2 if isinstance(error, ConfigError | Refusal) else 1)
     except Exception:
+        import logging
+
         logging.getLogger(__name__).exception("Unexpected error")  # The log hides secrets.
         sys.exit(1)

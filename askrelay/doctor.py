@@ -1,9 +1,7 @@
 """`askrelay doctor`: checks everything that `run` needs, and spends no model tokens."""
 
 from collections.abc import AsyncIterator, Callable
-from dataclasses import dataclass
 from functools import partial
-from typing import Literal
 
 import httpx
 from rich.console import Console
@@ -12,29 +10,17 @@ from rich.text import Text
 from adapters.dify.backend import TYPES, DifyBackend
 from adapters.dify.client import CLOUD
 from adapters.dify.files import origin
-from adapters.discord import invite
-from adapters.discord import platform as discord
-from adapters.discord.commands import Commands
-from adapters.discord.login import logged_in
 from adapters.http import new_client
-from adapters.slack.api import web_client
-from adapters.slack.credentials import check_app_token, check_bot_token
-from adapters.slack.manifest import FOLLOW_EVENTS, OPTIONAL_SCOPES, SCOPES
 from askrelay.backends import build_app, meet
+from askrelay.checks import Finding
 from askrelay.config.config import Config
 from askrelay.config.schema import DifyApp
-from bot.apps import App, Catalog
+from bot.apps import App
 from bot.errors import ConfigError, RelayError
 from bot.text import counted, listing
 from storage.database import Database
 
 _STYLES = {"ok": "green", "note": "yellow", "FAIL": "bold red"}
-
-
-@dataclass(frozen=True)
-class Finding:
-    level: Literal["ok", "note", "FAIL"]
-    text: str
 
 
 Check = Callable[[], AsyncIterator[Finding]]
@@ -129,56 +115,16 @@ def describe(app: App) -> str:
 
 
 async def _slack(config: Config) -> AsyncIterator[Finding]:
-    if not (slack := config.slack()):
-        return
-    async with web_client(slack.api_url) as client:
-        if slack.bot_token:
-            try:
-                one = await check_bot_token(client, slack.bot_token)
-            except ConfigError as error:
-                yield Finding("FAIL", str(error))
-            else:
-                yield Finding("ok", f"SLACK_BOT_TOKEN works in {one.name}.")
-                for scope in one.missing_scopes:
-                    fix = "Add it under OAuth & Permissions, and reinstall the app."
-                    lack = f"SLACK_BOT_TOKEN lacks {scope}, which it needs to {SCOPES[scope]}."
-                    yield Finding("note" if scope in OPTIONAL_SCOPES else "FAIL", f"{lack} {fix}")
-        else:
-            yield Finding("note", "Only an install can check SLACK_CLIENT_SECRET.")
-        if config.settings.conversations.follow:
-            yield Finding(
-                "note",
-                f"conversations.follow needs the events {listing(FOLLOW_EVENTS)}, and no call can "
-                "check them. If follow-ups go unheard, apply `askrelay manifest slack` again.",
-            )
-        if slack.app_token:
-            await check_app_token(client, slack.app_token)
-            yield Finding("ok", "SLACK_APP_TOKEN opens a socket.")
-        else:
-            yield Finding("note", "Only a request from Slack can check SLACK_SIGNING_SECRET.")
+    if settings := config.slack():
+        from askrelay.checks import slack
+
+        async for finding in slack.check(settings, config):
+            yield finding
 
 
 async def _discord(config: Config, apps: list[App]) -> AsyncIterator[Finding]:
-    if not (settings := config.discord()):
-        return
-    async with logged_in(settings) as client:
-        assert client.application
-        yield Finding("ok", f"DISCORD_BOT_TOKEN works for {client.application.name}.")
-        if client.application.interactions_endpoint_url:
-            fix = "Empty it in the Developer Portal, under General Information."
-            yield Finding("FAIL", f"Commands go to an Interactions Endpoint URL, not to us. {fix}")
-        if client.application.bot_public and Catalog(apps, config.settings).unfenced:
-            yield Finding("note", discord.UNFENCED)
-        if invite.reads_messages(client.application):
-            yield Finding("ok", "It has the Message Content intent, so it can read threads.")
-        elif config.settings.conversations.follow:
-            yield Finding("FAIL", discord.DEAF)
-        if settings.threads and (servers := await invite.without_threads(client)):
-            link = invite.invite_link(str(client.application_id), threads=True)
-            lack = f"discord.threads needs Create Public Threads in {listing(servers)}."
-            yield Finding("FAIL", f"{lack} Invite it again: {link}")
-        commands = Commands(apps)
-        if await commands.changes(client) is None:
-            yield Finding("ok", f"Its commands are up to date: /{', /'.join(commands.apps)}.")
-        else:
-            yield Finding("note", "Its commands are not up to date. `askrelay run` will sync them.")
+    if settings := config.discord():
+        from askrelay.checks import discord
+
+        async for finding in discord.check(settings, config, apps):
+            yield finding

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 
 from askrelay.config.schema import Logs
-from bot.answering.runner import current_answer
+from bot.tasks import current_answer
 
 _OURS = ("adapters", "askrelay", "bot", "storage")
 # Secrets that are not in the configuration: installed workspaces' tokens, and those in URLs.

@@ -13,10 +13,12 @@ from dotenv import set_key
 from adapters.dify.client import CLOUD
 from adapters.discord import invite
 from adapters.discord.login import logged_in
+from adapters.discord.settings import WHERE as DISCORD_WHERE
 from adapters.http import new_client
 from adapters.slack import credentials
 from adapters.slack.api import web_client
 from adapters.slack.manifest import creation_link
+from adapters.slack.settings import WHERE as SLACK_WHERE
 from askrelay.backends import build_app, meet
 from askrelay.config.config import DIFY_WHERE, Config
 from askrelay.config.environment import dotenv_text, tidy
@@ -45,7 +47,7 @@ class Onboarding:
             await self._slack()
         if self._wants("Discord", "DISCORD_BOT_TOKEN"):
             typer.echo("Create an application at https://discord.com/developers/applications.")
-            await self._obtain("DISCORD_BOT_TOKEN", invite.WHERE, self._check_discord)
+            await self._obtain("DISCORD_BOT_TOKEN", DISCORD_WHERE, self._check_discord)
         _write(path, self._values)
         typer.echo(f"\nWrote {path}.")
         self._so_far.require_a_platform()
@@ -79,7 +81,7 @@ class Onboarding:
             link = creation_link(slack_manifest(self._so_far))
             typer.echo(f"Open this link to create the Slack app, then install it:\n\n{link}\n")
         for name in ("SLACK_BOT_TOKEN", "SLACK_APP_TOKEN"):
-            await self._obtain(name, credentials.WHERE[name], partial(self._check_slack, name))
+            await self._obtain(name, SLACK_WHERE[name], partial(self._check_slack, name))
 
     async def _obtain(
         self, name: str, where: str, check: Callable[[], Awaitable[str]], tries: int = TRIES

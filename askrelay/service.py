@@ -2,20 +2,19 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Coroutine
+from collections.abc import AsyncIterator, Coroutine, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
+from aiohttp import web
 from pydantic import TypeAdapter
 
-from adapters.discord.platform import DiscordPlatform
 from adapters.http import new_client
-from adapters.slack.platform import SlackPlatform
-from askrelay import monitoring
 from askrelay.backends import open_catalog
 from askrelay.config.config import Config
 from bot.budget import Budget, Spending
+from bot.chat import Platform
 from bot.errors import StoreError
 from bot.relay import Relay
 from bot.store import Peers
@@ -31,10 +30,26 @@ log = logging.getLogger(__name__)
 _SPENDING = TypeAdapter(Spending)
 
 
+class Connection(Platform, Protocol):
+    """A platform, as the program runs it."""
+
+    name: str
+    # Whether it offers an event again if nobody takes it.
+    redelivers: bool
+
+    @property
+    def connected(self) -> bool: ...
+
+    @property
+    def routes(self) -> Sequence[web.RouteDef]: ...
+
+    async def listen(self) -> None: ...
+
+
 @dataclass
 class Service:
     relay: Relay
-    platforms: list[SlackPlatform | DiscordPlatform]
+    platforms: list[Connection]
     # Each runs until it is cancelled, so one that ends has failed.
     tasks: list[asyncio.Task[None]]
 
@@ -73,13 +88,20 @@ async def running(config: Config) -> AsyncIterator[Service]:
             catalog, settings, *stores, peers, _shared_budget(peers), config.pseudonym_key
         )
         service = Service(relay, [], [])
+        # Each of these is loaded only if it is used.
         if slack := config.slack():
+            from adapters.slack.platform import SlackPlatform
+
             opened = SlackPlatform.open(slack, relay, http, database.engine, peers)
             service.platforms.append(await enter(opened))
         if discord := config.discord():
+            from adapters.discord.platform import DiscordPlatform
+
             service.platforms.append(await enter(DiscordPlatform.open(discord, relay, http, peers)))
         relay.runner.platforms = {platform.name: platform for platform in service.platforms}
         if config.http.port:
+            from askrelay import monitoring
+
             await enter(monitoring.serving(config.http, relay, service.platforms))
 
         def start(work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:

@@ -1,7 +1,8 @@
 """The edit budget: every answer that shares a rate limit shares one bucket.
 
-An answer that is shown unfinished holds a reserved call for its final text. What remains is
-spread over the time that the answers are expected to last, and goes to whoever has waited longest.
+An answer that is shown unfinished holds a reserved call for its final text. Its other writes come
+at a gap that widens with the number of answers and with how much of the allowance is used, so the
+rhythm slows well before the allowance runs out. No answer's length is guessed at.
 All time comes from the event loop, so tests can run this in virtual time.
 """
 
@@ -15,7 +16,11 @@ from weakref import WeakValueDictionary
 from bot.errors import RateLimited
 
 BRISK = 0.45  # Seconds between edits while there is plenty. Faster is no easier to read.
-HEADROOM = 1 / 16  # The part of a bucket that progress leaves for whoever asks next.
+# The gap in units of the limit's own pace, with none of the allowance used and with all of it.
+RESTED, EXHAUSTED, STEEPNESS = 0.62, 2.25, 2.2
+CROWDING = 0.6  # Below 1, because not all the answers that there are now will go on for long.
+HEADROOM = 1 / 32  # The part of a bucket that progress leaves for whoever asks next.
+MARGIN = 1 / 16  # And the part that replicas leave for each other.
 SHORT_WINDOW = 10.0  # In a window this short, a borrowed call is back before it is missed.
 TRANSIT = 1.0  # A call is taken to have reached the platform by its reply, or after this long.
 PEER_MEMORY = 120.0  # A silent replica's reservations lapse.
@@ -85,14 +90,24 @@ class Bucket:
         if now() + horizon < self._paused_until or (self._outer and not self._outer.spare(horizon)):
             return 0
         # Two replicas may reach for the last calls before either has heard of the other.
-        margin = int(self.capacity * HEADROOM) if self._peers else 0
+        margin = int(self.capacity * MARGIN) if self._peers else 0
         spent = self._spent() - bisect_right(self._returns, now() + horizon)
         return max(0, self.capacity - spent - self.reserved - self._queued - margin)
 
+    def gap(self, more: int = 0) -> float:
+        """The seconds between one answer's writes, if there were so many more answers."""
+        reserved = self.reserved
+        answers = reserved - sum(seat.held and seat.resting for seat in self.seats) + more
+        used = min(1.0, (self._spent() + reserved) / self.capacity)
+        pace = self.rate.seconds / self.capacity * (RESTED + (EXHAUSTED - RESTED) * used**STEEPNESS)
+        return float(max(1, answers) ** CROWDING * pace)
+
     def spent_since(self, moment: float) -> int:
+        """Kept because it was released."""
         return self._spent() - bisect_right(self._returns, moment + self.rate.seconds + BRISK / 2)
 
     def refills_in(self) -> float:
+        """Kept because it was released."""
         return self._returns[0] - now() if self._spent() else self.rate.seconds
 
     def affords(self, calls: int, patience: float) -> bool:
@@ -175,6 +190,8 @@ class Seat:
     def __init__(self, bucket: Bucket) -> None:
         self.bucket = bucket
         self.held = False
+        # Whether it only holds its call, because the answer grows by another way.
+        self.resting = False
         self._seeking = False
         self._waiting = False
         self._began = self._last_write = now()
@@ -188,9 +205,12 @@ class Seat:
             needed += 1 + sum(s._seeking for s in self.bucket.seats if s._began < self._began)
         self._seeking = self.bucket.spare() < needed
         if not self._seeking and posts.spare():
-            self.held = True
-            self.bucket.announce()
+            self.hold()
         return self.held
+
+    def hold(self) -> None:
+        self.held = True
+        self.bucket.announce()
 
     def release(self) -> None:
         self._seeking = self._waiting = False
@@ -212,27 +232,10 @@ class Seat:
         kept = int(bucket.capacity * HEADROOM) + 2 * sum(seat._seeking for seat in bucket.seats)
         if urgent:
             return 0.0 if bucket.spare() else BRISK / 2
-        age = now() - self._began
-        # An answer that has outlasted the usual length is likely to go on for a while yet.
-        horizon = min(max(budget.usual_length - age, age / 2), bucket.rate.seconds)
-        # What is spare has to last until calls start to come back, as well as to the horizon.
-        fair = max(
-            self._spacing(min(bucket.refills_in(), horizon), kept), self._spacing(horizon, kept)
-        )
-        if (due := self._last_write + max(fair, BRISK * budget.strain) - now()) > 0.001:
-            return min(due, budget.strain)
+        if (due := self._last_write + max(bucket.gap(), BRISK * budget.strain) - now()) > 0.001:
+            return min(due, 2 * budget.strain)
         ahead = sum(s._waiting and s._last_write < self._last_write for s in bucket.seats)
         return 0.0 if bucket.spare() > kept + ahead else BRISK / 2 * budget.strain
-
-    def _spacing(self, horizon: float, kept: int) -> float:
-        """The gap that spreads the calls evenly over all unfinished answers until the horizon.
-
-        Reckoned from our last write, so that others taking their turn do not put ours off.
-        """
-        bucket = self.bucket
-        calls = bucket.spare(horizon - 0.001) + bucket.spent_since(self._last_write) - kept
-        each = max(0, calls) / max(1, bucket.reserved)
-        return (now() - self._last_write + horizon) / (each + 1)
 
 
 class Budget:
@@ -242,7 +245,6 @@ class Budget:
         self.tell_peers = tell_peers
         # How many times slower than brisk the process can afford to edit.
         self.strain = 1.0
-        self.usual_length = 20.0
         self._buckets: WeakValueDictionary[str, Bucket] = WeakValueDictionary()
         self._kept: set[Bucket] = set()
         self._heard: dict[int, float] = {}
@@ -265,7 +267,7 @@ class Budget:
         self._kept.add(bucket)
 
     def learn_length(self, seconds: float) -> None:
-        self.usual_length += (seconds - self.usual_length) / 20
+        """Kept because it was released. Pacing has no use for the lengths of answers."""
 
     def learn_lag(self, seconds: float) -> None:
         """A loop that runs late is short of CPU, and progress edits are the work that can wait."""

@@ -1,5 +1,6 @@
 """The ports to a chat platform. Their methods raise `PlatformError`."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
@@ -99,6 +100,19 @@ class Rates:
     edit: Rate | None
     react: Rate | None
     promise: Rate
+    # After this long, a promise is no longer to be seen.
+    promise_seconds: float = math.inf
+
+
+@dataclass(frozen=True)
+class Lane:
+    """The limits of a platform's own streaming: its calls, and how far one stream may go."""
+
+    start: Rate
+    append: Rate
+    finish: Rate
+    seconds: float
+    characters: int
 
 
 @dataclass(frozen=True)
@@ -150,6 +164,22 @@ class Surface(Protocol):
         """Let the asker know that the answer is coming, though none of it can be shown yet."""
 
     def link(self, message: str) -> str: ...
+
+
+@runtime_checkable
+class Streams(Protocol):
+    """A surface that can also grow a message by adding to it. A `status` is shown until text is."""
+
+    @property
+    def lane(self) -> Lane | None:
+        """None if this answer cannot be streamed."""
+
+    async def start(self, frame: Frame, text: str, status: str) -> str: ...
+
+    async def append(self, message: str, text: str, status: str | None) -> None:
+        """`None` leaves the status as it is."""
+
+    async def finish(self, message: str, text: str) -> None: ...
 
 
 @runtime_checkable

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Callable, Coroutine
+from contextvars import ContextVar
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
@@ -12,6 +13,9 @@ log = logging.getLogger(__name__)
 
 P = ParamSpec("P")
 T = TypeVar("T")
+
+# The answer that the current task works on, for the log.
+current_answer: ContextVar[str] = ContextVar("current_answer", default="")
 
 _unstoppable: set[asyncio.Task[Any]] = set()
 

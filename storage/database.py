@@ -7,16 +7,13 @@ from contextlib import asynccontextmanager
 from pathlib import Path
 from typing import Any, Self
 
-from alembic import command
-from alembic.config import Config
-from alembic.runtime.migration import MigrationContext
-from alembic.script import ScriptDirectory
-from sqlalchemy import URL, Connection, Table, event, make_url, text
+from sqlalchemy import URL, Connection, Table, event, inspect, make_url, text
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import ArgumentError, SQLAlchemyError
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine, create_async_engine
 
 from bot.errors import ConfigError, StoreError
+from storage.location import is_postgres
 
 _PRAGMAS = ("journal_mode=WAL", "synchronous=NORMAL", "foreign_keys=ON", "secure_delete=ON")
 _LOCK = text(
@@ -29,10 +26,6 @@ _ADVICE = {
     "not a database": "Point ASKRELAY_DATABASE at askrelay's own file, or at a new one.",
     "readonly": "Let this user write to the file and its folder.",
 }
-
-
-def is_postgres(location: str) -> bool:
-    return location.startswith(("postgresql://", "postgres://"))
 
 
 class Database:
@@ -100,18 +93,24 @@ class Database:
         return sqlite.insert(table) if self.path else postgresql.insert(table)
 
     def _migrate(self, connection: Connection) -> None:
-        config = Config(attributes={"connection": connection})
-        folder = str(Path(__file__).with_name("migrations"))
-        config.set_main_option("script_location", folder.replace("%", "%%"))
-        scripts = ScriptDirectory.from_config(config)
-        found = MigrationContext.configure(connection).get_current_revision()
-        if found == scripts.get_current_head():
+        folder = Path(__file__).with_name("migrations")
+        formats = sorted(script.name[:4] for script in folder.glob("versions/[0-9]*.py"))
+        found = None
+        if inspect(connection).has_table("alembic_version"):
+            found = connection.scalar(text("SELECT version_num FROM alembic_version"))
+        if found == formats[-1]:
             return
-        if found and found not in {script.revision for script in scripts.walk_revisions()}:
+        if found and found not in formats:
             raise ConfigError(
                 f"The database {self.name} has format {found}, which this askrelay does not know. "
                 "Upgrade askrelay, or point ASKRELAY_DATABASE at another database."
             )
+        # It is large, and needed once for each release.
+        from alembic import command
+        from alembic.config import Config
+
+        config = Config(attributes={"connection": connection})
+        config.set_main_option("script_location", str(folder).replace("%", "%%"))
         if self.path:
             # Python's driver would run each CREATE on its own, and a crash could leave half.
             connection.exec_driver_sql("BEGIN IMMEDIATE")

@@ -7,11 +7,8 @@ from typing import Any, cast
 import discord
 
 from adapters.discord.api import call
+from adapters.discord.settings import WHERE as WHERE  # Released from here.
 
-WHERE = (
-    "Get one at https://discord.com/developers/applications, under your application's Bot page, "
-    "with Reset Token."
-)
 PERMISSIONS = discord.Permissions(
     add_reactions=True,
     view_channel=True,

@@ -2,7 +2,6 @@
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from dataclasses import dataclass, field
 from typing import Any
 
 import discord
@@ -11,24 +10,15 @@ from discord.http import Route
 from yarl import URL
 
 from adapters.discord.api import NOBODY, call
-from adapters.discord.invite import INTENTS, WHERE
+from adapters.discord.invite import INTENTS
+from adapters.discord.settings import CLOUD as CLOUD  # Released from here.
+from adapters.discord.settings import GATEWAY as GATEWAY  # Released from here.
+from adapters.discord.settings import WHERE, DiscordSettings
 from adapters.http import proxy_for
 from bot.errors import ConfigError
 
-CLOUD = Route.BASE
-GATEWAY = str(DiscordWebSocket.DEFAULT_GATEWAY)
-
 # Voice is never used, so its missing libraries are no news.
 discord.VoiceClient.warn_nacl = discord.VoiceClient.warn_dave = False
-
-
-@dataclass(frozen=True)
-class DiscordSettings:
-    token: str = field(repr=False)
-    api_url: str = CLOUD
-    gateway_url: str = GATEWAY
-    shards: int = 1
-    threads: bool = False
 
 
 @asynccontextmanager

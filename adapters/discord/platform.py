@@ -14,7 +14,8 @@ from aiohttp import web
 from adapters.discord import threads
 from adapters.discord.events import Events
 from adapters.discord.invite import reads_messages
-from adapters.discord.login import DiscordSettings, logged_in
+from adapters.discord.login import logged_in
+from adapters.discord.settings import DiscordSettings
 from adapters.discord.shards import Shards
 from adapters.discord.surface import Address, DiscordSurface
 from adapters.http import NETWORK_ERRORS, read_file

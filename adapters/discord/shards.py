@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 import discord
 
-from adapters.discord.invite import WHERE
-from adapters.discord.login import DiscordSettings, logged_in
+from adapters.discord.login import logged_in
+from adapters.discord.settings import WHERE, DiscordSettings
 from bot.errors import ConfigError, PlatformError
 from bot.store import Peers
 from bot.tasks import end

@@ -81,7 +81,8 @@ class DiscordSurface:
         if at.wants_thread:
             writes = api.channel_rate(at.event)  # A thread has limits of its own.
         react = None if self._ephemeral else api.reaction_rate(at.channel)
-        return Rates(writes, writes, react, promise=Rate(f"discord:{at.channel}:typing", 5, 5))
+        # Typing lasts ten seconds, but any post of ours in the channel ends it.
+        return Rates(writes, writes, react, Rate(f"discord:{at.channel}:typing", 5, 5), 2.0)
 
     async def post(self, frame: Frame, after: str | None) -> str:
         await self._acknowledge()

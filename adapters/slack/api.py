@@ -10,6 +10,7 @@ from slack_sdk.errors import SlackApiError, SlackRequestError
 from slack_sdk.web.async_client import AsyncWebClient
 
 from adapters.http import proxy_for
+from adapters.slack.settings import CLOUD as CLOUD  # Released from here.
 from bot.errors import (
     Forbidden,
     MessageGone,
@@ -20,7 +21,6 @@ from bot.errors import (
     Uneditable,
 )
 
-CLOUD = "https://slack.com/api/"
 _MEANINGS: dict[type[PlatformError], str] = {
     PageRefused: "msg_too_long msg_blocks_too_long invalid_blocks too_many_attachments",
     MessageGone: "message_not_found",

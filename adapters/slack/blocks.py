@@ -39,6 +39,12 @@ def page(frame: Frame) -> dict[str, Any]:
     return {"blocks": blocks, "text": fallback(said or "Answer")}
 
 
+def controls(frame: Frame) -> list[Block]:
+    """An unfinished page's blocks but for its text and status."""
+    header = [context([frame.header])] if frame.header else []
+    return [*header, _actions(frame.buttons) | {"block_id": frame.key}]
+
+
 def notice(text: str, buttons: Sequence[Button] = ()) -> dict[str, Any]:
     blocks: list[Block] = [{"type": "section", "text": plain(inert(text))}]
     return {"blocks": blocks + ([_actions(buttons)] if buttons else []), "text": fallback(text)}

@@ -9,6 +9,7 @@ from typing import Any
 
 from adapters.slack import blocks, modals
 from adapters.slack.api import Api, Refused
+from adapters.slack.streams import StreamingSurface
 from adapters.slack.surface import NO_PREVIEWS, SlackSurface, aside
 from bot.chat import Button, Draft
 from bot.errors import PlatformError, RateLimited, Unavailable
@@ -30,6 +31,7 @@ class SlackDialog:
     trigger: str = ""
     # The message whose button was pressed.
     message: str = ""
+    native: bool = False
 
     async def tell(self, text: str, *buttons: Button) -> None:
         *parts, last = pieces(text, 2500)
@@ -51,9 +53,8 @@ class SlackDialog:
         return place_of(self.channel, self.thread or (None if place.direct else self.message))
 
     def surface(self, question: Question) -> SlackSurface:
-        return SlackSurface(
-            self.api, question, self.reactions, self.tell, response_url=self.response_url
-        )
+        kind = StreamingSurface if self.native else SlackSurface
+        return kind(self.api, question, self.reactions, self.tell, response_url=self.response_url)
 
     async def _open(self, view: dict[str, Any]) -> bool:
         if self.trigger:

@@ -31,7 +31,10 @@ _SAID = (None, "file_share", "thread_broadcast", "bot_message")
 class Incoming:
     """One payload, for the installation that it was sent to."""
 
-    def __init__(self, relay: Relay, people: People, api: Api, workspace: Workspace) -> None:
+    def __init__(
+        self, relay: Relay, people: People, api: Api, workspace: Workspace, *, native: bool = False
+    ) -> None:
+        self._native = native
         self._relay, self._people, self._api, self._workspace = relay, people, api, workspace
         # What the acknowledgement should say, if it is set in time.
         self.reply: dict[str, Any] | None = None
@@ -233,7 +236,9 @@ class Incoming:
     def _dialog(self, user: str, channel: str, thread: str | None, body: Payload) -> SlackDialog:
         url, trigger = body.get("response_url", ""), body.get("trigger_id", "")
         reactions, message = self._relay.policy.reactions, body.get("message", {}).get("ts", "")
-        return SlackDialog(self._api, reactions, user, channel, thread, url, trigger, message)
+        return SlackDialog(
+            self._api, reactions, user, channel, thread, url, trigger, message, self._native
+        )
 
     async def _person(self, user: str, name: str, team: str) -> Person:
         home = self._workspace

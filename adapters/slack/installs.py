@@ -21,8 +21,8 @@ from sqlalchemy.exc import SQLAlchemyError
 from sqlalchemy.ext.asyncio import AsyncEngine
 
 from adapters.slack.api import Workspace, translated
-from adapters.slack.credentials import SlackSettings
 from adapters.slack.manifest import INSTALL_PATH, REDIRECT_PATH, SCOPES
+from adapters.slack.settings import SlackSettings
 from bot.errors import Forbidden, Unavailable
 from bot.store import Peers
 from bot.tasks import uninterrupted

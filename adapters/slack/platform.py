@@ -20,12 +20,12 @@ from sqlalchemy.ext.asyncio import AsyncEngine
 
 from adapters.slack import files, modals, threads
 from adapters.slack.api import Api, Workspaces, web_client
-from adapters.slack.credentials import SlackSettings, check_app_token, check_bot_token
+from adapters.slack.credentials import check_app_token, check_bot_token
 from adapters.slack.dialog import SlackDialog
 from adapters.slack.events import Incoming
-from adapters.slack.installs import Installs
 from adapters.slack.manifest import EVENTS_PATH, OPTIONAL_SCOPES
 from adapters.slack.people import People
+from adapters.slack.settings import SlackSettings
 from adapters.slack.surface import SlackSurface
 from bot.access import welcomes
 from bot.chat import History
@@ -95,6 +95,8 @@ class SlackPlatform:
     ) -> AsyncIterator[Self]:
         async with web_client(settings.api_url) as client:
             if settings.client_id:
+                from adapters.slack.installs import Installs
+
                 allows = partial(welcomes, relay.policy.access)
                 installs = Installs(settings, client, engine, peers, allows)
                 await installs.create_tables()
@@ -172,7 +174,7 @@ class SlackPlatform:
             await ack()
             return
         api = Api(self._client, self._workspaces, workspace.enterprise, workspace.team)
-        incoming = Incoming(self._relay, self._people, api, workspace)
+        incoming = Incoming(self._relay, self._people, api, workspace, native=self._settings.native)
         patience = PRESS_ACK_SECONDS if body.get("type") == "block_actions" else ACK_SECONDS
         work = self._tasks.spawn(incoming.handle(body))
         await asyncio.wait([work], timeout=None if "event" in body else patience)

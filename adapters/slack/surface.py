@@ -4,6 +4,7 @@ import json
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from adapters.slack import blocks
@@ -45,6 +46,7 @@ class SlackSurface:
     ) -> None:
         self._api, self._reactions, self._tell = api, reactions, tell
         self._user, self._private = question.asker.id, question.private
+        self._team, self._outsider = f"slack:{api.team or api.enterprise}", question.asker.outsider
         stored = json.loads(address or "{}")
         self._channel: str = stored.get("channel", question.place.channel)
         # Slack shows nothing ephemeral in a thread that has no replies yet.
@@ -66,7 +68,7 @@ class SlackSurface:
 
     @property
     def rates(self) -> Rates:
-        team = f"slack:{self._api.team or self._api.enterprise}"
+        team = self._team
         ephemeral = Rate(f"{team}:ephemeral", 100, 60, shared=True)
         if self._ephemeral:
             return Rates(post=ephemeral, edit=None, react=None, promise=ephemeral)
@@ -112,8 +114,19 @@ class SlackSurface:
 
     async def edit(self, message: str, frame: Frame) -> None:
         channel, ts = message.split("/")
+        update = partial(
+            self._api.send, "chat.update", channel=channel, ts=ts, **blocks.page(frame)
+        )
         try:
-            await self._api.send("chat.update", channel=channel, ts=ts, **blocks.page(frame))
+            try:
+                await update()
+            except Refused as error:
+                if error.code != "streaming_state_conflict":
+                    raise
+                # A stream was left open, by a crash or a lost reply.
+                with suppress(Refused):
+                    await self._api.send("chat.stopStream", channel=channel, ts=ts)
+                await update()
         except Refused as error:  # Archived, or the bot was removed. A new post finds a way.
             raise Uneditable(str(error)) from None
 

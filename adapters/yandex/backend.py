@@ -9,12 +9,11 @@ from typing import Any
 import httpx
 
 from adapters import http
+from adapters.yandex.settings import CLOUD as CLOUD  # Released from here.
+from adapters.yandex.settings import QUOTA as QUOTA  # Released from here.
 from bot.backend import Event, Finished, Profile, Replace, Request, Usage
 from bot.errors import BackendError, GenerationFailed, Misconfigured, Unreachable
 from bot.template import Template
-
-CLOUD = "https://llm.api.cloud.yandex.net"
-QUOTA = 10  # Generations at once, unless Yandex's support has raised it.
 
 
 @dataclass(frozen=True)

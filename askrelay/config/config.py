@@ -8,16 +8,16 @@ from pathlib import Path
 from typing import Self
 from urllib.parse import unquote
 
-from adapters.discord import invite, login
-from adapters.discord.login import DiscordSettings
-from adapters.slack import api, credentials
-from adapters.slack.credentials import SlackSettings
+from adapters.discord import settings as discord
+from adapters.discord.settings import DiscordSettings
+from adapters.slack import settings as slack
+from adapters.slack.settings import SlackSettings
 from askrelay.config import environment, urls
 from askrelay.config.file import read_settings
 from askrelay.config.schema import AnyApp, DifyApp, Http, Settings
 from bot.errors import ConfigError
 from bot.forms import fold
-from storage.database import is_postgres
+from storage.location import is_postgres
 
 DIFY_WHERE = "In Dify, open the app, then API Access, then API Key."
 
@@ -107,11 +107,11 @@ class Config:
 
     @property
     def slack_api_url(self) -> str:
-        url = urls.base_url("SLACK_API_URL", self.env.get("SLACK_API_URL", api.CLOUD))
+        url = urls.base_url("SLACK_API_URL", self.env.get("SLACK_API_URL", slack.CLOUD))
         return urls.ending_in("/api", url) + "/"
 
     def slack(self) -> SlackSettings | None:
-        if not any(name in self.env for name in credentials.WHERE):
+        if not any(name in self.env for name in slack.WHERE):
             return None
         names = (
             ["SLACK_CLIENT_ID", "SLACK_CLIENT_SECRET"]
@@ -119,7 +119,7 @@ class Config:
             else ["SLACK_BOT_TOKEN"]
         )
         names.append("SLACK_SIGNING_SECRET" if self.slack_by_http else "SLACK_APP_TOKEN")
-        found = {name: self.secret(name, credentials.WHERE[name]) for name in names}
+        found = {name: self.secret(name, slack.WHERE[name]) for name in names}
         bot, app = found.get("SLACK_BOT_TOKEN", ""), found.get("SLACK_APP_TOKEN", "")
         if bot.startswith("xapp-") and "xoxb-" in app:
             bot, app = app, bot  # Each says what it is, so there is no doubt about what was meant.
@@ -128,7 +128,7 @@ class Config:
             ("SLACK_APP_TOKEN", app, "xapp-"),
         ):
             if token and not token.removeprefix("xoxe.").startswith(prefix):
-                raise ConfigError(f"{name} must start with {prefix}. {credentials.WHERE[name]}")
+                raise ConfigError(f"{name} must start with {prefix}. {slack.WHERE[name]}")
         self._check_slack_can_reach_us()
         return SlackSettings(
             api_url=self.slack_api_url,
@@ -138,15 +138,16 @@ class Config:
             client_id=found.get("SLACK_CLIENT_ID", ""),
             client_secret=found.get("SLACK_CLIENT_SECRET", ""),
             public_url=self.http.public_url,
+            native=self.settings.slack.streaming == "native",
         )
 
     def discord(self) -> DiscordSettings | None:
         if "DISCORD_BOT_TOKEN" not in self.env:
             return None
-        api_url = urls.base_url("DISCORD_API_URL", self.env.get("DISCORD_API_URL", login.CLOUD))
-        gateway = self.env.get("DISCORD_GATEWAY_URL", login.GATEWAY)
+        api_url = urls.base_url("DISCORD_API_URL", self.env.get("DISCORD_API_URL", discord.CLOUD))
+        gateway = self.env.get("DISCORD_GATEWAY_URL", discord.GATEWAY)
         return DiscordSettings(
-            token=self.secret("DISCORD_BOT_TOKEN", invite.WHERE),
+            token=self.secret("DISCORD_BOT_TOKEN", discord.WHERE),
             api_url=urls.ending_in("/api/v10", api_url),
             gateway_url=urls.base_url("DISCORD_GATEWAY_URL", gateway, ("wss", "ws")),
             shards=self.settings.discord.shards,
@@ -157,9 +158,9 @@ class Config:
         if not (self.slack() or self.discord()):
             raise ConfigError(
                 "No chat platform is set up. Run `askrelay init`, or set these yourself.\n"
-                f"For Slack, SLACK_BOT_TOKEN: {credentials.WHERE['SLACK_BOT_TOKEN']}\n"
-                f"and SLACK_APP_TOKEN: {credentials.WHERE['SLACK_APP_TOKEN']}\n"
-                f"For Discord, DISCORD_BOT_TOKEN: {invite.WHERE}"
+                f"For Slack, SLACK_BOT_TOKEN: {slack.WHERE['SLACK_BOT_TOKEN']}\n"
+                f"and SLACK_APP_TOKEN: {slack.WHERE['SLACK_APP_TOKEN']}\n"
+                f"For Discord, DISCORD_BOT_TOKEN: {discord.WHERE}"
             )
 
     @property

@@ -12,7 +12,7 @@ from pydantic import (
     model_validator,
 )
 
-from adapters.yandex.backend import QUOTA
+from adapters.yandex.settings import QUOTA
 from bot import forms
 from bot.errors import InvalidInputs, MissingInputs
 from bot.policy import AppPolicy, Ids, Policy, Table
@@ -144,6 +144,10 @@ class Logs(Table):
     level: Literal["debug", "info", "warning", "error"] = "info"
 
 
+class Slack(Table):
+    streaming: Literal["edits", "native"] = "edits"
+
+
 class Discord(Table):
     shards: PositiveInt = 1
     threads: bool = False
@@ -156,4 +160,5 @@ class Settings(Policy):
     storage: Storage = Storage()
     http: Http = Http()
     logs: Logs = Logs()
+    slack: Slack = Slack()
     discord: Discord = Discord()

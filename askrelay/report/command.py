@@ -1,27 +1,9 @@
-"""The command: which answers to report on, and where each output goes."""
+"""The command's options. Listing them loads nothing."""
 
-import asyncio
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, TextIO
+from typing import Annotated
 
-import typer
-from rich.console import Console
 from typer import Option
-
-from askrelay import logs
-from askrelay.config.config import Config
-from askrelay.config.environment import suggestion
-from askrelay.report import exports, page, terminal
-from askrelay.report.content import Report
-from askrelay.report.reconciliation import reconcile
-from bot.access import DAY
-from bot.errors import Refusal, RelayError
-from bot.forms import fold
-from storage.database import Database
-from storage.reports import Reports
 
 
 def report(
@@ -38,59 +20,9 @@ def report(
     html: Annotated[Path | None, Option(metavar="FILE", help="Write a page with charts.")] = None,
 ) -> None:
     """Show usage, cost, latency, errors and approval, and the worst-rated answers."""
+    import asyncio
 
-    async def write(config: Config) -> None:
-        now = time.time()
-        since = (now // DAY - days + 1) * DAY if days else 0
-        async with Database.open(config.database, create=False) as database:
-            _check_apart(database.path, csv, html)
-            reports = Reports(database, since, app and await _stored_name(app, config, database))
-            if csv:
-                with _writing(csv) as file:
-                    await exports.write_csv(reports, file)
-                if not (html or json):
-                    return
-            found = Report(
-                made_at=now,
-                since=since,
-                app=reports.app,
-                summary=await reports.summary(top),
-                worst=await reports.worst(top),
-                reconciliations=[] if offline else await reconcile(config, reports),
-            )
-        if html:
-            with _writing(html) as file:
-                file.write(page.as_html(found))
-        if json:
-            typer.echo(exports.as_json(found))
-        elif not html:
-            terminal.show(found, Console())
+    from askrelay.report.writing import write
+    from askrelay.startup import configured
 
-    config = Config.load()
-    logs.configure(config.settings.logs, config.secrets)
-    asyncio.run(write(config))
-
-
-async def _stored_name(given: str, config: Config, database: Database) -> str:
-    names = {fold(name): name for name in config.apps}
-    if fold(given) not in names:
-        names |= {fold(name): name for name in await Reports(database).app_names()}
-    if fold(given) not in names:
-        raise Refusal(f"There is no app named {given}.{suggestion(given, names.values())}")
-    return names[fold(given)]
-
-
-def _check_apart(*paths: Path | None) -> None:
-    files = [path.resolve() for path in paths if path]
-    if len(set(files)) < len(files):
-        raise Refusal("The database, --csv and --html each need a file of their own.")
-
-
-@contextmanager
-def _writing(path: Path) -> Iterator[TextIO]:
-    try:
-        with path.open("w", encoding="utf-8", newline="") as file:
-            yield file
-    except OSError as error:
-        raise RelayError(f"Cannot write {path}: {error.strerror}. Choose another path.") from None
-    typer.echo(f"Wrote {path}.", err=True)
+    asyncio.run(write(configured(), days, app, top, offline=offline, json=json, csv=csv, html=html))

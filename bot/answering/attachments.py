@@ -14,7 +14,6 @@ from bot.errors import Refusal, Unreachable
 from bot.files import kinds
 from bot.files.converter import Job, convert
 from bot.files.decoding import decode_text, guess_code_page
-from bot.files.images import unchanged
 from bot.files.kinds import extension, kind_by_name
 from bot.files.memory import COPIES, MEGABYTE, PASSING
 from bot.policy import Limits
@@ -130,6 +129,8 @@ class Attachments:
         )
         listed = any(extension(file.name) in slot.extensions for slot in self._slots(file, None))
         if format in ("image", "other") and (slots := self._slots(file, "image")):
+            from bot.files.images import unchanged  # Pillow waits for the first image.
+
             others = sum(kinds.likely_kind(other) == "image" for other in later)
             room = max(1, sum(map(self.room, slots)) - others)
             most = self._profile.max_bytes.get("image", self._limits.attachment_bytes)

@@ -5,7 +5,6 @@ import logging
 import time
 from collections.abc import Callable, Coroutine
 from contextlib import suppress
-from contextvars import ContextVar
 from functools import partial
 from typing import Any
 
@@ -22,12 +21,9 @@ from bot.policy import Policy
 from bot.showing.layout import Layout
 from bot.showing.writer import Writer
 from bot.store import AnswerStore, Peers
-from bot.tasks import Tasks, insist
+from bot.tasks import Tasks, current_answer, insist
 
 log = logging.getLogger(__name__)
-
-# The answer that the current task works on, for the log.
-current_answer: ContextVar[str] = ContextVar("current_answer", default="")
 
 REPAIR_SECONDS = 2.0
 CLOSING_SECONDS = 8.0
@@ -44,7 +40,7 @@ class Runner:
         self._live: dict[str, Answer] = {}
         self._tasks, self._errands = Tasks(), Tasks()
         self._work = Work(
-            catalog, policy, store, budget, lambda name: self.platforms[name], self._save_soon
+            catalog, policy, store, lambda name: self.platforms[name], self._save_soon
         )
         self.queue, self.speech = self._work.queue, self._work.speech
         self._closing = False

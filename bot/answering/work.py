@@ -15,7 +15,6 @@ from bot.answering.queue import Queue, Ticket
 from bot.answering.speech import Speech
 from bot.apps import App, Catalog
 from bot.backend import Decision, MakesFiles, Request
-from bot.budget import Budget
 from bot.chat import KnowsPeople, Platform
 from bot.errors import Refusal, StoreError, TimedOut
 from bot.files.memory import COPIES, INLINE
@@ -34,11 +33,10 @@ class Work:
         catalog: Catalog,
         policy: Policy,
         store: AnswerStore,
-        budget: Budget,
         platform: Callable[[str], Platform],
         save: Callable[[Answer], object],
     ) -> None:
-        self._catalog, self._policy, self._budget = catalog, policy, budget
+        self._catalog, self._policy = catalog, policy
         self._platform, self._save = platform, save
         self._conversations = Conversations(catalog, policy, store, platform)
         self._files = asyncio.Semaphore(FILES_AT_ONCE)
@@ -65,7 +63,6 @@ class Work:
             else:
                 await generation.run(partial(self._prepare, answer, app, held))
         if answer.state is State.DONE:
-            self._budget.learn_length((answer.seconds or 0) - (answer.first_text_seconds or 0))
             self.speech.remember(answer.id, bytes(generation.audio))
 
     async def clear_up(self, answer: Answer) -> None:

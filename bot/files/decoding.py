@@ -4,8 +4,6 @@ import codecs
 import re
 from itertools import islice
 
-from charset_normalizer import from_bytes
-
 _SAMPLE = 2**16
 # Not the escape character, which colours many a log.
 _CONTROL = re.compile("[\x01-\x07\x0e-\x1a\x1c-\x1f]")
@@ -82,6 +80,8 @@ def guess_code_page(content: bytes, locale: str = "") -> str | None:
     if len(content) > _SAMPLE:  # Whole lines, and those that have something to tell.
         lines = (line for line in content.split(b"\n") if not line.isascii())
         content = b"\n".join(islice(lines, 200))[: 4 * _SAMPLE] or content[:_SAMPLE]
+    from charset_normalizer import from_bytes  # Settings are read without it.
+
     matches = from_bytes(content, cp_isolation=list(_CODE_PAGES), enable_fallback=False)
     if not (best := matches.best()):
         return None

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from bot.markdown import tables
 from bot.markdown.emphasis import emphasised
 from bot.markdown.formulas import without_tex
+from bot.markdown.healing import without_half_formula
 from bot.markdown.shield import Shield
 from bot.markdown.syntax import Block, blocks, margin, sub_outside_code
 from bot.markdown.tags import without_tags
@@ -20,6 +21,7 @@ _STRUCTURE = re.compile(
 # And text with none of these has no TeX or HTML, or nothing that platforms read differently.
 _FOREIGN = re.compile(r"[$<]|\\[\[(]")
 _INLINE = re.compile(r"[*_~|<>&\\\]]|-#")
+_HALF_A_PING = re.compile(r"(?:<[@#!]?\w*|@\w*\.?|\\+|\$\S*)\Z")
 _URL = re.compile(r"""https?://[^\s<>*`"\U000f0000-\U0010ffff]*[\w/=](?<!_)""", re.ASCII)
 
 
@@ -62,9 +64,7 @@ class Dialect:
 
     def render(self, source: str) -> str:
         """One page in this dialect, with every fence closed and every ping made harmless."""
-        if _FOREIGN.search(source):
-            shield = Shield(source)
-            source = shield.restore(without_tags(without_tex(shield.prose)))
+        source = _without_foreign(source)
         if _STRUCTURE.search(source):
             lines = source.removesuffix("\n").split("\n")
             for block in reversed(blocks(source)):
@@ -74,6 +74,21 @@ class Dialect:
         page = re.sub(r"\A(?:[ \t]*\n)+", "", source).rstrip()
         page = self._inline(page) if _INLINE.search(page) else page
         return sub_outside_code(self.pings, self.disarm, page) if self.pings else page
+
+    def appendable(self, source: str, *, finished: bool) -> str:
+        """As much of a growing text as more of it is unlikely to change.
+
+        Whether a place is in code can still change, so pings are made harmless everywhere.
+        """
+        if not finished:
+            source = without_half_formula(source)
+            source = (
+                source[: half.start()]
+                if (half := _HALF_A_PING.search(source, len(source) - 30))
+                else source
+            )
+        text = _without_foreign(source).lstrip()
+        return self.pings.sub(lambda ping: ping[0] + INVISIBLE, text) if self.pings else text
 
     def load(self, page: str, room: int) -> float:
         """How full a rendered page is, by the limit that it is closest to. Above 1 is too full."""
@@ -138,6 +153,13 @@ class Dialect:
         ticks = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", block.code))])
         inside = re.sub(r"[^>\s]", " ", before)
         return [before + ticks, *(inside + line for line in (*block.code.split("\n")[:-1], ticks))]
+
+
+def _without_foreign(source: str) -> str:
+    if not _FOREIGN.search(source):
+        return source
+    shield = Shield(source)
+    return shield.restore(without_tags(without_tex(shield.prose)))
 
 
 def _plain_fence(before: str, label: str, code: str) -> list[str]:

@@ -23,7 +23,7 @@ def heal(source: str) -> str:
         return _PART_OF_A_FENCE.sub("", source)
     if (start := _TABLE_START.search(source)) and not last_block(source, "table"):
         return source[: start.start()]
-    source = _without_half_formula(source)
+    source = without_half_formula(source)
     before, newline, line = source.rpartition("\n")
     if _LONE_MARKER.fullmatch(line):
         return before
@@ -32,7 +32,7 @@ def heal(source: str) -> str:
     return before + newline + _close_marks(line)
 
 
-def _without_half_formula(source: str) -> str:
+def without_half_formula(source: str) -> str:
     """TeX or a tag that is still being written would show raw, and then vanish."""
     near_end = max(0, len(source) - 600)
     half = _HALF_FORMULA.search(source, near_end)

@@ -63,6 +63,10 @@ class Layout:
     def whole_text(self) -> str:
         return hide_reasoning(self._answer.text, finished=True)[0]
 
+    def appendable(self) -> str:
+        """The last frames' text, for a message that can only be added to."""
+        return self._dialect.appendable(self._visible, finished=self._answer.ended)
+
     def page_is_full(self) -> bool:
         """Judged by what has come since the last frames, without reading all the text again."""
         if self.overflows:

@@ -1,11 +1,14 @@
 """An answer's messages as they stand, and the calls that change them."""
 
 import logging
+from collections.abc import Awaitable, Callable
 from contextlib import nullcontext, suppress
 from dataclasses import replace
+from functools import partial
 
 from bot.answer import Answer
 from bot.backend import File
+from bot.budget import Bucket
 from bot.chat import Frame, Surface, Threads
 from bot.errors import Forbidden, MessageGone, PlatformError, StoreError, Uneditable
 from bot.files.spool import Spooled
@@ -14,6 +17,8 @@ from bot.showing.turns import Turns
 from bot.store import AnswerStore
 
 log = logging.getLogger(__name__)
+
+Send = Callable[[], Awaitable[str]]
 
 
 class Messages:
@@ -36,11 +41,16 @@ class Messages:
         """Whether the last message may still be waiting for its final text."""
         return bool(self.shown) and not (self.shown[-1] and self.shown[-1].finished)
 
-    async def post(self, frame: Frame) -> None:
-        async with self._turns.posts.call():
+    async def post(self, frame: Frame, by: tuple[Bucket, Send] | None = None) -> None:
+        """`by` is another way to post the page, and the bucket that it draws on."""
+        bucket, send = by or (
+            self._turns.posts,
+            partial(self._surface.post, frame, self._answer.last_page),
+        )
+        async with bucket.call():
             with self._lost.in_doubt():
-                await self._save()
-                message = await self._surface.post(frame, self._answer.last_page)
+                await self.save()
+                message = await send()
         await self._add(message, frame)
         while self._abandoned:
             # The new post may have made this possible, as it does in an archived thread.
@@ -53,7 +63,7 @@ class Messages:
 
     async def edit(self, index: int, frame: Frame) -> None:
         async with self._turns.edit():
-            await self._save()
+            await self.save()
             self.shown[index] = None
             await self._surface.edit(self._answer.pages[index], frame)
         self.shown[index] = frame
@@ -74,12 +84,20 @@ class Messages:
             with suppress(PlatformError):
                 found = await self._surface.find(file.name, answer.last_page)
                 answer.file_messages += filter(None, [found])
-        await self._save()
+        await self.save()
 
     def abandon(self, index: int) -> None:
         """Give up this message and those after it, so that their pages are posted again."""
         self._abandoned += self._answer.pages[index:]
         del self._answer.pages[index:], self.shown[index:]
+
+    async def save(self) -> None:
+        """Keep the text before it is shown, so that a restart never takes any of it back."""
+        self._answer.address = self._surface.address
+        try:
+            await self._store.save(self._answer)
+        except StoreError as error:
+            log.error("The answer goes on, but would not survive a restart: %s", error)
 
     async def _add(self, message: str, frame: Frame | None) -> None:
         answer, surface = self._answer, self._surface
@@ -89,12 +107,4 @@ class Messages:
             answer.question = replace(answer.question, thread=surface.opened())
         self.shown.append(frame)
         self._turns.posted()
-        await self._save()  # Votes on it count from now, however long its edit has to wait.
-
-    async def _save(self) -> None:
-        """Keep the text before it is shown, so that a restart never takes any of it back."""
-        self._answer.address = self._surface.address
-        try:
-            await self._store.save(self._answer)
-        except StoreError as error:
-            log.error("The answer goes on, but would not survive a restart: %s", error)
+        await self.save()  # Votes on it count from now, however long its edit has to wait.

@@ -1,11 +1,11 @@
 """Waiting for a turn: one answer's dealings with the budget."""
 
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager, suppress
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, suppress
 
 from bot.answer import Answer, nap
 from bot.budget import Bucket, Budget, Seat, now
-from bot.chat import Action, Button, Surface
+from bot.chat import Action, Button, Lane, Surface
 from bot.errors import PlatformError, Uneditable
 
 PROMISE_AFTER = 1.5
@@ -15,8 +15,10 @@ class Turns:
     def __init__(self, answer: Answer, surface: Surface, budget: Budget) -> None:
         self._answer, self._surface, self._budget = answer, surface, budget
         self._seat: Seat | None = None
+        # While the answer is streamed: its seats for adding to the stream, and for closing it.
+        self._lane: tuple[Seat, Seat] | None = None
         self._began = now()
-        self._promised = False
+        self._next_promise = self._began + PROMISE_AFTER
         self._replacements = 0
 
     @property
@@ -25,13 +27,13 @@ class Turns:
 
     async def wait(self, page_is_full: Callable[[], bool], *, wordless: bool) -> None:
         """While a page stands unfinished: until there is news, and a call to spend on it."""
-        answer, seat = self._answer, self._seat
+        answer, seat = self._answer, self._lane[0] if self._lane else self._seat
         if not (seat and seat.held):
             return
         if not answer.ended:
             await answer.changed.wait()
         # A full page is closed with the reserved call, so it has no turn to wait for.
-        while not (answer.ended or page_is_full()):
+        while not (answer.ended or page_is_full() or self.starved):
             # First words cannot wait, and nor can taking back what moderation has replaced.
             urgent = (wordless and answer.length > 0) or answer.replacements != self._replacements
             if not (delay := seat.delay(urgent=urgent)):
@@ -48,13 +50,14 @@ class Turns:
         return seat is not None and (seat.held or seat.reserve(self.posts))
 
     async def hold_back(self) -> None:
-        """Let a moment pass with nothing shown, and say once that the answer is coming."""
+        """Let a moment pass with nothing shown, and say that the answer is coming."""
         answer = self._answer
         waited = now() - self._began
-        if not answer.pages and not self._promised and waited >= PROMISE_AFTER:
-            bucket = self._budget.bucket(self._surface.rates.promise)
+        if not answer.pages and now() >= self._next_promise:
+            rates = self._surface.rates
+            bucket = self._budget.bucket(rates.promise)
             if bucket.spare() > bucket.capacity // 5:
-                self._promised = True
+                self._next_promise = now() + rates.promise_seconds
                 with suppress(PlatformError):
                     async with bucket.call():
                         await self._surface.promise(Button(Action.STOP, answer.id))
@@ -71,9 +74,52 @@ class Turns:
             seat.wrote()
             yield
 
-    def posted(self) -> None:
+    def enter(self, lane: Lane) -> Bucket | None:
+        """Take the streaming lane if it is the smoother one. Returns the bucket to start on."""
+        starts, appends, stops = map(self._budget.bucket, (lane.start, lane.append, lane.finish))
+        # One call of each kind is needed, and a second append to be of any use.
+        if not (starts.spare() and stops.spare() and appends.spare() > 1 and self.reserve()):
+            return None
+        assert self._seat
+        if appends.gap(more=1) > self._seat.bucket.gap():
+            return None
+        self._lane, self._seat.resting = (Seat(appends), Seat(stops)), True
+        for seat in self._lane:
+            seat.hold()
+        return starts
+
+    @property
+    def starved(self) -> bool:
+        """Whether the streaming lane has run dry, while edits have not."""
+        return bool(
+            self._lane
+            and self._seat
+            and not self._lane[0].bucket.spare()
+            and self._seat.bucket.spare()
+        )
+
+    @asynccontextmanager
+    async def append(self) -> AsyncIterator[None]:
+        assert self._lane
+        self.caught_up()
+        async with self._lane[0].bucket.call(reserved=True):
+            self.posted()
+            yield
+
+    def closing(self) -> AbstractAsyncContextManager[None]:
+        assert self._lane
+        return self._lane[1].bucket.call(reserved=True)
+
+    def exit(self) -> None:
+        for seat in self._lane or ():
+            seat.leave()
+        self._lane = None
         if self._seat:
-            self._seat.wrote()
+            self._seat.resting = False
+
+    def posted(self) -> None:
+        for seat in filter(None, (self._seat, *(self._lane or ()))):
+            seat.wrote()
 
     def caught_up(self) -> None:
         """No text that has been replaced is on show."""
@@ -84,6 +130,7 @@ class Turns:
             self._seat.release()
 
     def leave(self) -> None:
+        self.exit()
         if self._seat:
             self._seat.leave()
 

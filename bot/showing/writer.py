@@ -7,13 +7,14 @@ from contextlib import suppress
 from bot.answer import Answer, State, nap
 from bot.backend import Rating
 from bot.budget import BRISK, Budget, now
-from bot.chat import Surface
+from bot.chat import Streams, Surface
 from bot.errors import Forbidden, MessageGone, PlatformError, RateLimited, Unavailable
 from bot.showing.layout import Layout
 from bot.showing.lost import LostPosts
 from bot.showing.messages import Messages
 from bot.showing.plan import Attach, DeleteLast, Write, next_call
 from bot.showing.recovery import Recovery
+from bot.showing.stream import Stream
 from bot.showing.turns import Turns
 from bot.store import AnswerStore
 
@@ -39,6 +40,9 @@ class Writer:
         lost = LostPosts(answer, surface, resumed=resumed)
         self._messages = Messages(answer, surface, store, self._turns, lost)
         self._recovery = Recovery(answer, layout, self._messages)
+        self._stream = None
+        if isinstance(surface, Streams) and not resumed:
+            self._stream = Stream(answer, surface, layout, self._messages, self._turns)
 
     async def run(self) -> bool:
         """Returns False if the platform is down, and this has to be taken up again later."""
@@ -96,8 +100,11 @@ class Writer:
         await self._turns.wait(layout.page_is_full, wordless=messages.wordless)
         answer.changed.clear()
         frames = await layout.lay_out()
-        match next_call(messages.shown, frames, layout.files()):
-            case Write() as call:
+        call = next_call(messages.shown, frames, layout.files())
+        if call and self._stream and await self._stream.takes(call):
+            return False
+        match call:
+            case Write():
                 await self._write(call)
             case DeleteLast():
                 await messages.delete_last()

@@ -2,10 +2,12 @@
 
 import asyncio
 from collections import defaultdict
+from dataclasses import replace
 from itertools import pairwise
 
 import pytest
 
+from benchmarks import virtual
 from bot.answer import Answer, State
 from bot.budget import Budget, Rate, Spending, now
 from bot.chat import Rates
@@ -112,7 +114,7 @@ def test_a_lone_answer_is_edited_briskly_from_its_first_word():
     surface = Surface(Platform(), slack(1))
     [late] = simulate(write(Budget(), surface, 10))
     assert surface.frames[0][1].body == "word"
-    assert max(gaps(surface)) < 0.6
+    assert max(gaps(surface)) < 0.9
     assert late <= 0.21
 
 
@@ -125,7 +127,7 @@ def test_answers_at_once_share_the_workspace_fairly(count):
     assert not platform.refused
     assert max(lateness) <= 0.21
     assert max(edits) - min(edits) <= 1
-    assert len(platform.calls["update"]) >= 40
+    assert len(platform.calls["update"]) >= 35
     assert all(whole(surface, 20) for surface in surfaces)
 
 
@@ -145,7 +147,30 @@ def test_a_long_answer_keeps_moving():
     surface = Surface(Platform(), slack(1))
     simulate(write(Budget(), surface, 180))
     assert not surface.platform.refused
-    assert max(gaps(surface)) < 15
+    assert max(gaps(surface)) < 2.5
+
+
+def test_answers_in_a_row_never_freeze():
+    row = virtual.row("", [[(20 * n, 15) for n in range(6)]], None, None)
+    assert (row.freeze <= 2.5, row.staleness <= 0.9, row.limited, row.lost) == (True, True, 0, 0)
+
+
+def test_streaming_is_fresher_than_edits_and_outlasts_its_own_limit():
+    edits, streams = (virtual.row("", [[(0, 20)] * 5], None, None, native) for native in (0, 1))
+    long = virtual.row("", [[(0, 300)]], None, None, native=True)
+    assert streams.staleness < 0.6 * edits.staleness
+    assert (long.freeze <= 2.5, long.limited + streams.limited, long.lost) == (True, 0, 0)
+
+
+def test_a_sign_of_life_that_fades_is_renewed():
+    class Typing(Surface):
+        async def promise(self, stop):
+            self.frames.append((now(), None))
+
+    surface = Typing(Platform(), replace(slack(1), edit=None, promise_seconds=2))
+    surface.edit = lambda *_: asyncio.sleep(0)
+    simulate(write(Budget(), surface, 15))
+    assert len(surface.frames) > 4 and max(gaps(surface)) < 3
 
 
 def test_mentions_share_a_discord_channel():

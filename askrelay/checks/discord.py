@@ -1,0 +1,39 @@
+"""Discord's token, application and commands."""
+
+from collections.abc import AsyncIterator
+
+from adapters.discord import invite
+from adapters.discord.commands import Commands
+from adapters.discord.login import logged_in
+from adapters.discord.platform import DEAF, UNFENCED
+from adapters.discord.settings import DiscordSettings
+from askrelay.checks import Finding
+from askrelay.config.config import Config
+from bot.apps import App, Catalog
+from bot.text import listing
+
+
+async def check(
+    settings: DiscordSettings, config: Config, apps: list[App]
+) -> AsyncIterator[Finding]:
+    async with logged_in(settings) as client:
+        assert client.application
+        yield Finding("ok", f"DISCORD_BOT_TOKEN works for {client.application.name}.")
+        if client.application.interactions_endpoint_url:
+            fix = "Empty it in the Developer Portal, under General Information."
+            yield Finding("FAIL", f"Commands go to an Interactions Endpoint URL, not to us. {fix}")
+        if client.application.bot_public and Catalog(apps, config.settings).unfenced:
+            yield Finding("note", UNFENCED)
+        if invite.reads_messages(client.application):
+            yield Finding("ok", "It has the Message Content intent, so it can read threads.")
+        elif config.settings.conversations.follow:
+            yield Finding("FAIL", DEAF)
+        if settings.threads and (servers := await invite.without_threads(client)):
+            link = invite.invite_link(str(client.application_id), threads=True)
+            lack = f"discord.threads needs Create Public Threads in {listing(servers)}."
+            yield Finding("FAIL", f"{lack} Invite it again: {link}")
+        commands = Commands(apps)
+        if await commands.changes(client) is None:
+            yield Finding("ok", f"Its commands are up to date: /{', /'.join(commands.apps)}.")
+        else:
+            yield Finding("note", "Its commands are not up to date. `askrelay run` will sync them.")

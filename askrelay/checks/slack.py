@@ -1,0 +1,40 @@
+"""Slack's tokens and scopes."""
+
+from collections.abc import AsyncIterator
+
+from adapters.slack.api import web_client
+from adapters.slack.credentials import check_app_token, check_bot_token
+from adapters.slack.manifest import FOLLOW_EVENTS, OPTIONAL_SCOPES, SCOPES
+from adapters.slack.settings import SlackSettings
+from askrelay.checks import Finding
+from askrelay.config.config import Config
+from bot.errors import ConfigError
+from bot.text import listing
+
+
+async def check(slack: SlackSettings, config: Config) -> AsyncIterator[Finding]:
+    async with web_client(slack.api_url) as client:
+        if slack.bot_token:
+            try:
+                one = await check_bot_token(client, slack.bot_token)
+            except ConfigError as error:
+                yield Finding("FAIL", str(error))
+            else:
+                yield Finding("ok", f"SLACK_BOT_TOKEN works in {one.name}.")
+                for scope in one.missing_scopes:
+                    fix = "Add it under OAuth & Permissions, and reinstall the app."
+                    lack = f"SLACK_BOT_TOKEN lacks {scope}, which it needs to {SCOPES[scope]}."
+                    yield Finding("note" if scope in OPTIONAL_SCOPES else "FAIL", f"{lack} {fix}")
+        else:
+            yield Finding("note", "Only an install can check SLACK_CLIENT_SECRET.")
+        if config.settings.conversations.follow:
+            yield Finding(
+                "note",
+                f"conversations.follow needs the events {listing(FOLLOW_EVENTS)}, and no call can "
+                "check them. If follow-ups go unheard, apply `askrelay manifest slack` again.",
+            )
+        if slack.app_token:
+            await check_app_token(client, slack.app_token)
+            yield Finding("ok", "SLACK_APP_TOKEN opens a socket.")
+        else:
+            yield Finding("note", "Only a request from Slack can check SLACK_SIGNING_SECRET.")

@@ -1,0 +1,52 @@
+"""`askrelay run`: the process around the service, with its signals and its memory."""
+
+import asyncio
+import ctypes
+import gc
+import signal
+import sys
+from contextlib import suppress
+
+from askrelay.config.config import Config
+from askrelay.service import running
+
+TRIM_SECONDS = 20.0
+
+
+def run(config: Config) -> None:
+    # SQLite's thread waits for the interpreter after every row, by default for up to 5 ms.
+    sys.setswitchinterval(0.0005)
+    # Each event makes a few objects that die at once, and needs no collection to follow it.
+    gc.set_threshold(20_000, 10, 10)
+    asyncio.run(_serve(config))
+
+
+async def _serve(config: Config) -> None:
+    stop, loop, task = asyncio.Event(), asyncio.get_running_loop(), asyncio.current_task()
+    started = False
+
+    def on_signal(*_: object) -> None:
+        # A second signal, or one during start-up, does not wait for anything.
+        assert task
+        loop.call_soon_threadsafe(stop.set if started and not stop.is_set() else task.cancel)
+
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, on_signal)
+    with suppress(asyncio.CancelledError):
+        async with running(config) as service:
+            started = True
+            gc.freeze()  # The SDKs' many objects never go, and every collection would walk them.
+            trimming = asyncio.create_task(_keep_trimming())
+            try:
+                await service.until(stop)
+            finally:
+                trimming.cancel()
+
+
+async def _keep_trimming() -> None:
+    """glibc keeps the memory that is freed between blocks in use, unless it is asked for it."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        while True:
+            await asyncio.sleep(TRIM_SECONDS)
+            gc.collect()
+            trim(0)
