@@ -81,8 +81,8 @@ class DiscordSurface:
         if at.wants_thread:
             writes = api.channel_rate(at.event)  # A thread has limits of its own.
         react = None if self._ephemeral else api.reaction_rate(at.channel)
-        # Typing lasts ten seconds, but any post of ours in the channel ends it.
-        return Rates(writes, writes, react, Rate(f"discord:{at.channel}:typing", 5, 5), 2.0)
+        # Typing lasts ten seconds, but any post of ours in the channel ends it, and all share it.
+        return Rates(writes, writes, react, Rate(f"discord:{at.channel}:typing", 1, 1), 0.5)
 
     async def post(self, frame: Frame, after: str | None) -> str:
         await self._acknowledge()

@@ -18,7 +18,7 @@ class Turns:
         # While the answer is streamed: its seats for adding to the stream, and for closing it.
         self._lane: tuple[Seat, Seat] | None = None
         self._began = now()
-        self._next_promise = self._began + PROMISE_AFTER
+        self._next_promise = self._began + min(PROMISE_AFTER, surface.rates.promise_seconds)
         self._replacements = 0
 
     @property
