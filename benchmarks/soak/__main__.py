@@ -1,4 +1,4 @@
-"""`python -m benchmarks.soak`. Exits 1 if anything is lost, doubled, hanging or misrated."""
+"""`python -m benchmarks.soak`. Exits 1 unless every count in capitals is 0."""
 
 import argparse
 import asyncio

@@ -1,20 +1,47 @@
 """What happened in a run: what people did, what the stand-ins saw, and what the store holds."""
 
+import math
 from dataclasses import dataclass, field
 
-from askrelay.sandbox.chat import Delivery, Message
+from askrelay.sandbox.chat import Delivery, File, Message
+from askrelay.sandbox.dify.apps import FLOW_MODES
 from askrelay.sandbox.model import Run
+from benchmarks.soak.plan import MODES
+
+STORING_SECONDS = 0.5  # How long the bot may take to store what Dify has told it.
 
 
 @dataclass
 class Asked:
     number: int
     how: str
-    asker: str  # Nobody asks twice.
+    asker: str  # Nobody asks in two topics.
     direct_channel: str
     delivery: Delivery
     # Whether a bot was listening at that moment.
     connected: bool
+    app: str
+    # The question that began its thread, reply chain or DM.
+    thread: int
+
+
+@dataclass
+class MadeFile:
+    file: File
+    # Dify's ID for it, which is all that a chat app gives of its name.
+    id: str
+    after_words: int
+
+    def is_named_in(self, text: str) -> bool:
+        return self.file.name in text or self.id in text
+
+
+@dataclass
+class Submission:
+    """A decision that reached Dify, whether or not the form was still open."""
+
+    at: float
+    reply_lost: bool = False
 
 
 @dataclass
@@ -24,6 +51,19 @@ class Generation:
     whole: int | None
     # Whether the reply, which names the task that a stop needs, was lost on its way to the bot.
     nameless: bool = False
+    app: str = "ask"
+    # From when to when it ran. A form divides it in two.
+    spans: list[tuple[float, float]] = field(default_factory=list)
+    files: list[MadeFile] = field(default_factory=list)
+    has_form: bool = False
+    submissions: list[Submission] = field(default_factory=list)
+
+    @property
+    def named_at(self) -> float:
+        """When Dify gave its ID. A flow does so at once, and a chat app with its first word."""
+        if MODES[self.app] in FLOW_MODES:
+            return self.spans[0][0]
+        return self.run.emitted[0][0] if self.run.emitted else math.inf
 
 
 @dataclass
@@ -47,6 +87,10 @@ class History:
     asked: list[Asked] = field(default_factory=list)
     # By question, in order.
     generations: dict[int, list[Generation]] = field(default_factory=dict)
+    # The conversations that questions were sent to, even if Dify turned them down.
+    requested: list[tuple[int, str]] = field(default_factory=list)
+    # By question: when people tried to answer its form, and a bot acknowledged it.
+    tries: dict[int, list[float]] = field(default_factory=dict)
     votes: list[Vote] = field(default_factory=list)
     messages: list[Message] = field(default_factory=list)
     # Dify's ratings, by its ID for the message.
@@ -54,9 +98,21 @@ class History:
     # The store's answers, from ID to the question's number, and its marks.
     stored: dict[str, int] = field(default_factory=dict)
     marks: list[Reaction] = field(default_factory=list)
+    # The IDs that the store has for stopping generations.
+    tasks: set[str] = field(default_factory=set)
+    # On the monotonic clock.
+    kills: list[float] = field(default_factory=list)
     # Everything that any of the bot's processes wrote.
     log: str = ""
     # The resident bytes of each process, sampled at a steady pace while questions were coming.
     memory: list[list[int]] = field(default_factory=list)
     # What the bot was put through, by name.
     faults: dict[str, int] = field(default_factory=dict)
+
+    def killed_before_storing(self, asked_at: float, told_at: float) -> bool:
+        return any(asked_at <= kill <= told_at + STORING_SECONDS for kill in self.kills)
+
+    def lost_id_of(self, generation: Generation) -> bool:
+        """Whether a lost reply, or a kill before it was stored, left nothing to stop it by."""
+        killed = self.killed_before_storing(generation.spans[0][0], generation.named_at)
+        return generation.nameless or (killed and generation.run.task not in self.tasks)

@@ -1,9 +1,11 @@
 """A run's result as text."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 from benchmarks.soak.history import History
-from benchmarks.soak.tally import Tally, replies_by_question
+from benchmarks.soak.screens import replies_by_question
+from benchmarks.soak.tally import Tally
 
 
 def report(history: History, tally: Tally) -> str:
@@ -11,18 +13,32 @@ def report(history: History, tally: Tally) -> str:
     lines = [
         f"{len(history.asked):,} questions, {len(history.votes):,} reactions, "
         f"{len(history.ratings):,} ratings at Dify",
+        *_coverage(history),
         faults,
         "",
         _line("whole answers", len(tally.whole)),
         _line("ended with a visible reason", len(tally.explained)),
+        _line("still offer their form", len(tally.undecided)),
         _line("never accepted: no bot was connected", len(tally.asked_while_down)),
         _line("never accepted, though sent to a connected bot", tally.unheard),
+        _line("files posted once, with the right bytes", len(tally.posted_files)),
+        _line("files named as missing", tally.named_files),
+        _line("files from beyond where their answer broke off", len(tally.unreached_files)),
         "",
         _line("LOST", tally.lost),
         _line("DOUBLED", tally.doubled),
         _line("HANGING", tally.hanging),
         _line("RATINGS THAT DIFFER from the stored votes", tally.differing),
+        _line("TURNS IN THE WRONG CONVERSATION", tally.misplaced),
+        _line("TURNS THAT OVERLAPPED", tally.overlapping),
+        _line("FILES LOST", tally.lost_files),
+        _line("FILES DOUBLED", tally.doubled_files),
+        _line("DECISIONS THAT REACHED DIFY TWICE", tally.decided_twice),
+        _line("FORMS LEFT HANGING", tally.hanging_forms),
         "",
+        _line("turns that overlapped one whose task ID was lost", tally.overlapping_lost),
+        _line("turns that overlapped one that stalled before any ID", tally.overlapping_mute),
+        _line("decisions sent again after a lost reply or a kill", tally.decided_again_blindly),
         _line("votes sent to a connected bot and not stored", tally.unstored_votes),
         _line("answers that took back text", tally.taken_back),
         _line("generations left running", tally.left_running),
@@ -35,7 +51,23 @@ def report(history: History, tally: Tally) -> str:
         lines.append(
             f"memory: {early:.1f} MiB early, {late:.1f} MiB late, ratio {late / early:.3f}"
         )
-    return "\n".join(lines + _screens(history, [*tally.lost[:5], *tally.doubled[:5]]))
+    culprits = (
+        *(tally.lost, tally.doubled, tally.misplaced, tally.overlapping),
+        *(tally.decided_twice, tally.hanging_forms),
+    )
+    return "\n".join(lines + _screens(history, [n for numbers in culprits for n in numbers[:5]]))
+
+
+def _coverage(history: History) -> list[str]:
+    """Zeros say nothing of what never happened."""
+    ways = Counter(asked.how for asked in history.asked if asked.thread != asked.number)
+    forms = [g for generations in history.generations.values() for g in generations if g.has_form]
+    decided = sum(bool(form.run.decisions) for form in forms)
+    return [
+        f"{ways.total():,} follow-ups: "
+        + ", ".join(f"{how} {times:,}" for how, times in sorted(ways.items())),
+        f"{len(forms):,} forms, {decided:,} decided at Dify",
+    ]
 
 
 def _line(name: str, found: int | Sequence[object]) -> str:

@@ -4,60 +4,41 @@ import asyncio
 import json
 import time
 from collections import Counter
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import aiosqlite
 import asyncpg
-from aiohttp import web
 
-from askrelay.sandbox.dify import Dify
 from askrelay.sandbox.discord import Discord
-from askrelay.sandbox.model import Run, Script, connected
-from askrelay.sandbox.server import Call, until
+from askrelay.sandbox.server import until
 from askrelay.sandbox.slack import Slack
 from benchmarks.soak.crowd import Crowd
-from benchmarks.soak.history import Generation, History, Reaction
-from benchmarks.soak.plan import ODDS, SERVERS, Plan, question_in, words
+from benchmarks.soak.dify import ScriptedDify
+from benchmarks.soak.history import History, Reaction
+from benchmarks.soak.people import People
+from benchmarks.soak.plan import APPROVERS, ODDS, SERVERS, Plan
 from benchmarks.soak.replica import Replica
+from benchmarks.soak.words import question_in
 
 LATENCY = 0.06  # Long enough for kills to land in the middle of calls.
 START_SECONDS = 90.0
 SETTLE_SECONDS = 180.0
 QUIET_SECONDS = 2.0
 OUTAGE_SECONDS = 20.0  # How long a replica stays dead. After the last kill it does for good.
-# The one setting that differs from the defaults: a stalled stream would take two minutes.
-SETTINGS = "[limits]\nstall_seconds = 5\n[discord]\nshards = {shards}\n"
-
-
-class ScriptedDify(Dify):
-    def __init__(self, plan: Plan, history: History) -> None:
-        super().__init__(latency=LATENCY)
-        self._plan, self._generations = plan, history.generations
-        self.model = self._script
-
-    async def serve(
-        self,
-        request: web.Request,
-        name: str,
-        body: Any,
-        act: Callable[[Call], Awaitable[web.StreamResponse]],
-    ) -> web.StreamResponse:
-        response = await super().serve(request, name, body, act)
-        if name == "completion" and not connected(request):
-            for generation in self._generations.get(_number(json.dumps(body)), ()):
-                generation.nameless |= generation.run.body is body
-        return response
-
-    def _script(self, run: Run) -> Script:
-        number = _number(run.prompt)
-        earlier = self._generations.setdefault(number, [])
-        script = self._plan.script(number, len(earlier))
-        whole = len(words("".join(map(str, script.chunks)))) if script.ending == "done" else None
-        earlier.append(Generation(run, whole))
-        return script
+# The one limit that differs from the defaults: a stalled stream would take two minutes.
+SETTINGS = """\
+default_app = "ask"
+limits.stall_seconds = 5
+discord.shards = {shards}
+apps.ask.api_key_env = "ASK"
+apps.chat.api_key_env = "CHAT"
+apps.flow.api_key_env = "FLOW"
+apps.review.api_key_env = "REVIEW"
+apps.review.approvers = {approvers}
+"""
 
 
 class Soak:
@@ -66,14 +47,17 @@ class Soak:
         self._history = History()
         self._slack = Slack(latency=LATENCY)
         self._discord = Discord(latency=LATENCY, guilds=SERVERS)
-        self._dify = ScriptedDify(plan, self._history)
+        self._dify = ScriptedDify(plan, self._history, LATENCY)
         self._services = (self._slack, self._discord, self._dify)
         self._faults: Counter[str] = Counter()
 
     async def run(self) -> History:
-        (self._folder / "askrelay.toml").write_text(SETTINGS.format(shards=self._plan.replicas))
+        approvers = [*APPROVERS, *(self._discord.user(name).id for name in APPROVERS)]
+        settings = SETTINGS.format(shards=self._plan.replicas, approvers=json.dumps(approvers))
+        (self._folder / "askrelay.toml").write_text(settings)
         async with self._slack, self._discord, self._dify:
             env = self._slack.env | self._discord.env | self._dify.env
+            env |= {name.upper(): key for name, key in self._dify.keys.items()}
             env |= {"ASKRELAY_DATABASE": self._postgres} if self._postgres else {}
             replicas = [Replica(self._folder, f"bot-{n}", env) for n in range(self._plan.replicas)]
             try:
@@ -87,7 +71,8 @@ class Soak:
 
     async def _drive(self, replicas: list[Replica]) -> None:
         async with asyncio.TaskGroup() as group:
-            crowd = Crowd(self._plan, self._slack, self._discord, self._history, group)
+            people = People(self._slack, self._discord, self._plan.replicas)
+            crowd = Crowd(self._plan, people, self._history, group)
             chores = [group.create_task(replica.supervise()) for replica in replicas]
             for replica in replicas:
                 replica.start()
@@ -96,6 +81,7 @@ class Soak:
                 service.misbehave(ODDS, self._plan.seed * len(self._services) + place)
             for chat in (self._slack, self._discord):
                 chores.append(group.create_task(crowd.watch(chat.messages)))
+                chores.append(group.create_task(crowd.watch_forms(chat.messages)))
                 group.create_task(self._drop_sockets(chat))
             measuring = group.create_task(_measure(replicas))
             killing = group.create_task(self._kill(replicas[-1], crowd))
@@ -123,7 +109,7 @@ class Soak:
         for at in times:
             await asyncio.sleep(began + at - time.monotonic())
             victim.kill()
-            self._faults["kills"] += 1
+            self._history.kills.append(time.monotonic())
             recent = self._history.asked[-10:]
             await asyncio.sleep(0.2)  # For the stand-ins to notice that its sockets have closed.
             if alive > 1 and at == times[-1]:
@@ -158,14 +144,15 @@ class Soak:
         history = self._history
         history.messages = [*self._slack.messages, *self._discord.messages]
         history.ratings = {id: feedback.rating for id, feedback in self._dify.feedback.items()}
-        answers = await self._rows("SELECT id, question FROM answers")
-        history.stored = {id: _number(question) for id, question in answers}
+        answers = await self._rows("SELECT id, question, task FROM answers")
+        history.stored = {id: _number(question) for id, question, _ in answers}
+        history.tasks = {task for _, _, task in answers}
         marks = await self._rows("SELECT voter, message, rating, standing, at FROM marks")
         history.marks = [Reaction(*mark) for mark in marks]
         history.log = "".join(replica.log.read_text() for replica in replicas)
         history.memory = [life for replica in replicas for life in replica.memory]
         statuses = Counter(call.status for service in self._services for call in service.calls)
-        history.faults = dict(self._faults)
+        history.faults = {"kills": len(history.kills), **self._faults}
         history.faults |= {
             "exits of the bot's own": sum(replica.exits for replica in replicas),
             "calls": statuses.total(),

@@ -5,28 +5,53 @@ from dataclasses import dataclass, field
 from statistics import median
 
 from askrelay.sandbox.chat import Message
-from benchmarks.soak.history import Asked, Generation, History, Reaction
-from benchmarks.soak.plan import Word, question_in, words
+from benchmarks.soak import approvals, outputs, turns
+from benchmarks.soak.history import Generation, History, Reaction
+from benchmarks.soak.plan import MODES
+from benchmarks.soak.screens import (
+    Replies,
+    filed,
+    gives_reason,
+    is_promise,
+    looks_busy,
+    offers_form,
+    replies_by_question,
+    standing,
+)
+from benchmarks.soak.words import words
 
 STOP_SECONDS = 3.0  # How long a generation may go on after the bot has given up on it.
 
 
 @dataclass
 class Tally:
-    """Lists name the culprits: questions by number, messages and votes by where they are."""
+    """Lists name the culprits: questions by number, files by name, the rest by place."""
 
     lost: list[int] = field(default_factory=list)
     doubled: list[int] = field(default_factory=list)
     hanging: list[str] = field(default_factory=list)
     differing: list[int] = field(default_factory=list)
+    misplaced: list[int] = field(default_factory=list)
+    overlapping: list[int] = field(default_factory=list)
+    lost_files: list[str] = field(default_factory=list)
+    doubled_files: list[str] = field(default_factory=list)
+    decided_twice: list[int] = field(default_factory=list)
+    hanging_forms: list[int] = field(default_factory=list)
 
     whole: list[int] = field(default_factory=list)
     explained: list[int] = field(default_factory=list)
+    undecided: list[int] = field(default_factory=list)
     asked_while_down: list[int] = field(default_factory=list)
     unheard: list[int] = field(default_factory=list)
     taken_back: list[int] = field(default_factory=list)
     left_running: list[int] = field(default_factory=list)
     unstoppable: list[int] = field(default_factory=list)
+    overlapping_lost: list[int] = field(default_factory=list)
+    overlapping_mute: list[int] = field(default_factory=list)
+    posted_files: list[str] = field(default_factory=list)
+    named_files: list[str] = field(default_factory=list)
+    unreached_files: list[str] = field(default_factory=list)
+    decided_again_blindly: list[int] = field(default_factory=list)
     unstored_votes: list[str] = field(default_factory=list)
     standing_promises: int = 0
     tracebacks: int = 0
@@ -35,7 +60,13 @@ class Tally:
 
     @property
     def passed(self) -> bool:
-        return not (self.lost or self.doubled or self.hanging or self.differing)
+        answers = self.lost, self.doubled, self.hanging, self.differing
+        conversations = self.misplaced, self.overlapping
+        files, forms = (
+            (self.lost_files, self.doubled_files),
+            (self.decided_twice, self.hanging_forms),
+        )
+        return not any((*answers, *conversations, *files, *forms))
 
 
 def count(history: History) -> Tally:
@@ -46,8 +77,8 @@ def count(history: History) -> Tally:
         memory=_memory(history),
     )
     for message in history.messages:
-        if message.from_bot and not message.deleted and _looks_busy(message):
-            if _is_promise(message):
+        if message.from_bot and not message.deleted and looks_busy(message):
+            if is_promise(message):
                 tally.standing_promises += 1
             else:
                 tally.hanging.append(_address(message))
@@ -59,49 +90,55 @@ def count(history: History) -> Tally:
             _judge(tally, number, replies[number], generations)
         else:
             (tally.unheard if asked.connected else tally.asked_while_down).append(number)
+    tally.misplaced = turns.misplaced(history, replies)
+    tally.overlapping, tally.overlapping_lost, tally.overlapping_mute = turns.overlaps(history)
+    _count_files(tally, history, replies)
+    _count_forms(tally, history, replies)
     return tally
 
 
-def replies_by_question(history: History) -> defaultdict[int, list[Message]]:
-    """The bot's messages, deleted ones too, by the first clue that each gives to its question."""
-    clues: dict[str | None, int] = {}
-    for asked in history.asked:
-        clues |= dict.fromkeys(_clues(asked), asked.number)
-    replies: defaultdict[int, list[Message]] = defaultdict(list)
-    for message in (message for message in history.messages if message.from_bot):
-        buttons = " ".join(message.buttons.values()).replace(":", " ").split()
-        guesses = (
-            *(word.question for word in (words(message.text) or _filed(message))[:1]),
-            question_in(" ".join(message.small_print)),
-            *map(clues.get, (message.parent, message.only_for, message.channel)),
-            *map(history.stored.get, buttons),
-        )
-        if (number := next((guess for guess in guesses if guess is not None), None)) is not None:
-            replies[number].append(message)
-            clues[message.id] = number
-    return replies
+def _count_files(tally: Tally, history: History, replies: Replies) -> None:
+    counts: dict[outputs.Fate, list[str]] = {
+        "posted": tally.posted_files,
+        "named": tally.named_files,
+        "unreached": tally.unreached_files,
+        "lost": tally.lost_files,
+        "doubled": tally.doubled_files,
+    }
+    for name, fate in outputs.fates(history, replies):
+        counts[fate].append(name)
 
 
-def _clues(asked: Asked) -> list[str]:
-    own = asked.delivery.message
-    return [asked.asker, asked.direct_channel, *([own.id] if own else [])]
+def _count_forms(tally: Tally, history: History, replies: Replies) -> None:
+    for number, generations in history.generations.items():
+        for generation in (generation for generation in generations if generation.has_form):
+            knowingly, blindly = approvals.repeats(history, generation)
+            if knowingly:
+                tally.decided_twice.append(number)
+            if blindly:
+                tally.decided_again_blindly.append(number)
+            shown, tries = standing(replies[number]), history.tries.get(number, [])
+            if approvals.hangs(shown, whole=number in tally.whole, tries=tries):
+                tally.hanging_forms.append(number)
 
 
 def _judge(tally: Tally, number: int, replies: list[Message], runs: list[Generation]) -> None:
-    shown = [message for message in replies if not message.deleted]
+    shown = standing(replies)
     paged = [word for message in shown for word in words(message.text)]
-    filed = [word for message in shown for word in _filed(message)]
-    reasons = [message for message in shown if _gives_reason(message)]
-    endings = sum("Try again" in message.buttons or _gives_reason(message) for message in shown)
-    repeats = len(set(paged)) < len(paged) or len(set(filed)) < len(filed)
-    if repeats or endings > 1 or len({word.run for word in paged + filed}) > 1:
+    attached = [word for message in shown for word in filed(message)]
+    reasons = [message for message in shown if gives_reason(message)]
+    endings = sum("Try again" in m.buttons or offers_form(m) or gives_reason(m) for m in shown)
+    repeats = len(set(paged)) < len(paged) or len(set(attached)) < len(attached)
+    if repeats or endings > 1 or len({word.run for word in paged + attached}) > 1:
         tally.doubled.append(number)
 
-    read = list(dict.fromkeys(paged + filed))
+    read = list(dict.fromkeys(paged + attached))
     first = [word.place for word in read if word.run == read[0].run]
     unbroken = first == list(range(len(first)))
     if unbroken and read and len(first) == runs[read[0].run].whole:
         tally.whole.append(number)
+    elif unbroken and any(map(offers_form, shown)):
+        tally.undecided.append(number)
     elif unbroken and reasons:
         tally.explained.append(number)
     else:
@@ -111,36 +148,13 @@ def _judge(tally: Tally, number: int, replies: list[Message], runs: list[Generat
     if once - set(read):
         tally.taken_back.append(number)
     # The bot has given up on a generation once it starts another, or says why there is no answer.
-    told = [reason.versions[-1].at for reason in reasons]
+    told = [reason.versions[-1].at for reason in reasons if not offers_form(reason)]
     for place, generation in enumerate(runs):
         run, later = generation.run, runs[place + 1 :]
         gave_up = min(told + [at for g in later for at, _ in g.run.emitted[:1]], default=None)
         overran = gave_up and run.emitted and run.emitted[-1][0] > gave_up + STOP_SECONDS
-        if not run.stopped and (overran or not run.finished):
+        if not run.stopped and (overran or not (run.finished or run.paused)):
             (tally.unstoppable if generation.nameless else tally.left_running).append(number)
-
-
-def _filed(message: Message) -> list[Word]:
-    return [word for file in message.files for word in words(file.content.decode())]
-
-
-def _looks_busy(message: Message) -> bool:
-    signs = ("Thinking…", "Writing…", "Still writing…", "Waiting for a turn…")
-    return "Stop" in message.buttons or any(
-        sign in line for sign in signs for line in message.small_print
-    )
-
-
-def _is_promise(message: Message) -> bool:
-    """Slack's private note that an answer is coming. No API method can edit or delete it."""
-    return bool(message.only_for) and "will be posted whole" in message.text
-
-
-def _gives_reason(message: Message) -> bool:
-    """A warning under an answer, or a refusal. A note of where or when it will come is neither."""
-    notice = message.text and not words(message.text) and not _looks_busy(message)
-    refusal = notice and "in your direct messages" not in message.text
-    return bool(refusal) or any("⚠️" in line for line in message.small_print)
 
 
 def _address(message: Message) -> str:
@@ -160,7 +174,9 @@ def _differing(history: History) -> list[int]:
         number
         for number, generations in history.generations.items()
         for place, generation in enumerate(generations)
-        if history.ratings.get(generation.run.id)
+        # A workflow has no message that Dify could rate.
+        if MODES[generation.app] != "workflow"
+        and history.ratings.get(generation.run.id)
         != _verdict(votes[number, place], askers.get(number, ""))
     ]
 
@@ -176,13 +192,12 @@ def _unstored(history: History) -> list[str]:
     def key(reaction: Reaction) -> str:
         return f"{reaction.message} {reaction.voter} {reaction.rating}"
 
-    standing = {key(mark) for mark in history.marks if mark.standing}
+    kept = {key(mark) for mark in history.marks if mark.standing}
     last = {key(vote.reaction): vote for vote in history.votes}
     return [
         name
         for name, vote in last.items()
-        if (vote.connected or vote.delivery.acked_at)
-        and vote.reaction.standing != (name in standing)
+        if (vote.connected or vote.delivery.acked_at) and vote.reaction.standing != (name in kept)
     ]
 
 

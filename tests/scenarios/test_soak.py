@@ -1,14 +1,18 @@
 """The fault run in small, and proof that each of its counts can rise above zero."""
 
+import math
+
 import pytest
 
 from askrelay.sandbox.chat import Delivery, File, Message, Version
 from askrelay.sandbox.model import Run
-from benchmarks.soak.history import Asked, Generation, History, Reaction, Vote
-from benchmarks.soak.plan import Plan, Word
+from benchmarks.soak.history import Asked, Generation, History, MadeFile, Reaction, Submission, Vote
+from benchmarks.soak.plan import Plan
 from benchmarks.soak.report import report
 from benchmarks.soak.run import Soak
+from benchmarks.soak.scripts import script
 from benchmarks.soak.tally import Tally, count
+from benchmarks.soak.words import Word
 
 AGAIN = {"Try again": "retry:a1"}
 REASON = ["⚠️ Interrupted: the bot was restarted before this was done."]
@@ -22,6 +26,10 @@ async def survive(plan, folder, postgres=None):
     # Zeros say nothing of a run in which nothing happened.
     assert history.faults["kills"] == plan.kills
     assert tally.whole and history.ratings
+    generations = [generation for runs in history.generations.values() for generation in runs]
+    assert any(generation.run.history for generation in generations)
+    assert any(generation.has_form for generation in generations)
+    assert any(generation.files for generation in generations)
 
 
 async def test_a_killed_bot_loses_nothing(tmp_path):
@@ -35,13 +43,17 @@ async def test_a_replica_finishes_what_its_dead_peer_began(tmp_path, postgres_ur
 def test_a_seed_decides_what_the_model_says_and_when_the_bot_dies():
     def decided(seed):
         plan = Plan(seed=seed)
-        return plan.kill_times(), [plan.script(number, 0) for number in range(20)]
+        return (
+            plan.kill_times(),
+            plan.topics,
+            [script(plan, "flow", number, 0) for number in range(20)],
+        )
 
     assert decided(1) == decided(1) != decided(2)
 
 
-def said(*places, run=0):
-    return " ".join(str(Word(7, run, place)) for place in places)
+def said(*places, run=0, question=7):
+    return " ".join(str(Word(question, run, place)) for place in places)
 
 
 def page(text="", id="m1", **rest):
@@ -57,7 +69,7 @@ def history(*messages, acked=1.0, connected=True, runs=None, **rest):
     """Question 7, whose whole answer has four words."""
     delivery = Delivery(0.0, Message("m0", "C1", "U7", False), acked)
     return History(
-        asked=[Asked(7, "slack mention", "U7", "DU7", delivery, connected)],
+        asked=[Asked(7, "slack mention", "U7", "DU7", delivery, connected, "ask", 7)],
         generations={7: [generation(), generation("d2")] if runs is None else runs},
         messages=list(messages),
         **rest,
@@ -204,3 +216,184 @@ def test_tracebacks_and_the_memory_of_the_longest_life():
     memory = [[900] * 5, [10, 10, 100, 100, 120, 120, 140, 140, 150, 150]]
     tally = count(answered(log="Traceback (most recent call last):\n" * 2, memory=memory))
     assert (tally.tracebacks, tally.memory) == (2, (100, 150))
+
+
+def turn(number, conversation, *, asker="U7", thread=7, span=None, **differences):
+    """A question to the chat app, its generation, and the page with its answer."""
+    began, ended = span or (number * 10.0, number * 10.0 + 5)
+    delivery = Delivery(began, acked_at=began)
+    asked = Asked(number, "slack thread", asker, f"D{asker}", delivery, True, "chat", thread)
+    user = f"slack:T1:{differences.pop('user', asker)}"
+    emitted = differences.pop("emitted", [(began + 1, 1)])
+    run = Run("", {}, {}, user, task=f"t{number}", emitted=emitted, conversation=conversation)
+    run.finished = True
+    text = differences.pop("text", said(0, question=number))
+    notes = differences.pop("small_print", [])
+    shown = page(text, f"m{number}", small_print=notes, buttons={"Try again": f"retry:a{number}"})
+    rest = {"app": "chat", "spans": [(began, ended)]} | differences
+    return asked, Generation(run, 1, **rest), shown
+
+
+def talk(*turns, **rest):
+    return count(
+        History(
+            asked=[asked for asked, _, _ in turns],
+            generations={asked.number: [generation] for asked, generation, _ in turns},
+            messages=[shown for _, _, shown in turns],
+            stored={f"a{asked.number}": asked.number for asked, _, _ in turns},
+            **rest,
+        )
+    )
+
+
+def test_each_person_in_each_thread_has_a_conversation():
+    turns = turn(7, "A"), turn(8, "B", asker="U8"), turn(9, "A"), turn(10, "C", thread=10)
+    assert talk(*turns, requested=[(9, "A")]) == Tally(whole=[7, 8, 9, 10])
+
+
+def test_a_late_refusal_is_not_held_against_the_next_turn():
+    (refused, _, _), (asked, answering, shown) = turn(7, ""), turn(8, "A")
+    refusal = page("chat is not ready.", only_for="U7", versions=[Version(81.0, "")])
+    both = History([refused, asked], {8: [answering]}, messages=[refusal, shown], stored={"a8": 8})
+    assert count(both) == Tally(whole=[8], explained=[7])
+
+
+@pytest.mark.parametrize(
+    ("second", "requested"),
+    [
+        pytest.param(turn(8, "A", asker="U8"), [], id="another person's"),
+        pytest.param(turn(8, "B", asker="U8"), [(8, "A")], id="another person's, refused"),
+        pytest.param(turn(8, "A", thread=8), [], id="another thread's"),
+        pytest.param(turn(8, "B"), [], id="a new one"),
+        pytest.param(turn(8, "B", asker="U8", user="U7"), [], id="under another's name"),
+        pytest.param(turn(8, "", asker="U8", app="ask"), [], id="another app"),
+    ],
+)
+def test_the_wrong_conversation(second, requested):
+    tally = talk(turn(7, "A"), second, requested=requested)
+    assert (tally.misplaced, tally.passed) == ([8], False)
+
+
+def test_a_turn_that_went_to_another_app_is_not_held_against_the_next():
+    assert talk(turn(7, "A"), turn(8, "", app="ask"), turn(9, "A")).misplaced == [8]
+
+
+def test_a_new_conversation_is_right_if_the_old_showed_nothing_or_is_said_to_be_lost():
+    assert talk(turn(7, "A", text="", small_print=REASON), turn(8, "B")).passed
+    lost = ["The app had lost this conversation, so it has started again."]
+    assert talk(turn(7, "A"), turn(8, "B", small_print=lost), turn(9, "B")).passed
+    assert talk(turn(7, "A"), turn(8, "B", small_print=lost), turn(9, "A")).misplaced == [9]
+
+
+@pytest.mark.parametrize(
+    ("first", "around", "counted_as"),
+    [
+        ({}, {}, "overlapping"),
+        ({}, {"kills": [75.0]}, "overlapping"),
+        ({}, {"kills": [70.5], "tasks": {"t7"}}, "overlapping"),
+        ({"app": "flow", "emitted": []}, {"kills": [70.9]}, "overlapping"),
+        ({}, {"kills": [70.9]}, "overlapping_lost"),
+        ({"nameless": True}, {}, "overlapping_lost"),
+        ({"emitted": []}, {}, "overlapping_mute"),
+    ],
+)
+def test_overlaps(first, around, counted_as):
+    turns = turn(7, "A", span=(70.0, math.inf), **first), turn(8, "A"), turn(9, "B", asker="U9")
+    tally = talk(*turns, **around)
+    found = {name: n for name, n in vars(tally).items() if name.startswith("overlapping") and n}
+    assert found == {counted_as: [8]}
+    assert tally.passed == (counted_as != "overlapping")
+
+
+def test_a_paused_turn_overlaps_only_once_it_goes_on():
+    assert talk(turn(7, "A", spans=[(70, 71), (86, 87)]), turn(8, "A")).passed
+    assert talk(turn(7, "A", spans=[(70, 71), (82, 87)]), turn(8, "A")).overlapping == [7]
+
+
+PDF = File("made-7-0-0.pdf", b"%PDF-\xff")
+NAMED = [f"⚠️ {PDF.name} could not be had. Its link has expired."]
+WHOLE = said(0, 1, 2, 3)
+
+
+def upload(file=PDF, channel="C1", **rest):
+    return Message("f", channel, "bot", True, files=[file], versions=[Version(10.0, "")], **rest)
+
+
+@pytest.mark.parametrize(
+    ("messages", "fate"),
+    [
+        ([page(WHOLE), upload()], "posted"),
+        ([page(WHOLE), upload(File("d-1.png", PDF.content))], "posted"),
+        ([page(WHOLE, small_print=NAMED)], "named"),
+        ([page(WHOLE, small_print=["⚠️ d-1.bin could not be posted."])], "named"),
+        ([page(said(0, 1), small_print=REASON)], "unreached"),
+        ([page(WHOLE)], "lost"),
+        ([page(said(0, 1, 2), small_print=REASON)], "lost"),
+        ([page(f"{said(0, 1)} {PDF.name}", small_print=REASON)], "lost"),
+        ([page(WHOLE, small_print=["⚠️ other.pdf could not be had."])], "lost"),
+        ([page(WHOLE), upload(File(PDF.name, b"%PDF-"))], "lost"),
+        ([page(WHOLE), upload(channel="C2")], "lost"),
+        ([page(WHOLE), upload(deleted=True)], "lost"),
+        ([page(WHOLE), upload(), upload()], "doubled"),
+        ([page(WHOLE), upload(), upload(File(PDF.name, b"%PDF-"))], "doubled"),
+    ],
+)
+def test_what_became_of_a_file(messages, fate):
+    maker = generation()
+    maker.files.append(MadeFile(PDF, "d-1", after_words=2))
+    tally = count(history(*messages, runs=[maker]))
+    found = {name: files for name, files in vars(tally).items() if name.endswith("files") and files}
+    assert found == {f"{fate}_files": [PDF.name]}
+    assert tally.passed == (fate not in ("lost", "doubled"))
+
+
+def test_a_missing_file_is_no_reason_for_missing_words():
+    assert count(history(page(said(0, 1), small_print=NAMED))).lost == [7]
+
+
+FORM = {"Approve": "decide:a1:f.0", "Reject": "decide:a1:f.1"}
+
+
+def approval(*messages, submissions=(), **rest):
+    paused = generation()
+    paused.has_form, paused.submissions = True, list(submissions)
+    return count(history(*messages, runs=[paused], **rest))
+
+
+def test_a_form_ends_whole_or_with_a_reason_or_still_offers_its_buttons():
+    late = page("This form has been answered already, or has expired.", "m2", only_for="U7")
+    assert approval(page(f"form7 {WHOLE}", buttons=AGAIN), late) == Tally(whole=[7])
+    assert approval(page("form7", small_print=REASON, buttons=AGAIN)) == Tally(explained=[7])
+    assert approval(page("form7", buttons=FORM), tries={7: [9.0] * 5}) == Tally(undecided=[7])
+
+
+@pytest.mark.parametrize(
+    ("message", "tries"),
+    [
+        pytest.param(page("form7", small_print=["Waiting for a decision"]), [], id="no buttons"),
+        pytest.param(page("form7", buttons={"Stop": "stop:a1"}), [], id="never goes on"),
+        pytest.param(page("form7", buttons=FORM), [11.0] * 5, id="dead buttons"),
+        pytest.param(page("form7", buttons=FORM), [9.0] * 10, id="fails every time"),
+        pytest.param(page(f"form7 {WHOLE}", buttons=FORM), [], id="buttons after the end"),
+    ],
+)
+def test_a_form_left_hanging(message, tries):
+    tally = approval(message, tries={7: tries})
+    assert (tally.hanging_forms, tally.passed) == ([7], False)
+
+
+@pytest.mark.parametrize(
+    ("submissions", "kills", "twice", "blindly"),
+    [
+        ([Submission(1)], [], [], []),
+        ([Submission(1), Submission(5)], [], [7], []),
+        ([Submission(1), Submission(5)], [3.0], [7], []),
+        ([Submission(1), Submission(5)], [1.1], [], [7]),
+        ([Submission(1, reply_lost=True), Submission(5)], [], [], [7]),
+        ([Submission(1, reply_lost=True), Submission(5), Submission(9)], [], [7], []),
+    ],
+)
+def test_a_decision_that_reached_dify_twice(submissions, kills, twice, blindly):
+    tally = approval(page(f"form7 {WHOLE}", buttons=AGAIN), submissions=submissions, kills=kills)
+    assert (tally.decided_twice, tally.decided_again_blindly) == (twice, blindly)
+    assert tally.passed == (not twice)

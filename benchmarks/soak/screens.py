@@ -1,0 +1,105 @@
+"""Reading the bot's messages as a person would: whose they are, and what they say."""
+
+from collections import defaultdict
+
+from askrelay.sandbox.chat import Message
+from benchmarks.soak.history import Asked, History
+from benchmarks.soak.words import Word, form_in, from_the_app, question_in, words
+
+Replies = defaultdict[int, list[Message]]
+
+# What the bot says to the press of a button, which is no reply to any question.
+_TO_A_PRESS = (
+    "has been answered already",
+    "is still being finished",
+    "did not open in time",
+    "What is your question?",
+)
+
+
+def replies_by_question(history: History) -> Replies:
+    """The bot's messages, deleted ones too, by the first clue that each gives to its question."""
+    clues: defaultdict[str | None, list[Asked]] = defaultdict(list)
+    for asked in sorted(history.asked, key=lambda asked: asked.delivery.sent_at):
+        own = asked.delivery.message
+        for clue in (asked.asker, asked.direct_channel, *([own.id] if own else [])):
+            clues[clue].append(asked)
+    replies: Replies = defaultdict(list)
+    pages: dict[str | None, int] = {}
+    stored = set(history.stored.values())
+
+    def likeliest(clue: str | None, message: Message) -> int | None:
+        """A refusal can come after the person's next question, but its own was never stored."""
+        earlier = [a for a in clues[clue] if a.delivery.sent_at <= message.versions[0].at]
+        unanswered = [a for a in earlier if a.number not in stored and a.number not in replies]
+        heard = [asked for asked in unanswered if asked.delivery.acked_at]
+        return (heard or unanswered or earlier)[-1].number if earlier else None
+
+    for message in filter(_is_reply, history.messages):
+        buttons = " ".join(message.buttons.values()).replace(":", " ").split()
+        guesses = (
+            *(word.question for word in (words(message.text) or filed(message))[:1]),
+            form_in(message.text),
+            question_in(" ".join(message.small_print)),
+            # Before the place and the person, which the turns of a conversation share.
+            *map(history.stored.get, buttons),
+            *(likeliest(clue, message) for clue in (message.only_for, message.parent)),
+            pages.get(message.parent),
+            likeliest(message.channel, message),
+        )
+        if (number := next((guess for guess in guesses if guess is not None), None)) is not None:
+            replies[number].append(message)
+            pages[message.id] = number
+    return replies
+
+
+def _is_reply(message: Message) -> bool:
+    """An app's file is left out too: it is known by its bytes, and says nothing of its question."""
+    to_a_press = any(notice in message.text for notice in _TO_A_PRESS)
+    return message.from_bot and not to_a_press and (not message.files or bool(filed(message)))
+
+
+def standing(messages: list[Message]) -> list[Message]:
+    return [message for message in messages if not message.deleted]
+
+
+def filed(message: Message) -> list[Word]:
+    """The words of an answer that came as a file."""
+    texts = (file.content.decode() for file in message.files if file.name.endswith(".md"))
+    return [word for text in texts for word in words(text)]
+
+
+def words_shown(messages: list[Message]) -> set[Word]:
+    return {word for message in messages for word in (*words(message.text), *filed(message))}
+
+
+def small_print(messages: list[Message]) -> list[str]:
+    return [line.replace("\\", "") for message in messages for line in message.small_print]
+
+
+def looks_busy(message: Message) -> bool:
+    signs = ("Thinking…", "Writing…", "Still writing…", "Waiting for a turn…", "before this one…")
+    return "Stop" in message.buttons or any(
+        sign in line for sign in signs for line in message.small_print
+    )
+
+
+def is_promise(message: Message) -> bool:
+    """Slack's private note that an answer is coming. No API method can edit or delete it."""
+    return bool(message.only_for) and "will be posted whole" in message.text
+
+
+def offers_form(message: Message) -> bool:
+    return "Approve" in message.buttons
+
+
+def misses_a_file(line: str) -> bool:
+    return "could not be had" in line or "could not be posted" in line
+
+
+def gives_reason(message: Message) -> bool:
+    """A warning under an answer, or a refusal. A note of where or when it will come is neither."""
+    notice = message.text and not from_the_app(message.text) and not looks_busy(message)
+    refusal = notice and "in your direct messages" not in message.text
+    warnings = (line for line in message.small_print if "⚠️" in line)
+    return bool(refusal) or not all(map(misses_a_file, warnings))
