@@ -1,5 +1,6 @@
 """The HTTP that adapters share: one long-lived client, and reads that cannot grow without bound."""
 
+import asyncio
 import io
 import json
 from collections.abc import AsyncGenerator, AsyncIterator
@@ -12,6 +13,7 @@ import aiohttp
 import httpx
 from httpx_aiohttp import HttpxAiohttpClient
 from httpx_sse import EventSource
+from pydantic_core import from_json
 
 from bot.errors import (
     BackendError,
@@ -26,6 +28,8 @@ from bot.errors import (
 from bot.text import megabytes, shorten
 
 MOST_FRAME = 8 * 2**20
+FEW_STREAMS = 50
+LONGEST_REST = 0.6
 TIMEOUT = httpx.Timeout(30, connect=10)
 # A generation's headers can be as late as its first token. The core times out a silent one.
 PATIENT = httpx.Timeout(30, connect=10, read=None)
@@ -70,6 +74,27 @@ class _Frames(httpx.AsyncByteStream):
         await self._stream.aclose()
 
 
+class _Tokens(_Frames):
+    """A model's stream. Among many, it rests between reads, and takes what has gathered.
+
+    Waking a reader costs several times as much as the token that it wakes for, and with so many
+    answers none is shown more often than every few seconds.
+    """
+
+    open = 0
+
+    async def __aiter__(self) -> AsyncIterator[bytes]:
+        _Tokens.open += 1
+        try:
+            async for chunk in super().__aiter__():
+                yield chunk
+                # A large chunk is part of a backlog, which a rest would only add to.
+                if _Tokens.open > FEW_STREAMS and len(chunk) < 8192:
+                    await asyncio.sleep(min(LONGEST_REST, _Tokens.open / 800))
+        finally:
+            _Tokens.open -= 1
+
+
 @asynccontextmanager
 async def exchange(
     client: httpx.AsyncClient, method: str, url: str, **options: Any
@@ -107,15 +132,23 @@ async def read_error(response: httpx.Response) -> dict[str, Any]:
 
 async def server_events(response: httpx.Response) -> AsyncGenerator[str]:
     """The data of each server-sent event. A ping's is empty."""
-    response.stream = _Frames(response, MOST_FRAME, (b"\n\n", b"\n\r\n"))
+    response.stream = _Tokens(response, MOST_FRAME, (b"\n\n", b"\n\r\n"))
     async with aclosing(EventSource(response).aiter_sse()) as events:
         async for event in events:
             yield event.data
 
 
+def parse(frame: str | bytes) -> Any:
+    """A stream's JSON. The quick parser refuses half a surrogate pair, which models do send."""
+    try:
+        return from_json(frame, cache_strings="keys")
+    except ValueError:
+        return json.loads(frame)
+
+
 async def lines(response: httpx.Response) -> AsyncGenerator[bytes]:
     """Split at LF alone: httpx would also split at U+2028, which JSON may hold unescaped."""
-    response.stream = _Frames(response, MOST_FRAME, (b"\n",))
+    response.stream = _Tokens(response, MOST_FRAME, (b"\n",))
     pending = b""
     async for chunk in response.aiter_bytes():
         *whole, pending = (pending + chunk).split(b"\n")

@@ -246,7 +246,7 @@ async def _read(response: httpx.Response, run: events.Run) -> AsyncGenerator[Eve
     async with aclosing(http.server_events(response)) as frames:
         async for data in frames:
             if data:
-                for event in run.read(json.loads(data)):
+                for event in run.read(http.parse(data)):
                     yield event
             elif run.has_steps:
                 yield Delta("")

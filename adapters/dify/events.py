@@ -39,7 +39,10 @@ class Run:
 
     def read(self, frame: Frame) -> Iterator[Event]:
         kind = frame.get("event")
-        if kind in ("tts_message", "tts_message_end") and frame.get("audio"):
+        # Nearly every frame is this one, so it takes the shortest way.
+        if kind == "message" and self._named.task and not (self.ended or self._agent_spoke):
+            yield Delta(str(frame.get("answer") or ""))
+        elif kind in ("tts_message", "tts_message_end") and frame.get("audio"):
             yield Audio(b64decode(frame["audio"]))
         # After an annotation's reply, a chatflow goes on to report a failure that never was.
         elif not self.ended:

@@ -1,6 +1,5 @@
 """A chat model with a prompt template, as a backend."""
 
-import json
 from base64 import b64encode
 from collections.abc import AsyncGenerator
 from contextlib import aclosing
@@ -58,7 +57,7 @@ class OpenAIBackend:
                     if data == "[DONE]":
                         reason = reason or "stop"
                         break
-                    chunk = json.loads(data)
+                    chunk = http.parse(data)
                     if chunk.get("error"):
                         raise _error(500, chunk)
                     tokens = int((chunk.get("usage") or {}).get("total_tokens") or tokens)

@@ -201,12 +201,16 @@ class Generation:
         await self._stream(backend.resume(answer.pause, decision, answer.user, run), decision.note)
 
     async def _stream(self, events: AsyncGenerator[Event], decided: str = "") -> None:
+        clock = asyncio.get_running_loop().time
         with ExitStack() as at_the_server:
             if self._app.capacity:
                 at_the_server.enter_context(self._app.capacity.generating())
             async with aclosing(events):
                 async for event in events:
-                    if isinstance(event, Finished | Pause):
+                    self._heard = clock()
+                    if isinstance(event, Delta):
+                        self._grow(event.text)
+                    elif isinstance(event, Finished | Pause):
                         at_the_server.close()
                         await self._finish(event)
                     elif isinstance(event, Resumed):
@@ -243,20 +247,23 @@ class Generation:
             return False
         return refused or (profile.streams and not profile.has_effects)
 
+    def _grow(self, text: str) -> None:
+        if not self._answer.ended:
+            self._answer.append(text)
+            if self._outputs:
+                self._outputs.heard(text)
+            self._cut_if_too_long()
+
     def _take(self, event: Event) -> None:
         answer = self._answer
-        self._heard = now()
         match event:
-            case Delta(text) if not answer.ended:
-                answer.append(text)
-                if self._outputs:
-                    self._outputs.heard(text)
             # Moderation has its last word at the end of a stream, even of a stopped one.
             case Replace(text) if not answer.ended or not text.startswith(answer.raw_text):
                 if self._outputs:
                     self._outputs.drop()
                     text = self._outputs.without_links(text, finished=True)
                 answer.replace(self._form + text)
+                self._cut_if_too_long()
             case Started():
                 self._started(event)
             case Step(name) if self._policy.answers.show_steps:
@@ -268,6 +275,9 @@ class Generation:
                 if len(self.audio) > MOST_AUDIO:
                     self.audio.clear()
                     raise BackendError("The app sent more audio than can be posted.")
+
+    def _cut_if_too_long(self) -> None:
+        answer = self._answer
         if answer.length > (most := self._policy.limits.answer_characters):
             answer.replace(answer.raw_text[:most])
             answer.fail(TooLong(f"Cut short at the limit of {most:,} characters."))
@@ -296,9 +306,8 @@ class Generation:
         self._open, self._heard = False, math.inf
         if isinstance(event, Finished):
             answer.usage = event.usage
-        elif not answer.ended:
-            self._take(Delta("\n\n" * bool(answer.raw_text.strip()) + event.text))
-            self._heard = math.inf
+        else:
+            self._grow("\n\n" * bool(answer.raw_text.strip()) + event.text)
         if self._outputs and not answer.ended:
             await self._outputs.collect()
         # Its message may be one that cannot be edited afterwards.
