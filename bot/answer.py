@@ -37,6 +37,8 @@ class Turn:
     began: float = 0.0
     # The platform's time of the last message in the thread that went along.
     heard: float = 0.0
+    # Whether it has the conversation to itself, or is finding out if it may.
+    claimed: bool = False
 
 
 @dataclass(eq=False)

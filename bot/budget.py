@@ -168,7 +168,8 @@ class Bucket:
     def _pause(self, seconds: float) -> None:
         # One lesson a window: after a restart, the last process's calls cause a run of 429s.
         lower = max(1, self.capacity // 5) if now() >= self._next_lesson else 0
-        self._penalty = self.rate.calls - self.capacity + lower
+        # Never below half: stray 429s would add up, and leave no calls to finish answers with.
+        self._penalty = min(self.rate.calls - self.capacity + lower, self.rate.calls // 2)
         if lower:
             self._next_lesson = now() + max(seconds, self.rate.seconds)
         self._paused_until = max(self._paused_until, now() + seconds)

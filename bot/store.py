@@ -49,6 +49,9 @@ class AnswerStore(Protocol):
 
     async def open_turns(self, thread: str) -> Sequence[Answer]: ...
 
+    async def posting_in(self, channels: Sequence[str]) -> set[str]:
+        """The answers there that may have a page on show whose message is not yet stored."""
+
     async def start_afresh(self, thread: str, asker: str) -> None: ...
 
     async def reopen(self, answer: Answer) -> bool:

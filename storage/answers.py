@@ -101,6 +101,12 @@ class Answers:
         return await self._load(query)
 
     @uninterrupted
+    async def posting_in(self, channels: Sequence[str]) -> set[str]:
+        here = ~answers.c.closed, answers.c.posting, answers.c.channel.in_(channels)
+        async with self._database.transaction() as connection:
+            return set(await connection.scalars(select(answers.c.id).where(*here)))
+
+    @uninterrupted
     async def start_afresh(self, thread: str, asker: str) -> None:
         now = {"at": time.time()}
         upsert = (

@@ -94,21 +94,31 @@ class DifyClient:
         run.has_steps = True
         options: dict[str, Any] = {"params": {"user": user}, "timeout": http.PATIENT}
         async with self._request("GET", path, **options) as response:
-            yield Resumed(elsewhere=not await self.submit(pause.token, decision))
+            elsewhere = not await self.submit(pause.token, decision)
+            yield Resumed(elsewhere)
             async with aclosing(_read(response, run)) as read:
                 async for event in read:
+                    if isinstance(event, Finished | Pause) and elsewhere:
+                        # The run was under way before this stream began.
+                        for missed in await self._saved(started, user):
+                            yield missed
                     if not isinstance(event, Started):  # Its IDs stay, or else are wrong.
                         yield event
         if run.ended:
             return
-        saved = await self.messages(started.conversation, user) if run.succeeded else []
-        message = next((message for message in saved if message.id == started.message), None)
-        if not (run.succeeded and message):
+        if not (run.succeeded and (saved := await self._saved(started, user))):
             raise Unreachable(http.BROKE_OFF, "the stream ended with no final event")
-        yield Replace(message.answer)
-        for output in results.made(message.message_files):
-            yield output
+        for event in saved:
+            yield event
         yield Finished(Usage(run.succeeded.total_tokens))
+
+    async def _saved(self, started: Started, user: str) -> list[Event]:
+        """A chatflow's whole message, as far as Dify has stored it."""
+        newest = await self.messages(started.conversation, user) if started.message else []
+        message = next((message for message in newest if message.id == started.message), None)
+        if not (message and (message.answer or message.message_files)):
+            return []
+        return [Replace(message.answer), *results.made(message.message_files)]
 
     async def submit(self, token: str, decision: Decision) -> bool:
         """False if the form had been answered already."""

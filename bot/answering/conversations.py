@@ -39,19 +39,26 @@ class Conversations:
         self._catalog, self._policy, self._store = catalog, policy, store
         self._platform = platform
 
-    async def busy(self, answer: Answer) -> bool:
-        """Whether another turn of the answer's conversation goes first, on any replica."""
+    async def claim(self, answer: Answer) -> bool:
+        """Take the conversation, unless another turn goes first, on any replica.
+
+        The claim is stored before the look, so of two turns at least one sees the other's.
+        """
         if not answer.turn:
-            return False
-        question = replace(answer.question, private=answer.turn.private)
-        turns = Thread(await self._store.open_turns(question.thread)).conversation(question)
-        return any(other.id != answer.id and _goes_first(other, answer) for other in turns)
+            return True
+        answer.turn.claimed = True
+        await self._store.save(answer)
+        if await self._busy(answer):
+            answer.turn.claimed = False
+            await self._store.save(answer)
+        return answer.turn.claimed
 
     async def wait(self, answer: Answer) -> None:
+        """Until it has claimed the conversation, or has ended."""
         answer.wait_for("Waiting for the answer before this one…")
         limits = self._policy.limits
         deadline = now() + limits.queue_seconds + limits.answer_seconds
-        while not answer.ended and await self.busy(answer):
+        while not answer.ended and (await self._busy(answer) or not await self.claim(answer)):
             if now() > deadline:
                 answer.fail(TimedOut("The answers before this one took too long. Try again."))
             await nap(POLL_SECONDS, unless=answer.over)
@@ -87,6 +94,11 @@ class Conversations:
             context.turns, remarks = self._between(own, remarks)
         context.remarks = _with_replied(remarks, question, own if remembered else [], context.notes)
         return context
+
+    async def _busy(self, answer: Answer) -> bool:
+        question = replace(answer.question, private=bool(answer.turn and answer.turn.private))
+        turns = Thread(await self._store.open_turns(question.thread)).conversation(question)
+        return any(other.id != answer.id and _goes_first(other, answer) for other in turns)
 
     async def _remarks_of(self, turn: Answer, answer: Answer) -> list[Remark]:
         asked, remarks = turn.question, []
@@ -160,8 +172,7 @@ def _goes_first(other: Answer, answer: Answer) -> bool:
     if other.ended:
         return not other.pause and time.time() < other.ended_at + WINDING_DOWN
     # A later turn can be under way already when one that was paused goes on.
-    under_way = bool(other.turn and other.turn.began and not other.pause)
-    return under_way or other.asked_at < answer.asked_at
+    return bool(other.turn and other.turn.claimed) or other.asked_at < answer.asked_at
 
 
 def _shown(turn: Answer) -> str:

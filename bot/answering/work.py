@@ -83,7 +83,7 @@ class Work:
         held: Ticket | None = ticket
         try:
             try:
-                if await self._conversations.busy(answer):
+                if not await self._conversations.claim(answer):
                     # Its place would stand empty, and might be the one that the other waits for.
                     self.queue.leave(ticket)
                     held = None

@@ -1,5 +1,6 @@
 """Which conversation a question belongs to, and what it need not repeat from earlier turns."""
 
+import asyncio
 import time
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,6 +12,10 @@ from bot.policy import Policy
 from bot.questions import Attachment, Question
 from bot.store import AnswerStore
 from bot.threads import Thread, by_one_person
+
+# How long to wait for the reply to a post of ours, a little over a Discord channel's window.
+_PAUSES = (0.05, 0.1, 0.25, 0.5, 0.5, 1, 1, 2, 2, 2)
+_PAUSES_OF_A_COMMAND = _PAUSES[:4]  # It has three seconds in which to open a form.
 
 
 class Following:
@@ -26,10 +31,10 @@ class Following:
         question = replace(question, thread=own)
         if not (place.root or place.direct):
             return question
-        above = await self._answer_above(question)
+        converses = any(app.converses for app in self._catalog)
+        above = await self._answer_above(question, patient=converses)
         if above:
             question = replace(question, thread=above.question.thread or own, follow_up=True)
-        converses = any(app.converses for app in self._catalog)
         turns = (await self._thread(question, past_new=True)).turns if converses else ()
         replied = above and question.replied and question.replied.message == place.root
         likeliest = [
@@ -82,12 +87,27 @@ class Following:
             return False
         return not await self._store.claimed(interrupted)
 
-    async def _answer_above(self, question: Question) -> Answer | None:
+    async def _answer_above(self, question: Question, *, patient: bool) -> Answer | None:
         place = question.place
-        answer = await self._store.load_at(place.root) if place.root else None
+        if not place.root:
+            return None
+        answer = await self._store.load_at(place.root)
+        if patient and not answer:
+            await self._let_posts_land(question)
+            answer = await self._store.load_at(place.root)
         # One that was diverted to a DM must not carry what is said there into its first thread.
         here = answer and answer.question.place.channel in (place.channel, place.parent)
         return answer if here else None
+
+    async def _let_posts_land(self, question: Question) -> None:
+        """Someone quick can reply to a page before we have heard which message it became."""
+        channels = [question.place.channel, question.place.parent]
+        posting = await self._store.posting_in(channels)
+        for pause in _PAUSES_OF_A_COMMAND if question.echo else _PAUSES:
+            if not posting:
+                return
+            await asyncio.sleep(pause)
+            posting &= await self._store.posting_in(channels)
 
     async def _thread(self, question: Question, *, past_new: bool = False) -> Thread:
         stored = await self._store.thread(question.thread, question.asker.id)

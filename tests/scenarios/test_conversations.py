@@ -45,6 +45,15 @@ async def test_a_thread_is_a_conversation_across_a_restart(bot, chat, dify, mode
     assert len(dify.conversations) == 2
 
 
+async def test_a_reply_to_a_page_whose_post_is_in_doubt_joins_its_conversation(bot, chat, dify):
+    chat.stand_in.fail(chat.post, "lose-reply")
+    await bot.start()
+    await (chat.command(chat.ada, "one") if chat.name == "slack" else chat.ada.mention("one"))
+    await chat.ada.reply(await until(lambda: chat.said and chat.said[0]), "two")
+    await chat.next(lambda m: m.text.endswith("two") and "Try again" in m.buttons)
+    assert (dify.runs[1].query, dify.runs[1].history) == ("two", [("one", "echo: one")])
+
+
 async def test_each_person_converses_as_themselves_and_hears_the_others(bot, chat, dify):
     await bot.start()
     ada, ben = chat.person("Ada"), chat.person("Ben")

@@ -229,6 +229,41 @@ async def test_a_decision_that_went_astray_can_be_made_again(bot, chat, dify, mo
     assert ("⚠️" in small_print(paused), len(dify.runs[0].decisions)) == (False, 1)
 
 
+@slack_only
+async def test_a_chatflow_that_is_joined_late_is_shown_whole(bot, chat, dify):
+    become(dify, "advanced-chat")
+    dify.say(script := Script([Pause("Send?", {}), "Sent ", "to all."], hold=asyncio.Event()))
+    dify.fail("submit_form", "lose-reply")
+    await bot.start()
+    await chat.ada.mention("draft")
+    paused = await form(chat)
+    await chat.ada.click(paused, "Approve")
+    await until(lambda: "⚠️" in small_print(paused) and "Approve" in paused.buttons)
+    await chat.ada.click(paused, "Approve")
+    await until(lambda: "Stop" in paused.buttons and len(dify.called("submit_form")) == 2)
+    script.hold.set()
+    assert (await chat.answer()).text == "Send?\n\nSent to all."
+
+
+@slack_only
+async def test_a_decision_waits_for_a_later_turn_that_has_not_been_heard_from(bot, chat, dify):
+    become(dify, "advanced-chat")
+    dify.say(Script([Pause("Send?", {}), "Sent."]), later := held("Meanwhile."))
+    await bot.start()
+    await chat.ada.mention("draft")
+    paused = await form(chat)
+    dify.latency = 2
+    await chat.ada.reply(paused, "and this")
+    await chat.unfinished()
+    await chat.ada.click(paused, "Approve")
+    await until(lambda: "the answer before this one" in small_print(paused))
+    dify.latency = 0
+    await chat.unfinished("Meanwhile")
+    assert not dify.called("submit_form")
+    later.hold.set()
+    await until(lambda: paused.text == "Send?\n\nSent.")
+
+
 async def test_a_form_says_when_it_has_expired(bot, chat, dify):
     become(dify, "workflow")
     dify.say(Script([Pause("Send?", {}, seconds=2), "Sent."]))

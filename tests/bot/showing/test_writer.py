@@ -2,6 +2,7 @@
 
 import asyncio
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 
@@ -188,6 +189,19 @@ def test_discords_global_limit_holds_over_many_channels():
     simulate(*(write(budget, surface, 4) for surface in surfaces))
     assert not platform.refused
     assert all(whole(surface, 4) for surface in surfaces)
+
+
+def test_stray_429s_never_take_more_than_half_of_the_allowance():
+    async def capacity_afterwards():
+        bucket = Budget().bucket(Rate("edits", 50, 60))
+        for _ in range(10):
+            with suppress(RateLimited):
+                async with bucket.call():
+                    raise RateLimited(1)
+            await asyncio.sleep(60)
+        return bucket.capacity
+
+    assert simulate(capacity_afterwards()) == [25]
 
 
 def test_a_429_pauses_the_bucket_and_lowers_the_estimate():
