@@ -7,7 +7,9 @@ import httpx
 import pytest
 
 from adapters import http
+from bot.budget import now
 from bot.errors import Unreachable
+from tests.world import simulate
 
 HEAD = b"HTTP/1.1 200 OK\r\nContent-Length: 10\r\n\r\n"
 
@@ -53,3 +55,23 @@ async def test_a_port_where_nothing_listens():
         url = f"http://127.0.0.1:{ours.getsockname()[1]}"
         async with http.new_client() as client, http.exchange(client, "GET", url):
             pass
+
+
+def test_streams_rest_between_reads_only_among_many():
+    async def reads():
+        async def tokens():
+            for number in range(3):
+                await asyncio.sleep(0.001)
+                yield b"%d\n" % number
+
+        began = now()
+        got = [line async for line in http.lines(httpx.Response(200, content=tokens()))]
+        assert got == [b"0", b"1", b"2"]
+        return now() - began
+
+    assert min(simulate(*(reads() for _ in range(400)))) > 0.5
+    assert max(simulate(*(reads() for _ in range(http.FEW_STREAMS)))) < 0.01
+
+
+def test_half_a_surrogate_pair_is_parsed():
+    assert http.parse('{"answer": "\\ud83d"}') == {"answer": "\ud83d"}

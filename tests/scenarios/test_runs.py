@@ -248,10 +248,11 @@ async def test_a_chatflow_that_is_joined_late_is_shown_whole(bot, chat, dify):
 @slack_only
 async def test_a_decision_waits_for_a_later_turn_that_has_not_been_heard_from(bot, chat, dify):
     become(dify, "advanced-chat")
-    dify.say(Script([Pause("Send?", {}), "Sent."]), later := held("Meanwhile."))
+    dify.say(Script([Pause("Send?", {}), "Sent."]))
     await bot.start()
     await chat.ada.mention("draft")
     paused = await form(chat)
+    dify.say(later := held("Meanwhile."))
     dify.latency = 2
     await chat.ada.reply(paused, "and this")
     await chat.unfinished()
