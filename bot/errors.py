@@ -1,10 +1,21 @@
 """Every error that askrelay raises on purpose. Each one's text is fit to show to a person."""
 
 from collections.abc import Mapping
+from typing import Self
 
 
 class RelayError(Exception):
-    pass
+    # The cause and the cure, where only the operator can use them. It may name hosts.
+    advice = ""
+
+    def advising(self, advice: str) -> Self:
+        self.advice = advice
+        return self
+
+    @property
+    def explained(self) -> str:
+        """For the operator, who needs the cause more than the sentence that askers get."""
+        return self.advice or str(self)
 
 
 class ConfigError(RelayError):
