@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PositiveFloat, PositiveInt
 
+from bot import ids
 from bot.forms import Value
 
 
@@ -15,8 +16,18 @@ def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str | int) else value
 
 
+def _as_words(value: Any) -> Any:
+    entries = _as_list(value)
+    return [w for e in entries for w in ids.items(e)] if isinstance(entries, list) else entries
+
+
 Id = Annotated[str, BeforeValidator(_as_id), Field(min_length=1)]
 Ids = Annotated[tuple[Id, ...], BeforeValidator(_as_list)]
+People = Annotated[tuple[str, ...], BeforeValidator(ids.PERSON.many)]
+Channels = Annotated[tuple[str, ...], BeforeValidator(ids.CHANNEL.many)]
+Workspaces = Annotated[tuple[str, ...], BeforeValidator(ids.WORKSPACE.many)]
+Conversation = Annotated[str, BeforeValidator(ids.CONVERSATION.one)]
+Emoji = Annotated[tuple[Id, ...], BeforeValidator(_as_words)]
 
 
 class Table(BaseModel):
@@ -26,20 +37,20 @@ class Table(BaseModel):
 
 
 class Access(Table):
-    allow_workspaces: Ids = ()
-    deny_workspaces: Ids = ()
-    allow_channels: Ids = ()
-    deny_channels: Ids = ()
-    allow_users: Ids = ()
-    deny_users: Ids = ()
-    allow_roles: Ids = ()
-    deny_roles: Ids = ()
+    allow_workspaces: Workspaces = ()
+    deny_workspaces: Workspaces = ()
+    allow_channels: Channels = ()
+    deny_channels: Channels = ()
+    allow_users: People = ()
+    deny_users: People = ()
+    allow_roles: People = ()
+    deny_roles: People = ()
     # Unset means on, unless a DM would be a way round one of the lists.
     direct_messages: bool | None = None
     # Unset means off, unless the other of [access] and the app's own table turns it on.
     outsiders: bool | None = None
-    moderators: Ids = ()
-    allow_bots: Ids = ()
+    moderators: People = ()
+    allow_bots: People = ()
 
 
 class Limits(Table):
@@ -82,14 +93,14 @@ class Conversations(Table):
 
 
 class Reactions(Table):
-    like: Ids = Field(default=("👍",), min_length=1)
-    dislike: Ids = Field(default=("👎",), min_length=1)
+    like: Emoji = Field(default=("👍",), min_length=1)
+    dislike: Emoji = Field(default=("👎",), min_length=1)
     hints: bool = True
 
 
 class Policy(Table):
     default_app: str | None = None
-    channels: dict[Id, str] = {}
+    channels: dict[Conversation, str] = {}
     access: Access = Access()
     limits: Limits = Limits()
     answers: Answers = Answers()
@@ -104,4 +115,4 @@ class AppPolicy(Table):
     concurrent_answers: PositiveInt | None = None
     # Unset means on for an app that keeps conversations itself, or has a {thread} preset.
     context: bool | None = None
-    approvers: Ids = ()
+    approvers: People = ()

@@ -35,7 +35,13 @@ class Config:
         """The process's own variables win over those in the folder's `.env`."""
         saved = environment.read_dotenv(folder / ".env")
         given = {name: environment.tidy(value) for name, value in environ.items()}
-        env = {name: value for source in (saved, given) for name, value in source.items() if value}
+        # Proxies' variables go by either case.
+        kept = {
+            n: v
+            for n, v in saved.items()
+            if not given.get(n.swapcase()) or "PROXY" not in n.upper()
+        }
+        env = {name: value for source in (kept, given) for name, value in source.items() if value}
         path = folder / Path(env.get("ASKRELAY_CONFIG", "askrelay.toml")).expanduser()
         if "ASKRELAY_CONFIG" in env and not path.exists():
             raise ConfigError(f"ASKRELAY_CONFIG names {path}, which does not exist.")
@@ -53,6 +59,17 @@ class Config:
         if not apps or (unclaimed and "ask" not in map(fold, apps)):
             apps["ask"] = DifyApp()
         return apps
+
+    @property
+    def dify_base_url(self) -> str | None:
+        """None for Dify Cloud, which must not get a key that was meant for another server."""
+        url = self.env.get("DIFY_BASE_URL")
+        if not url and (other := environment.other_dify_address(self.env)):
+            raise ConfigError(
+                f"{other} is not a setting, and the key would go to Dify Cloud. "
+                "Did you mean DIFY_BASE_URL? Set that, even if it is to Dify Cloud's address."
+            )
+        return url
 
     @property
     def database(self) -> str:
@@ -85,7 +102,8 @@ class Config:
     @property
     def secrets(self) -> list[str]:
         values = [self.env.get(name, "") for name in (*environment.SECRETS, *self._key_variables)]
-        passwords = re.findall(r"://[^/:@]*:([^@]+)@", self.env.get("ASKRELAY_DATABASE", ""))
+        addresses = (v for n, v in self.env.items() if n.upper().endswith(("_PROXY", "_DATABASE")))
+        passwords = re.findall(r"(?:://|^)[^/:@\n]*:([^@/\n][^@\n]*)@", "\n".join(addresses), re.M)
         bare = [*map(_without_scheme, values), *passwords, *map(unquote, passwords)]
         return [secret for secret in bare if len(secret) >= 6]
 

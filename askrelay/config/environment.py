@@ -3,7 +3,7 @@
 import io
 import re
 from collections.abc import Iterable, Mapping
-from difflib import get_close_matches
+from difflib import SequenceMatcher, get_close_matches
 from pathlib import Path
 
 from dotenv.parser import parse_stream
@@ -32,6 +32,16 @@ VARIABLES = (
     "ASKRELAY_HTTP_PORT",
     "ASKRELAY_HTTP_HOST",
 )
+DIFY_ADDRESS = (
+    r"DIFY_?(API_?|APP_|SERVER_|SERVICE_API_)?"
+    r"(BASE(_?UR[LI])?|UR[LI]|HOST(NAME)?|ENDPOINT|SERVER|ADDR(ESS)?|DOMAIN)"
+)
+_OTHER_WORDS = {
+    "DIFY_API_KEY": r"DIFY_(API_|APP_)?(KEY|TOKEN|SECRET)",
+    "SLACK_BOT_TOKEN": r"SLACK_(BOT_USER_)?(OAUTH_|API_)?TOKEN",
+    "SLACK_APP_TOKEN": r"SLACK_(APP_LEVEL|SOCKET(_MODE)?)_TOKEN",
+    "DISCORD_BOT_TOKEN": r"DISCORD_(API_|APP_)?TOKEN|DISCORD_BOT_KEY",
+}
 _BLANK = " \t\r\n\u00a0\u3000\u200b\ufeff"
 _QUOTED = re.compile(r"""["'“”‘’„«](.*)["'“”‘’»]""", re.DOTALL)
 _ESCAPED = str.maketrans(dict(zip("\a\b\f\n\r\t\v", [f"\\{c}" for c in "abfnrtv"], strict=True)))
@@ -78,13 +88,28 @@ def read_dotenv(path: Path) -> dict[str, str]:
 def check_names(
     path: Path, found: Iterable[str], known: Iterable[str], env: Mapping[str, str]
 ) -> None:
-    """`.env` may hold other programs' variables, but not a near miss of one that is then unset."""
+    """`.env` may hold other programs' variables, but not a slip for one that is then unset."""
     known = set(known)
     unset = [name for name in known if name not in env]
-    for name in set(found) - known:
-        meant = get_close_matches(name.upper(), unset, n=1, cutoff=0.8)
-        if meant or name.upper().startswith("ASKRELAY_"):
+    for name in sorted(set(found) - known):
+        if meant := next((right for right in unset if _stands_for(name, right)), None):
+            raise ConfigError(f"{path}: {name} is not a setting. Did you mean {meant}?")
+        if name.upper().startswith("ASKRELAY_"):
             raise ConfigError(f"{path}: {name} is not a setting.{suggestion(name.upper(), known)}")
+
+
+def _stands_for(name: str, right: str) -> bool:
+    """Whether it is another word for the same thing, or a letter or two away."""
+    if re.fullmatch(_OTHER_WORDS.get(right, right), name.upper()):
+        return True
+    typed, meant = (re.sub("[^A-Z0-9]", "", text.upper()) for text in (name, right))
+    return SequenceMatcher(None, typed, meant).ratio() >= 0.9
+
+
+def other_dify_address(env: Mapping[str, str]) -> str | None:
+    """A variable that looks as if it were meant to keep a key from going to Dify Cloud."""
+    names = (name for name in env if re.fullmatch(DIFY_ADDRESS, name.upper()))
+    return next((name for name in names if "dify.ai" not in env[name]), None)
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

@@ -189,3 +189,35 @@ def test_log_lines_carry_the_answers_id_and_no_secret(tmp_path):
     current_answer.reset(token)
     assert "[a1]" in text and json.loads(structured)["answer"] == "a1"
     assert not [secret for secret in secrets if secret in text + structured + repr(config)]
+
+
+@pytest.mark.parametrize("name", ["DIFY_URL", "DIFY_HOST", "dify_api_base", "DIFY_API_ENDPOINT"])
+def test_a_self_hosted_key_never_goes_to_the_cloud_by_a_slip(tmp_path, name):
+    for config in (load(tmp_path, **{name: "dify.test"}), load(tmp_path, f"{name}=dify.test")):
+        with pytest.raises(ConfigError, match=f"{name} is not a setting.*DIFY_BASE_URL"):
+            _ = config.dify_base_url
+    assert load(tmp_path, DIFY_BASE_URL="https://a.test").dify_base_url == "https://a.test"
+    assert load(tmp_path, f"{name}=https://api.dify.ai/v1").dify_base_url is None
+
+
+@pytest.mark.parametrize("name", ["DISCORD_TOKEN", "SLACK_TOKEN", "DIFY_KEY", "DIFY_BASE_ULR"])
+def test_another_word_for_an_unset_variable_is_refused(tmp_path, name):
+    with pytest.raises(ConfigError, match=f"{name} is not a setting. Did you mean {name[:4]}"):
+        load(tmp_path, f"{name}=x")
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("DISCORD_CLIENT_SECRET", "DISCORD_CLIENT_ID", "DISCORD_PUBLIC_KEY", "DISCORD_API_KEY"),
+        *("SLACK_USER_TOKEN", "SLACK_APP_ID", "SHOPIFY_API_KEY", "APIFY_API_KEY", "DIFY_PORT"),
+    ],
+)
+def test_other_programs_variables_are_left_alone(tmp_path, name):
+    assert load(tmp_path, f"{name}=x").dify_base_url is None
+
+
+def test_the_process_names_the_proxy_in_either_case_and_its_password_is_a_secret(tmp_path):
+    config = load(tmp_path, "https_proxy=http://a.test", HTTPS_PROXY="me:hunter22@b.test:1")
+    assert config.env == {"HTTPS_PROXY": "me:hunter22@b.test:1"}
+    assert set(config.secrets) == {"hunter22"}
