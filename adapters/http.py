@@ -3,18 +3,19 @@
 import asyncio
 import io
 import json
+import logging
 from collections.abc import AsyncGenerator, AsyncIterator
 from contextlib import aclosing, asynccontextmanager
 from typing import Any
-from urllib.parse import urlsplit
-from urllib.request import getproxies, proxy_bypass
 
 import aiohttp
 import httpx
-from httpx_aiohttp import HttpxAiohttpClient
+from httpx_aiohttp import AiohttpTransport
 from httpx_sse import EventSource
 from pydantic_core import from_json
 
+from adapters import network
+from adapters.network import proxy_for as proxy_for  # Released from here.
 from bot.errors import (
     BackendError,
     BadKey,
@@ -22,10 +23,13 @@ from bot.errors import (
     Busy,
     GenerationFailed,
     Misconfigured,
+    OutOfQuota,
     Refusal,
     Unreachable,
 )
 from bot.text import megabytes, shorten
+
+log = logging.getLogger(__name__)
 
 MOST_FRAME = 8 * 2**20
 FEW_STREAMS = 50
@@ -35,24 +39,40 @@ TIMEOUT = httpx.Timeout(30, connect=10)
 PATIENT = httpx.Timeout(30, connect=10, read=None)
 # The transport lets some of aiohttp's own errors through.
 NETWORK_ERRORS = (httpx.HTTPError, aiohttp.ClientError, OSError)
+UNREACHED = "The app's server cannot be reached."
 BROKE_OFF = "The connection to the app broke off before the answer was complete. Try again."
 
 
-def new_client() -> httpx.AsyncClient:
-    """aiohttp's transport reads streams on far less CPU than httpx's own.
+class _ByProxy(httpx.AsyncBaseTransport):
+    """aiohttp's transport, which reads streams on far less CPU than httpx's own, for each proxy.
 
-    The pool has no cap, so a stop or a rating never waits behind streams. The core caps those.
+    No pool has a cap, so a stop or a rating never waits behind streams. The core caps those.
     """
-    limits = httpx.Limits(max_connections=None, keepalive_expiry=4)
+
+    def __init__(self) -> None:
+        self._certificates = network.certificates()
+        self._transports: dict[str | None, AiohttpTransport] = {}
+
+    async def handle_async_request(self, request: httpx.Request) -> httpx.Response:
+        if (proxy := network.proxy_for(str(request.url))) not in self._transports:
+            self._transports[proxy] = AiohttpTransport(
+                self._certificates,
+                limits=httpx.Limits(max_connections=None, keepalive_expiry=4),
+                proxy=httpx.Proxy(proxy) if proxy else None,
+            )
+        return await self._transports[proxy].handle_async_request(request)
+
+    async def aclose(self) -> None:
+        for transport in self._transports.values():
+            await transport.aclose()
+
+
+def new_client() -> httpx.AsyncClient:
     # Sizes are counted on the wire, so nothing may expand after that.
     headers = {"Accept-Encoding": "identity", "User-Agent": "askrelay"}
-    return HttpxAiohttpClient(limits=limits, timeout=TIMEOUT, headers=headers)
-
-
-def proxy_for(url: str) -> str | None:
-    """The proxy that the environment names for this URL. The chat SDKs ignore NO_PROXY."""
-    parts = urlsplit(url)
-    return None if proxy_bypass(parts.netloc) else getproxies().get(parts.scheme)
+    return httpx.AsyncClient(
+        transport=_ByProxy(), trust_env=False, timeout=TIMEOUT, headers=headers
+    )
 
 
 class _Frames(httpx.AsyncByteStream):
@@ -103,11 +123,27 @@ async def exchange(
     response = None
     try:
         async with client.stream(method, url, **options) as response:
+            log.debug("%s %s: %d", method, response.url.path, response.status_code)
+            if response.status_code == 407:
+                raise Misconfigured(UNREACHED).advising(network.PROXY_PASSWORD)
             yield response
+    except BackendError as error:
+        if response and response.has_redirect_location:
+            moved = response.url.join(response.headers["location"]).copy_with(query=None)
+            error.advising(
+                f"The server redirects to {moved}, and keys are never sent after a redirect. "
+                "Use its final address, or let the API past any login page."
+            )
+        raise
     except NETWORK_ERRORS as error:
-        unreached = "The app's server cannot be reached. Try again in a minute."
         detail = shorten(f"{type(error).__name__}: {error}", 300)
-        raise Unreachable(BROKE_OFF if response else unreached, detail) from None
+        if response:
+            raise Unreachable(BROKE_OFF, detail) from None
+        advice = network.advice(error, url)
+        if network.is_untrusted(error):
+            untrusted = "The app's certificate is not trusted. The operator has to mend that."
+            raise Misconfigured(untrusted, detail).advising(advice) from None
+        raise Unreachable(f"{UNREACHED} Try again in a minute.", detail).advising(advice) from None
     except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError) as error:
         raise GenerationFailed(
             "The app's reply could not be understood. The operator should check its base URL.",
@@ -163,9 +199,11 @@ def error_for_status(status: int, said: str) -> BackendError:
     detail = f"HTTP {status}: {shorten(said, 300)}"
     if status in (401, 403):
         return BadKey("The app's API key was refused. The operator has to replace it.", detail)
+    if status == 402:
+        return OutOfQuota("The model's quota is used up. The operator has to raise it.", detail)
     if status == 429:
         return Busy("The app is busy. Try again in a minute.", detail)
-    if status in (404, 405) or status < 400:
+    if status in (404, 405, 410, 501) or status < 400:
         return Misconfigured("No app answers at its address. The operator has to check it.", detail)
     if status >= 500 or status == 408:
         return Unreachable("The app's server has a problem. Try again in a minute.", detail)

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from collections.abc import Iterable
 
 import httpx
 
@@ -38,7 +39,7 @@ def _backend(spec: AnyApp, setting: str, config: Config, http: httpx.AsyncClient
     key = config.secret(spec.api_key_env, _WHERE[spec.backend]) if spec.api_key_env else ""
     match spec:
         case DifyApp():
-            given = spec.base_url or config.env.get("DIFY_BASE_URL", dify.CLOUD)
+            given = spec.base_url or config.dify_base_url or dify.CLOUD
             url = urls.dify_url(setting if spec.base_url else "DIFY_BASE_URL", given)
             named = setting.replace("base_url", "files_url")
             files = spec.files_url and urls.base_url(named, spec.files_url).removesuffix("/files")
@@ -80,11 +81,16 @@ async def meet(app: App, config: Config) -> None:
         raise ConfigError(f"{config.file}: apps.{app.name}.presets: {problem}")
 
 
-async def open_catalog(config: Config, http: httpx.AsyncClient) -> Catalog:
-    """Every app, each asked once. One that is merely down is left to recover."""
+async def open_catalog(
+    config: Config, http: httpx.AsyncClient, before: Iterable[App] = ()
+) -> Catalog:
+    """Every app, each asked once. One that is merely down is left to recover.
+
+    What the apps from `before` have learnt about their servers' room carries over.
+    """
     apps = [build_app(name, config, http) for name in config.apps]
     servers: dict[str, Capacity | None] = {}
-    for app in apps:
+    for app in (*before, *apps):
         if isinstance(app.backend, DifyBackend):
             app.capacity = servers.setdefault(app.backend.client.origin, app.capacity)
     outcomes = await asyncio.gather(*(meet(app, config) for app in apps), return_exceptions=True)
@@ -92,5 +98,5 @@ async def open_catalog(config: Config, http: httpx.AsyncClient) -> Catalog:
         if outcome:
             raise outcome
         if app.trouble:
-            log.warning("%s is down for now: %s (%s)", app.name, app.trouble, app.trouble.detail)
+            log.warning("%s is down for now: %s", app.name, app.trouble.explained)
     return Catalog(apps, config.settings)

@@ -11,8 +11,9 @@ from adapters.dify.backend import TYPES, DifyBackend
 from adapters.dify.client import CLOUD
 from adapters.dify.files import origin
 from adapters.http import new_client
+from adapters.openai.backend import OpenAIBackend
 from askrelay.backends import build_app, meet
-from askrelay.checks import Finding
+from askrelay.checks import Finding, openai
 from askrelay.config.config import Config
 from askrelay.config.schema import DifyApp
 from bot.apps import App
@@ -44,7 +45,7 @@ async def doctor(config: Config, console: Console) -> int:
                     _show(console, subject, finding)
                     status = 2 if finding.level == "FAIL" else status
             except RelayError as error:
-                _show(console, subject, Finding("FAIL", str(error)))
+                _show(console, subject, Finding("FAIL", error.explained))
                 status = max(status, 2 if isinstance(error, ConfigError) else 1)
     console.print("Mend what failed, and check again." if status else "Ready. Next: askrelay run")
     return status
@@ -79,11 +80,14 @@ async def _app(
     apps.append(app)
     if app.trouble:
         setting = f"apps.{name}.base_url" if spec.base_url else "DIFY_BASE_URL"
-        raise type(app.trouble)(f"{app.trouble} Its address is set by {setting}.")
+        raise type(app.trouble)(f"{app.trouble.explained} Its address is set by {setting}.")
     yield Finding("ok", describe(app))
     if spec.backend == "yandex":
         yield Finding("note", f'Only a paid call can check its key. Try: askrelay ask {name} "Hi"')
     backend = app.backend
+    if isinstance(backend, OpenAIBackend):
+        async for finding in openai.check(backend):
+            yield finding
     on_cloud = isinstance(backend, DifyBackend) and backend.client.origin == origin(CLOUD)
     if on_cloud and isinstance(spec, DifyApp) and not spec.files_url:
         yield Finding(

@@ -22,7 +22,10 @@ _TOKENS = (
 class Formatter(logging.Formatter):
     def __init__(self, as_json: bool, secrets: Iterable[str]) -> None:
         super().__init__()
-        self._as_json = as_json
+        self.as_json = as_json
+        self.hide(secrets)
+
+    def hide(self, secrets: Iterable[str]) -> None:
         longest_first = sorted(secrets, key=len, reverse=True)
         self._secret = re.compile("|".join([*map(re.escape, longest_first), *_TOKENS]))
 
@@ -30,7 +33,7 @@ class Formatter(logging.Formatter):
         message = self._secret.sub("[hidden]", super().format(record))
         time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
         answer = current_answer.get()
-        if not self._as_json:
+        if not self.as_json:
             return f"{time} {record.levelname:<7} {f'[{answer}] ' if answer else ''}{message}"
         line = {"time": time, "level": record.levelname.lower(), "logger": record.name}
         return json.dumps(line | {"answer": answer or None, "message": message})
@@ -41,5 +44,20 @@ def configure(settings: Logs, secrets: Iterable[str]) -> None:
     handler.setFormatter(Formatter(settings.format == "json", secrets))
     # Libraries stay at warnings whatever the level: below that they log whole payloads.
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
+    adjust(settings)
+
+
+def adjust(settings: Logs) -> None:
+    for formatter in _formatters():
+        formatter.as_json = settings.format == "json"
     for package in _OURS:
         logging.getLogger(package).setLevel(settings.level.upper())
+
+
+def hide(secrets: Iterable[str]) -> None:
+    for formatter in _formatters():
+        formatter.hide(secrets)
+
+
+def _formatters() -> list[Formatter]:
+    return [h.formatter for h in logging.root.handlers if isinstance(h.formatter, Formatter)]

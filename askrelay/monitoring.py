@@ -1,11 +1,14 @@
 """The optional HTTP port: health, readiness, metrics, and whatever the platforms serve."""
 
+import logging
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from functools import partial
-from typing import Protocol
+from typing import Protocol, cast
 
 from aiohttp import web
+from aiohttp.http import HttpProcessingError
+from aiohttp.typedefs import Handler
 from prometheus_client import (
     CONTENT_TYPE_LATEST,
     CollectorRegistry,
@@ -20,8 +23,15 @@ from askrelay.config.schema import Http
 from bot.answer import Answer
 from bot.errors import ConfigError
 from bot.relay import Relay
+from storage.database import Database
+from storage.health import takes_writes
 
 _SECONDS = (0.25, 0.5, 1, 2, 4, 8, 15, 30, 60, 120, 300, 600)
+
+# Whatever is sent to an open port is no fault of ours, and no matter for the log.
+logging.getLogger("aiohttp.server").addFilter(
+    lambda record: not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
+)
 
 
 class Monitored(Protocol):
@@ -64,13 +74,21 @@ def _metrics(relay: Relay, platforms: Sequence[Monitored]) -> CollectorRegistry:
     for platform in platforms:
         connected.labels(platform.name).set_function(partial(getattr, platform, "connected"))
     up = gauge("app_up", "1 if the app last answered when asked for its form", ["app"])
-    for app in relay.catalog:
-        up.labels(app.name).set_function(partial(lambda app: not app.trouble, app))
+
+    def list_apps() -> None:
+        up.clear()
+        for app in relay.catalog:
+            up.labels(app.name).set_function(partial(lambda app: not app.trouble, app))
+
+    list_apps()
+    relay.catalog.on_change.append(list_apps)
     return registry
 
 
 @asynccontextmanager
-async def serving(http: Http, relay: Relay, platforms: Sequence[Monitored]) -> AsyncIterator[None]:
+async def serving(
+    http: Http, relay: Relay, platforms: Sequence[Monitored], database: Database | None = None
+) -> AsyncIterator[None]:
     registry = _metrics(relay, platforms)
 
     async def health(_: web.Request) -> web.Response:
@@ -78,7 +96,18 @@ async def serving(http: Http, relay: Relay, platforms: Sequence[Monitored]) -> A
 
     async def readiness(_: web.Request) -> web.Response:
         states = {platform.name: platform.connected for platform in platforms}
+        if relay.runner.closing:
+            states["running"] = False
+        elif database and not await takes_writes(database):
+            states["database"] = False
         return web.json_response(states, status=200 if all(states.values()) else 503)
+
+    async def for_a_platform(request: web.Request) -> web.StreamResponse:
+        """A platform has its routes only once it has been reached."""
+        for route in (route for platform in platforms for route in platform.routes):
+            if (route.method, route.path) == (request.method, request.path):
+                return await cast(Handler, route.handler)(request)
+        return web.Response(status=404 if all(p.connected for p in platforms) else 503)
 
     async def metrics(_: web.Request) -> web.Response:
         headers = {"Content-Type": CONTENT_TYPE_LATEST}
@@ -86,7 +115,7 @@ async def serving(http: Http, relay: Relay, platforms: Sequence[Monitored]) -> A
 
     app = web.Application()
     app.add_routes([web.get("/healthz", health), web.get("/readyz", readiness)])
-    app.add_routes([web.get("/metrics", metrics), *(r for p in platforms for r in p.routes)])
+    app.add_routes([web.get("/metrics", metrics), web.route("*", "/{path:.*}", for_a_platform)])
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
     await runner.setup()
     try:

@@ -8,7 +8,9 @@ import sys
 from contextlib import suppress
 
 from askrelay.config.config import Config
+from askrelay.reloading import Reloading
 from askrelay.service import running
+from bot.tasks import Tasks
 
 TRIM_SECONDS = 20.0
 
@@ -32,15 +34,21 @@ async def _serve(config: Config) -> None:
 
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, on_signal)
+    hangup = asyncio.Event()
+    if sys.platform != "win32":
+        loop.add_signal_handler(signal.SIGHUP, hangup.set)
     with suppress(asyncio.CancelledError):
         async with running(config) as service:
             started = True
             gc.freeze()  # The SDKs' many objects never go, and every collection would walk them.
-            trimming = asyncio.create_task(_keep_trimming())
+            reloading = Reloading(service, config, Config.load)
+            chores = Tasks()
+            chores.spawn(_keep_trimming())
+            chores.spawn(reloading.whenever(hangup))
             try:
                 await service.until(stop)
             finally:
-                trimming.cancel()
+                await chores.close()
 
 
 async def _keep_trimming() -> None:

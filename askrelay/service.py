@@ -2,19 +2,21 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Coroutine, Sequence
-from contextlib import AsyncExitStack, asynccontextmanager
-from dataclasses import dataclass
-from typing import Any, Protocol
+from collections.abc import AsyncIterator, Coroutine, Iterator
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 
-from aiohttp import web
+import httpx
 from pydantic import TypeAdapter
 
 from adapters.http import new_client
 from askrelay.backends import open_catalog
 from askrelay.config.config import Config
+from askrelay.links import Connection as Connection  # Released from here.
+from askrelay.links import Link, first_contact
 from bot.budget import Budget, Spending
-from bot.chat import Platform
 from bot.errors import StoreError
 from bot.relay import Relay
 from bot.store import Peers
@@ -30,40 +32,35 @@ log = logging.getLogger(__name__)
 _SPENDING = TypeAdapter(Spending)
 
 
-class Connection(Platform, Protocol):
-    """A platform, as the program runs it."""
-
-    name: str
-    # Whether it offers an event again if nobody takes it.
-    redelivers: bool
-
-    @property
-    def connected(self) -> bool: ...
-
-    @property
-    def routes(self) -> Sequence[web.RouteDef]: ...
-
-    async def listen(self) -> None: ...
-
-
 @dataclass
 class Service:
     relay: Relay
+    # Those that have been reached.
     platforms: list[Connection]
     # Each runs until it is cancelled, so one that ends has failed.
     tasks: list[asyncio.Task[None]]
+    links: list[Link] = field(default_factory=list)
+    http: httpx.AsyncClient = field(init=False)
+    answers: Answers = field(init=False)
 
     @property
     def ready(self) -> bool:
-        return all(platform.connected for platform in self.platforms)
+        return all(link.connected for link in self.links or self.platforms)
+
+    def reached(self, platform: Connection) -> None:
+        self.platforms.append(platform)
+        self.relay.runner.platforms[platform.name] = platform
 
     async def until(self, stop: asyncio.Event) -> None:
         """Return when told to stop, or raise what has made it impossible to go on."""
-        stopping = asyncio.create_task(stop.wait())
+        await self.survive(stop.wait())
+
+    async def survive(self, waiting: Coroutine[Any, Any, object]) -> None:
+        waiter = asyncio.create_task(waiting)
         try:
-            done, _ = await asyncio.wait([stopping, *self.tasks], return_when="FIRST_COMPLETED")
+            done, _ = await asyncio.wait([waiter, *self.tasks], return_when="FIRST_COMPLETED")
         finally:
-            stopping.cancel()
+            waiter.cancel()
         for task in done:
             error = task.exception()
             while isinstance(error, ExceptionGroup):
@@ -83,44 +80,53 @@ async def running(config: Config) -> AsyncIterator[Service]:
         catalog = await open_catalog(config, http)
         database = await enter(Database.open(config.database))
         peers = await enter(join(database))
-        stores = Answers(database, peers.id, settings.limits), Votes(database, peers)
+        answers, votes = Answers(database, peers.id, settings.limits), Votes(database, peers)
         relay = Relay(
-            catalog, settings, *stores, peers, _shared_budget(peers), config.pseudonym_key
+            catalog, settings, answers, votes, peers, _shared_budget(peers), config.pseudonym_key
         )
-        service = Service(relay, [], [])
-        # Each of these is loaded only if it is used.
-        if slack := config.slack():
-            from adapters.slack.platform import SlackPlatform
-
-            opened = SlackPlatform.open(slack, relay, http, database.engine, peers)
-            service.platforms.append(await enter(opened))
-        if discord := config.discord():
-            from adapters.discord.platform import DiscordPlatform
-
-            service.platforms.append(await enter(DiscordPlatform.open(discord, relay, http, peers)))
-        relay.runner.platforms = {platform.name: platform for platform in service.platforms}
+        links = list(_links(config, relay, http, database, peers))
+        relay.runner.expected = {link.name for link in links}
+        service = Service(relay, [], [], links)
+        service.http, service.answers = http, answers
         if config.http.port:
             from askrelay import monitoring
 
-            await enter(monitoring.serving(config.http, relay, service.platforms))
+            await enter(monitoring.serving(config.http, relay, links, database))
 
-        def start(work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        def start(work: Coroutine[Any, Any, None]) -> None:
             service.tasks.append(task := asyncio.create_task(work))
             stack.push_async_callback(end, task)
-            return task
 
         start(peers.run())
+        for link in links:
+            start(link.run(service.reached))
         start(relay.run())
         start(_keep_pruning(database, settings.storage.retention_days))
-        listening = [(platform, start(platform.listen())) for platform in service.platforms]
         stack.push_async_callback(relay.runner.abort)
+        await service.survive(first_contact(links))
         log.info("Serving %s", ", ".join(app.name for app in catalog))
         yield service
         log.info("Stopping")
-        for platform, task in listening:
-            if platform.redelivers:
-                await end(task)
+        # The last process goes on listening, so that Stop works and commands get a reply.
+        with suppress(StoreError):
+            if await peers.alive() - {peers.id}:
+                for link in links:
+                    link.hand_over()
         await relay.runner.close()
+
+
+def _links(
+    config: Config, relay: Relay, http: httpx.AsyncClient, database: Database, peers: Peers
+) -> Iterator[Link]:
+    """Each platform's SDK is loaded only if it is used."""
+    if slack := config.slack():
+        from adapters.slack.platform import SlackPlatform
+
+        yield Link("slack", partial(SlackPlatform.open, slack, relay, http, database.engine, peers))
+    if discord := config.discord():
+        from adapters.discord.platform import DiscordPlatform
+
+        yield Link("discord", partial(DiscordPlatform.open, discord, relay, http, peers))
 
 
 def _shared_budget(peers: Peers) -> Budget:

@@ -1,5 +1,6 @@
 """What every command begins with."""
 
+from adapters import network
 from askrelay import logs
 from askrelay.config.config import Config
 
@@ -7,4 +8,5 @@ from askrelay.config.config import Config
 def configured() -> Config:
     config = Config.load()
     logs.configure(config.settings.logs, config.secrets)
+    network.use(config.env)
     return config

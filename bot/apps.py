@@ -92,7 +92,10 @@ class App:
                 profile = await asyncio.wait_for(self.backend.describe(), DESCRIBE_SECONDS)
             self.known, self.trouble = self._with_presets(profile), None
         except TimeoutError:
-            self.trouble = Unreachable("Its server did not answer in time. Try again in a minute.")
+            silent = "Its server did not answer in time."
+            self.trouble = Unreachable(f"{silent} Try again in a minute.").advising(
+                f"{silent} Check that it runs, and that no firewall or proxy is in the way."
+            )
         except BackendError as error:
             self.trouble = error
         return self.known != before
@@ -124,9 +127,14 @@ class App:
 
 class Catalog:
     def __init__(self, apps: Sequence[App], policy: Policy) -> None:
-        self._apps = {fold(app.name): app for app in apps}
-        self._policy = policy
         self.on_change: list[Callable[[], None]] = []
+        self.change(apps, policy)
+
+    def change(self, apps: Sequence[App], policy: Policy) -> None:
+        self._apps = {fold(app.name): app for app in apps}
+        self.policy = policy
+        for listener in self.on_change:
+            listener()
 
     def __iter__(self) -> Iterator[App]:
         return iter(self._apps.values())
@@ -136,14 +144,14 @@ class Catalog:
 
     def choose(self, name: str, place: Place) -> App:
         """The app of this name or, given none, the default for this place."""
-        channels = self._policy.channels
+        channels = self.policy.channels
         name = name or channels.get(place.channel) or channels.get(place.parent) or ""
-        if app := self.find(name or self._policy.default_app or next(iter(self)).name):
+        if app := self.find(name or self.policy.default_app or next(iter(self)).name):
             return app
         raise Refusal(f"There is no app called “{shorten(name, 40)}”. Ask for help to list them.")
 
     def rules(self, app: App) -> tuple[Access, ...]:
-        return self._policy.access, app.policy.access
+        return self.policy.access, app.policy.access
 
     @property
     def unfenced(self) -> bool:
@@ -159,6 +167,7 @@ class Catalog:
 
     def check_access(self, app: App, person: Person, place: Place) -> None:
         if reason := barrier(self.rules(app), person, place):
+            log.debug("%s %s: %s in %s", app.name, reason, person.key, place.channel)
             raise Refusal(f"{app.name} {reason}. The bot's operator can change that.")
 
     def open_to(self, person: Person, place: Place) -> list[App]:
@@ -179,7 +188,7 @@ class Catalog:
             if await app.refresh():
                 for listener in self.on_change:
                     listener()
-            if app.trouble and not was_down:
-                log.warning("%s is down: %s (%s)", app.name, app.trouble, app.trouble.detail)
+            if app.trouble and str(app.trouble) != str(was_down):
+                log.warning("%s is down: %s", app.name, app.trouble.explained)
             elif was_down and not app.trouble:
                 log.info("%s is up", app.name)

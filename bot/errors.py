@@ -60,6 +60,10 @@ class BackendError(RelayError):
         super().__init__(message)
         self.detail, self.reason = detail, reason
 
+    @property
+    def explained(self) -> str:
+        return self.advice or (f"{self} ({self.detail})" if self.detail else str(self))
+
 
 class Misconfigured(BackendError):
     """Only the operator or the app's author can mend this."""

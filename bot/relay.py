@@ -1,15 +1,17 @@
 """The core, put together: what a platform adapter is handed."""
 
 import asyncio
+from collections.abc import Sequence
 
 from bot.answering.runner import Runner
-from bot.apps import Catalog
+from bot.apps import App, Catalog
 from bot.asking.controls import Controls
 from bot.asking.intake import Intake
 from bot.budget import Budget
 from bot.policy import Policy
 from bot.rating.votes import Votes
 from bot.store import AnswerStore, Peers, VoteStore
+from bot.tasks import end
 
 
 class Relay:
@@ -28,12 +30,28 @@ class Relay:
         self.intake = Intake(catalog, policy, answers, self.runner, pseudonym_key)
         self.votes = Votes(votes, catalog)
         self.controls = Controls(catalog, answers, self.intake, self.runner, self.votes)
+        self._reconfigured = asyncio.Event()
+
+    def reconfigure(self, apps: Sequence[App], policy: Policy) -> None:
+        """Answers that are under way end with the app that they began with."""
+        self.policy = self.runner.policy = self.intake.policy = policy
+        self.catalog.change(apps, policy)
+        self.runner.queue.keep_to(policy.limits)
+        self._reconfigured.set()
 
     async def run(self) -> None:
         """The work that goes on between events, until cancelled."""
         async with asyncio.TaskGroup() as group:
             group.create_task(self.budget.watch())
-            group.create_task(self.catalog.watch())
+            group.create_task(self._tend_apps())
             group.create_task(self.runner.repair())
-            group.create_task(self.runner.queue.explore(self.catalog))
             group.create_task(self.votes.deliver())
+
+    async def _tend_apps(self) -> None:
+        while True:
+            async with asyncio.TaskGroup() as group:
+                chores = self.catalog.watch(), self.runner.queue.explore(self.catalog)
+                tasks = [group.create_task(chore) for chore in chores]
+                await self._reconfigured.wait()
+                self._reconfigured.clear()
+                await end(*tasks)

@@ -35,10 +35,7 @@ class Answers:
         self._database, self._replica = database, replica
         self._admissions, self._saves = Batches(self._admit_all), Batches(self._save_all)
         self._saved_pages: WeakKeyDictionary[Answer, set[str]] = WeakKeyDictionary()
-        # Summing a busy workspace's day is costly, so it is done only for a limit.
-        self._counts_workspaces = bool(
-            limits.questions_per_workspace_per_day or limits.tokens_per_workspace_per_day
-        )
+        self.keep_to(limits)
         self._claim = database.insert(claims).on_conflict_do_nothing().returning(claims.c.key)
         # From a SELECT, so that a page of an answer that has just been erased is left out.
         self._add_page = (
@@ -50,6 +47,12 @@ class Answers:
                 ),
             )
             .on_conflict_do_nothing()
+        )
+
+    def keep_to(self, limits: Limits) -> None:
+        # Summing a busy workspace's day is costly, so it is done only for a limit.
+        self._counts_workspaces = bool(
+            limits.questions_per_workspace_per_day or limits.tokens_per_workspace_per_day
         )
 
     @uninterrupted

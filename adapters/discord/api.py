@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import aiohttp
 import discord
 
+from adapters import network
 from bot.budget import Rate
 from bot.errors import (
     ContentBlocked,
@@ -61,7 +62,8 @@ async def call(request: Coroutine[Any, Any, T]) -> T:
         raise _meaning(error) from None
     except (aiohttp.ClientError, OSError) as error:
         # Only the type: aiohttp's own text may hold an interaction's token.
-        raise Unavailable(f"Discord cannot be reached ({type(error).__name__}).") from None
+        unreached = Unavailable(f"Discord cannot be reached ({type(error).__name__}).")
+        raise unreached.advising(network.advice(error)) from None
 
 
 def _meaning(error: discord.HTTPException) -> PlatformError:

@@ -4,17 +4,18 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import Any
 
+import aiohttp
 import discord
 from discord.gateway import DiscordWebSocket
 from discord.http import Route
 from yarl import URL
 
+from adapters import network
 from adapters.discord.api import NOBODY, call
 from adapters.discord.invite import INTENTS
 from adapters.discord.settings import CLOUD as CLOUD  # Released from here.
 from adapters.discord.settings import GATEWAY as GATEWAY  # Released from here.
 from adapters.discord.settings import WHERE, DiscordSettings
-from adapters.http import proxy_for
 from bot.errors import ConfigError
 
 # Voice is never used, so its missing libraries are no news.
@@ -33,7 +34,8 @@ async def logged_in(
         allowed_mentions=NOBODY,
         max_messages=None,
         max_ratelimit_timeout=30,
-        proxy=proxy_for(settings.api_url),
+        proxy=network.proxy_for(settings.api_url),
+        connector=aiohttp.TCPConnector(limit=0, ssl=network.certificates()),
         **options,
     ) as client:
         try:

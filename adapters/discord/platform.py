@@ -12,6 +12,7 @@ import httpx
 from aiohttp import web
 
 from adapters.discord import threads
+from adapters.discord.commands import Commands
 from adapters.discord.events import Events
 from adapters.discord.invite import reads_messages
 from adapters.discord.login import logged_in
@@ -104,6 +105,7 @@ class DiscordPlatform:
         pause = 2.0
         while True:
             self._forms_changed.clear()
+            self.events.commands = Commands(self._relay.catalog)
             try:
                 await self.events.commands.sync(self._rest)
             except PlatformError as error:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import discord
 
+from adapters import network
 from adapters.discord.login import logged_in
 from adapters.discord.settings import WHERE, DiscordSettings
 from bot.errors import ConfigError, PlatformError
@@ -89,6 +90,7 @@ class Shards:
             try:
                 place = {"shard_id": shard, "shard_count": self._settings.shards}
                 async with logged_in(self._settings, content=self._content, **place) as client:
+                    client.http.proxy = network.proxy_for(self._settings.gateway_url)
                     self._attach(client)
                     vars(client).update(on_connect=online, on_resumed=online, on_disconnect=offline)
                     await client.connect()
@@ -99,9 +101,11 @@ class Shards:
                 if closed.code in _FATAL:
                     raise ConfigError(_FATAL[closed.code]) from None
                 log.warning("Discord closed shard %d with code %s", shard, closed.code)
-            except (PlatformError, AttributeError) as error:
-                # discord.py raises AttributeError if its very first connection fails.
-                log.warning("Discord's shard %d cannot connect: %s", shard, error)
+            except PlatformError as error:
+                log.warning("Discord's shard %d cannot connect. %s", shard, error.explained)
+            except AttributeError as error:  # discord.py's, if its very first connection fails.
+                why = network.advice(error, self._settings.gateway_url)
+                log.warning("Discord's shard %d cannot connect. %s", shard, why)
             await offline()
             # A thousand new sessions in a day would make Discord reset the token.
             await asyncio.sleep(pause)

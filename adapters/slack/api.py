@@ -9,7 +9,7 @@ import aiohttp
 from slack_sdk.errors import SlackApiError, SlackRequestError
 from slack_sdk.web.async_client import AsyncWebClient
 
-from adapters.http import proxy_for
+from adapters import network
 from adapters.slack.settings import CLOUD as CLOUD  # Released from here.
 from bot.errors import (
     Forbidden,
@@ -25,7 +25,8 @@ _MEANINGS: dict[type[PlatformError], str] = {
     PageRefused: "msg_too_long msg_blocks_too_long invalid_blocks too_many_attachments",
     MessageGone: "message_not_found",
     Uneditable: "cant_update_message cant_delete_message edit_window_closed block_mismatch",
-    Unavailable: "internal_error fatal_error service_unavailable request_timeout",
+    Unavailable: "internal_error fatal_error service_unavailable request_timeout update_failed "
+    "external_channel_migrating team_added_to_org",
 }
 _BY_CODE = {code: kind for kind, codes in _MEANINGS.items() for code in codes.split()}
 
@@ -58,17 +59,19 @@ def translated() -> Iterator[None]:
             raise _BY_CODE[code](f"Slack refused the call: {code}.") from None
         raise Refused(code, body.get("needed", "")) from None
     except (aiohttp.ClientError, OSError, SlackRequestError) as error:
-        raise Unavailable(f"Slack cannot be reached ({type(error).__name__}).") from None
+        unreached = Unavailable(f"Slack cannot be reached ({type(error).__name__}).")
+        raise unreached.advising(network.advice(error)) from None
 
 
 @asynccontextmanager
 async def web_client(api_url: str) -> AsyncIterator[AsyncWebClient]:
     """A client with no token and no retries: the SDK's own retry can post a message twice."""
-    connector = aiohttp.TCPConnector(limit=0)
+    proxy, certificates = network.proxy_for(api_url), network.certificates()
+    connector = aiohttp.TCPConnector(limit=0, ssl=certificates)
     timeout = aiohttp.ClientTimeout(total=120, sock_connect=10, sock_read=30)
     async with aiohttp.ClientSession(connector=connector, timeout=timeout) as session:
         client = AsyncWebClient(base_url=api_url, session=session, retry_handlers=[])
-        client.proxy = proxy_for(api_url)
+        client.proxy, client.ssl = proxy, certificates
         yield client
 
 
@@ -132,7 +135,7 @@ class Api:
         assert self.client.session
         with translated():
             async with self.client.session.post(
-                url, json=body, proxy=self.client.proxy
+                url, json=body, proxy=network.proxy_for(url)
             ) as response:
                 if 400 <= response.status < 500 and response.status != 429:
                     raise Refused("response_url_refused")  # It is used up, or has expired.

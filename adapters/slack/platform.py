@@ -4,17 +4,17 @@ import asyncio
 import json
 import logging
 import re
-from collections.abc import AsyncIterator, Callable, Mapping
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from contextlib import asynccontextmanager, suppress
-from functools import partial
 from typing import Any, Self
 
 import httpx
 from aiohttp import web
 from slack_bolt.adapter.aiohttp import to_aiohttp_response, to_bolt_request
-from slack_bolt.adapter.socket_mode.aiohttp import AsyncSocketModeHandler
 from slack_bolt.async_app import AsyncAck, AsyncApp, AsyncBoltContext
 from slack_bolt.authorization import AuthorizeResult
+from slack_bolt.response import BoltResponse
+from slack_sdk.signature import SignatureVerifier
 from slack_sdk.web.async_client import AsyncWebClient
 from sqlalchemy.ext.asyncio import AsyncEngine
 
@@ -26,6 +26,7 @@ from adapters.slack.events import Incoming
 from adapters.slack.manifest import EVENTS_PATH, OPTIONAL_SCOPES
 from adapters.slack.people import People
 from adapters.slack.settings import SlackSettings
+from adapters.slack.socket import Socket
 from adapters.slack.surface import SlackSurface
 from bot.access import welcomes
 from bot.chat import History
@@ -44,16 +45,8 @@ ACK_SECONDS, PRESS_ACK_SECONDS = 2.0, 0.5
 logging.getLogger("slack_bolt.AsyncApp").addFilter(lambda r: "will be unused" not in str(r.msg))
 
 
-class _Socket(AsyncSocketModeHandler):
-    async def handle(self, client: Any, req: Any) -> None:
-        # If the socket closes before the acknowledgement, Slack does as it would after a crash.
-        with suppress(ConnectionError):
-            await super().handle(client, req)
-
-
 class SlackPlatform:
     name = "slack"
-    # Slack offers an event again if nobody takes it, so a process that is ending stops listening.
     redelivers = True
 
     def __init__(
@@ -67,7 +60,8 @@ class SlackPlatform:
         self._settings, self._relay, self._http = settings, relay, http
         self._client, self._workspaces = client, workspaces
         self._people, self._tasks = People(), Tasks()
-        self._handler: AsyncSocketModeHandler | None = None
+        self._socket: Socket | None = None
+        self.redelivers = not settings.signing_secret
         self._socket_url: str | None = None
         self._listening = False
         self.routes = [web.post(EVENTS_PATH, self._receive)] if settings.signing_secret else []
@@ -79,6 +73,7 @@ class SlackPlatform:
             process_before_response=True,
         )
         bolt, anything = self._bolt, re.compile(".*")
+        bolt.use(_declining(relay))
         # Everything gets a listener, because Slack keeps sending what is never acknowledged.
         for listen_for in (bolt.command, bolt.event, bolt.action, bolt.view, bolt.shortcut):
             listen_for(anything)(self._take)
@@ -97,7 +92,9 @@ class SlackPlatform:
             if settings.client_id:
                 from adapters.slack.installs import Installs
 
-                allows = partial(welcomes, relay.policy.access)
+                def allows(workspace: str) -> bool:
+                    return welcomes(relay.policy.access, workspace)
+
                 installs = Installs(settings, client, engine, peers, allows)
                 await installs.create_tables()
                 platform = cls(settings, relay, http, client, installs)
@@ -116,12 +113,7 @@ class SlackPlatform:
 
     @property
     def connected(self) -> bool:
-        if not self._handler:
-            return self._listening
-        socket = self._handler.client
-        return bool(
-            socket.current_session and not socket.current_session.closed and not socket.stale
-        )
+        return self._socket.connected if self._socket else self._listening
 
     async def listen(self) -> None:
         """Until cancelled."""
@@ -134,19 +126,16 @@ class SlackPlatform:
                 )
         try:
             if self._socket_url:
-                self._handler = _Socket(
-                    self._bolt, self._settings.app_token, web_client=self._client, ping_interval=5
-                )
-                self._handler.client.wss_uri = self._socket_url
-                self._handler.client.proxy = self._client.proxy
-                await self._handler.connect_async()  # type: ignore[no-untyped-call]
+                self._socket = Socket(self._bolt, self._settings.app_token, self._client)
+                self._socket.client.wss_uri = self._socket_url
+                await self._socket.connect_async()  # type: ignore[no-untyped-call]
             self._listening = True
             log.info("Slack is connected")
             await asyncio.Event().wait()
         finally:
             self._listening = False
-            if self._handler:
-                await self._handler.close_async()  # type: ignore[no-untyped-call]
+            if self._socket:
+                await self._socket.close_async()  # type: ignore[no-untyped-call]
 
     async def download(self, address: str, attachment: Attachment, limit: int) -> bytes:
         return await files.download(self._api_at(address), self._http, attachment, limit)
@@ -182,10 +171,33 @@ class SlackPlatform:
         await ack(**(incoming.reply or {}))
 
     async def _receive(self, request: web.Request) -> web.Response:
+        """Bolt reads a request before it checks the signature, and trips over a malformed one."""
         if not self._listening:
             return web.Response(status=503)
-        response = await self._bolt.async_dispatch(await to_bolt_request(request))
-        return await to_aiohttp_response(response)
+        body = await request.read()
+        if b"ssl_check=1" in body.split(b"&"):
+            return web.Response()
+        signed = False
+        with suppress(ValueError, TypeError):
+            verifier = SignatureVerifier(self._settings.signing_secret)
+            signed = verifier.is_valid_request(body, dict(request.headers))
+        if not signed:
+            return web.Response(status=401)
+        try:
+            asked = await to_bolt_request(request)
+        except (ValueError, LookupError, AttributeError, TypeError):
+            return web.Response(status=400)
+        return await to_aiohttp_response(await self._bolt.async_dispatch(asked))
+
+
+def _declining(relay: Relay) -> Callable[..., Any]:
+    """A process that is ending leaves messages unacknowledged, so the next one is sent them."""
+
+    async def decline(body: Mapping[str, Any], next: Callable[[], Awaitable[None]]) -> Any:
+        asks = body.get("event", {}).get("type") in ("app_mention", "message")
+        return BoltResponse(status=503) if asks and relay.runner.closing else await next()
+
+    return decline
 
 
 def _authorizer(workspaces: Workspaces) -> Callable[..., Any]:

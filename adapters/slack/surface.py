@@ -1,5 +1,6 @@
 """An answer's messages in Slack."""
 
+import asyncio
 import json
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable
@@ -13,7 +14,7 @@ from adapters.slack.text import DIALECT
 from bot.backend import File, Rating
 from bot.budget import Rate
 from bot.chat import Button, Frame, Rates
-from bot.errors import Forbidden, PlatformError, Uneditable
+from bot.errors import Forbidden, PlatformError, RateLimited, Uneditable
 from bot.policy import Reactions
 from bot.questions import Question
 from bot.rating.emoji import choices
@@ -21,6 +22,8 @@ from bot.rating.emoji import choices
 NO_PREVIEWS = {"unfurl_links": False, "unfurl_media": False}
 _DIVERTED = "I cannot post in that conversation, so the answer is in your direct messages with me."
 _HISTORY_PAGES = 5
+# Some apps may read 15 messages a minute. After one such wait, a double is better than no answer.
+_HISTORY_PATIENCE = 65.0
 
 Tell = Callable[..., Awaitable[None]]
 
@@ -200,15 +203,22 @@ class SlackSurface:
         """The messages since the question. A post into a deleted thread lands in the channel."""
         scope = {"channel": self._channel, "oldest": f"{self._since - 60:.6f}", "limit": 200}
         methods = [("conversations.replies", {"ts": self._thread})] if self._thread else []
+        patience = _HISTORY_PATIENCE
         for method, extra in [*methods, ("conversations.history", {})]:
-            cursor = None
-            for _ in range(_HISTORY_PAGES):
+            cursor, pages = None, 0
+            while pages < _HISTORY_PAGES:
                 try:
                     found = await self._api.query(method, cursor=cursor, **scope, **extra)
+                except RateLimited as limited:
+                    if (patience := patience - max(1, limited.seconds)) < 0:
+                        return
+                    await asyncio.sleep(limited.seconds)
+                    continue
                 except Refused as error:
                     if error.code == "thread_not_found":
                         break
                     raise
+                pages += 1
                 for message in found["messages"]:
                     yield message
                 if not (cursor := found.get("response_metadata", {}).get("next_cursor")):

@@ -2,6 +2,9 @@
 
 from collections.abc import AsyncIterator
 
+import aiohttp
+
+from adapters import network
 from adapters.discord import invite
 from adapters.discord.commands import Commands
 from adapters.discord.login import logged_in
@@ -10,6 +13,7 @@ from adapters.discord.settings import DiscordSettings
 from askrelay.checks import Finding
 from askrelay.config.config import Config
 from bot.apps import App, Catalog
+from bot.errors import Unavailable
 from bot.text import listing
 
 
@@ -32,8 +36,26 @@ async def check(
             link = invite.invite_link(str(client.application_id), threads=True)
             lack = f"discord.threads needs Create Public Threads in {listing(servers)}."
             yield Finding("FAIL", f"{lack} Invite it again: {link}")
+        await _greet_gateway(settings.gateway_url)
+        yield Finding("ok", "Its gateway answers.")
         commands = Commands(apps)
         if await commands.changes(client) is None:
             yield Finding("ok", f"Its commands are up to date: /{', /'.join(commands.apps)}.")
         else:
             yield Finding("note", "Its commands are not up to date. `askrelay run` will sync them.")
+
+
+async def _greet_gateway(url: str) -> None:
+    """Only as far as its Hello: logging in would spend one of the day's sessions."""
+    proxy, timeout = network.proxy_for(url), aiohttp.ClientTimeout(total=15)
+    try:
+        async with (
+            aiohttp.ClientSession(timeout=timeout) as session,
+            session.ws_connect(
+                f"{url}/?v=10&encoding=json", proxy=proxy, ssl=network.certificates()
+            ) as socket,
+        ):
+            await socket.receive(timeout=10)
+    except (aiohttp.ClientError, OSError) as error:
+        lost = "Its gateway cannot be reached, so the bot would hear nothing."
+        raise Unavailable(f"{lost} {network.advice(error, url)}") from None

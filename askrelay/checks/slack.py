@@ -2,13 +2,16 @@
 
 from collections.abc import AsyncIterator
 
+import httpx
+
+from adapters import http, network
 from adapters.slack.api import web_client
 from adapters.slack.credentials import check_app_token, check_bot_token
 from adapters.slack.manifest import FOLLOW_EVENTS, OPTIONAL_SCOPES, SCOPES
 from adapters.slack.settings import SlackSettings
 from askrelay.checks import Finding
 from askrelay.config.config import Config
-from bot.errors import ConfigError
+from bot.errors import ConfigError, Unavailable
 from bot.text import listing
 
 
@@ -34,7 +37,19 @@ async def check(slack: SlackSettings, config: Config) -> AsyncIterator[Finding]:
                 "check them. If follow-ups go unheard, apply `askrelay manifest slack` again.",
             )
         if slack.app_token:
-            await check_app_token(client, slack.app_token)
+            await _knock(await check_app_token(client, slack.app_token))
             yield Finding("ok", "SLACK_APP_TOKEN opens a socket.")
         else:
             yield Finding("note", "Only a request from Slack can check SLACK_SIGNING_SECRET.")
+
+
+async def _knock(socket_url: str) -> None:
+    """Only at its host: an open socket would be sent a share of a running bot's questions."""
+    url = httpx.URL(socket_url)
+    host = str(url.copy_with(scheme=url.scheme.replace("ws", "http"), raw_path=b"/"))
+    try:
+        async with http.new_client() as client:
+            await client.head(host)
+    except http.NETWORK_ERRORS as error:
+        lost = "Its sockets cannot be reached, so the bot would hear nothing."
+        raise Unavailable(f"{lost} {network.advice(error, host)}") from None

@@ -2,7 +2,6 @@
 
 import asyncio
 import io
-import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -12,6 +11,7 @@ from PIL import Image, ImageDraw
 from rich.console import Console, Group
 from rich.live import Live
 
+from adapters import network
 from adapters.dify.backend import DifyBackend
 from askrelay.config.config import Config
 from askrelay.config.schema import Settings
@@ -51,7 +51,8 @@ LIVE_INTRO = "The bot and your app are real, and so is the rating. Slack and Dis
 
 
 async def play(live: Config | None, picture: Path | None) -> None:
-    os.environ["no_proxy"] = f"127.0.0.1,{os.getenv('no_proxy') or os.getenv('NO_PROXY', '')}"
+    env = live.env if live else {}
+    network.use({**env, "no_proxy": f"127.0.0.1,{env.get('no_proxy') or env.get('NO_PROXY', '')}"})
     feedback: list[str] = []
     async with Slack() as slack, Discord() as discord, Dify() as dify:
         dify.default.mode = "chat"

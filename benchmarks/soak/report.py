@@ -35,13 +35,13 @@ def report(history: History, tally: Tally) -> str:
         _line("FILES DOUBLED", tally.doubled_files),
         _line("DECISIONS THAT REACHED DIFY TWICE", tally.decided_twice),
         _line("FORMS LEFT HANGING", tally.hanging_forms),
+        _line("GENERATIONS LEFT RUNNING", tally.left_running),
         "",
         _line("turns that overlapped one whose task ID was lost", tally.overlapping_lost),
         _line("turns that overlapped one that stalled before any ID", tally.overlapping_mute),
         _line("decisions sent again after a lost reply or a kill", tally.decided_again_blindly),
         _line("votes sent to a connected bot and not stored", tally.unstored_votes),
         _line("answers that took back text", tally.taken_back),
-        _line("generations left running", tally.left_running),
         _line("generations left running whose task ID was lost", tally.unstoppable),
         _line("private Slack notes that keep their Stop button", tally.standing_promises),
         _line("tracebacks", tally.tracebacks),
@@ -53,7 +53,7 @@ def report(history: History, tally: Tally) -> str:
         )
     culprits = (
         *(tally.lost, tally.doubled, tally.misplaced, tally.overlapping),
-        *(tally.decided_twice, tally.hanging_forms),
+        *(tally.decided_twice, tally.hanging_forms, tally.left_running),
     )
     return "\n".join(lines + _screens(history, [n for numbers in culprits for n in numbers[:5]]))
 

@@ -6,7 +6,7 @@ from statistics import median
 
 from askrelay.sandbox.chat import Message
 from benchmarks.soak import approvals, outputs, turns
-from benchmarks.soak.history import Generation, History, Reaction
+from benchmarks.soak.history import History, Reaction
 from benchmarks.soak.plan import MODES
 from benchmarks.soak.screens import (
     Replies,
@@ -66,7 +66,7 @@ class Tally:
             (self.lost_files, self.doubled_files),
             (self.decided_twice, self.hanging_forms),
         )
-        return not any((*answers, *conversations, *files, *forms))
+        return not any((*answers, *conversations, *files, *forms, self.left_running))
 
 
 def count(history: History) -> Tally:
@@ -87,7 +87,7 @@ def count(history: History) -> Tally:
         number = asked.number
         generations = history.generations.get(number, [])
         if asked.delivery.acked_at or number in stored or replies[number] or generations:
-            _judge(tally, number, replies[number], generations)
+            _judge(tally, number, replies[number], history)
         else:
             (tally.unheard if asked.connected else tally.asked_while_down).append(number)
     tally.misplaced = turns.misplaced(history, replies)
@@ -122,8 +122,8 @@ def _count_forms(tally: Tally, history: History, replies: Replies) -> None:
                 tally.hanging_forms.append(number)
 
 
-def _judge(tally: Tally, number: int, replies: list[Message], runs: list[Generation]) -> None:
-    shown = standing(replies)
+def _judge(tally: Tally, number: int, replies: list[Message], history: History) -> None:
+    shown, runs = standing(replies), history.generations.get(number, [])
     paged = [word for message in shown for word in words(message.text)]
     attached = [word for message in shown for word in filed(message)]
     reasons = [message for message in shown if gives_reason(message)]
@@ -154,7 +154,9 @@ def _judge(tally: Tally, number: int, replies: list[Message], runs: list[Generat
         gave_up = min(told + [at for g in later for at, _ in g.run.emitted[:1]], default=None)
         overran = gave_up and run.emitted and run.emitted[-1][0] > gave_up + STOP_SECONDS
         if not run.stopped and (overran or not (run.finished or run.paused)):
-            (tally.unstoppable if generation.nameless else tally.left_running).append(number)
+            (tally.unstoppable if history.lost_id_of(generation) else tally.left_running).append(
+                number
+            )
 
 
 def _address(message: Message) -> str:

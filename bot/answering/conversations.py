@@ -13,7 +13,6 @@ from bot.budget import now
 from bot.chat import History, KnowsPeople, Platform, ReadsThreads
 from bot.errors import PlatformError, TimedOut
 from bot.markdown.reasoning import hide_reasoning
-from bot.policy import Policy
 from bot.questions import Question, Remark
 from bot.store import AnswerStore
 from bot.text import counted
@@ -32,11 +31,10 @@ class Conversations:
     def __init__(
         self,
         catalog: Catalog,
-        policy: Policy,
         store: AnswerStore,
         platform: Callable[[str], Platform],
     ) -> None:
-        self._catalog, self._policy, self._store = catalog, policy, store
+        self._catalog, self._store = catalog, store
         self._platform = platform
 
     async def claim(self, answer: Answer) -> bool:
@@ -56,7 +54,7 @@ class Conversations:
     async def wait(self, answer: Answer) -> None:
         """Until it has claimed the conversation, or has ended."""
         answer.wait_for("Waiting for the answer before this one…")
-        limits = self._policy.limits
+        limits = self._catalog.policy.limits
         deadline = now() + limits.queue_seconds + limits.answer_seconds
         while not answer.ended and (await self._busy(answer) or not await self.claim(answer)):
             if now() > deadline:
@@ -65,7 +63,7 @@ class Conversations:
         answer.wait_for("")
 
     async def context(self, answer: Answer, app: App) -> Context:
-        question, settings = answer.question, self._policy.conversations
+        question, settings = answer.question, self._catalog.policy.conversations
         # Then the thread is the input, and the asker's own turns are a part of it like any other.
         whole = question.on_thread or app.wants_thread
         if not (answer.turn or whole):

@@ -151,7 +151,7 @@ class Generation:
         try:
             await talk()
         except BackendError as error:
-            log.warning("%s failed: %s (%s)", self._app.name, error, error.detail)
+            log.warning("%s failed: %s", self._app.name, error.explained)
             self._fail(error)
         except Refusal as error:
             self._answer.fail(error)

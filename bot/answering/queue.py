@@ -35,6 +35,10 @@ class Queue:
     def waiting(self) -> int:
         return sum(map(len, self._waiting.values()))
 
+    def keep_to(self, limits: Limits) -> None:
+        self._limits = limits
+        self._advance()
+
     def join(self, person: str, app: App) -> Ticket:
         ticket = Ticket(person, app)
         if self._has_room(app):

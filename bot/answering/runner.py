@@ -33,17 +33,17 @@ class Runner:
     def __init__(
         self, catalog: Catalog, policy: Policy, store: AnswerStore, peers: Peers, budget: Budget
     ) -> None:
-        self._catalog, self._policy, self._store, self._peers = catalog, policy, store, peers
+        self._catalog, self.policy, self._store, self._peers = catalog, policy, store, peers
         self._budget = budget
         self.platforms: dict[str, Platform] = {}
+        # Those that are configured, though they may not have been reached yet.
+        self.expected: set[str] = set()
         self.on_close: list[Callable[[Answer], None]] = []
         self._live: dict[str, Answer] = {}
         self._tasks, self._errands = Tasks(), Tasks()
-        self._work = Work(
-            catalog, policy, store, lambda name: self.platforms[name], self._save_soon
-        )
+        self._work = Work(catalog, store, lambda name: self.platforms[name], self._save_soon)
         self.queue, self.speech = self._work.queue, self._work.speech
-        self._closing = False
+        self.closing = False
         peers.subscribe("stop", lambda _, id: self._stop_here(id))
 
     @property
@@ -58,7 +58,7 @@ class Runner:
         answer.address = surface.address
         if app.converses:
             answer.turn = Turn(answer.question.private)
-        quotas = partial(check_quotas, self._policy.limits, at=answer.asked_at)
+        quotas = partial(check_quotas, self.policy.limits, at=answer.asked_at)
         admitted = False
         try:
             admitted = await self._take(answer, partial(self._store.admit, answer, quotas))
@@ -66,6 +66,8 @@ class Runner:
             if not admitted:
                 self.queue.leave(ticket)
         if admitted:
+            where = answer.question.asker.platform, answer.question.place.channel
+            log.debug("Answer %s: %s was asked on %s, in %s", answer.id, app.name, *where)
             self._show(answer, surface, self._work.answer(answer, ticket))
 
     async def resume(self, answer: Answer, app: App, decision: Decision) -> bool:
@@ -111,8 +113,8 @@ class Runner:
 
     async def close(self) -> None:
         """Give answers time to finish, then interrupt them. The next start repairs any rest."""
-        self._closing = True
-        await self._tasks.wait(self._policy.limits.shutdown_seconds)
+        self.closing = True
+        await self._tasks.wait(self.policy.limits.shutdown_seconds)
         for answer in self._live.values():
             answer.interrupt()
         await self._tasks.wait(CLOSING_SECONDS)
@@ -120,12 +122,12 @@ class Runner:
 
     async def abort(self) -> None:
         """Drop everything where it stands, as a crash would."""
-        self._closing = True
+        self.closing = True
         await self._tasks.close()
         await self._errands.close()
 
     def _refuse_if_closing(self) -> None:
-        if self._closing:
+        if self.closing:
             raise Refusal("The bot is restarting. Ask again in a minute.")
 
     def _stop_here(self, id: str) -> None:
@@ -156,7 +158,9 @@ class Runner:
         owners = await self._store.unfinished()
         others = await self._peers.alive() - {self._peers.id}
         for id, owner in owners.items():
-            if owner in others or id in self._live or self._closing:
+            if owner in others or id in self._live or self.closing:
+                continue
+            if await self._is_out_of_reach(id):
                 continue
             if not (answer := await self._store.adopt(id, owner)):
                 continue
@@ -170,9 +174,16 @@ class Runner:
             self._live[id] = answer
             self._show(answer, self._surface_of(answer), self._work.clear_up(answer), resumed=True)
 
+    async def _is_out_of_reach(self, id: str) -> bool:
+        """Whether the answer has to wait for its platform to come up."""
+        if not (down := self.expected - self.platforms.keys()):
+            return False
+        answer = await self._store.load(id)
+        return bool(answer and answer.question.asker.platform in down)
+
     async def _end_expired(self) -> None:
         for answer in await self._store.expired():
-            reachable = answer.question.asker.platform in self.platforms and not self._closing
+            reachable = answer.question.asker.platform in self.platforms and not self.closing
             if reachable and await self._take(answer, partial(self._store.reopen, answer)):
                 answer.expire()
                 self._show(answer, self._surface_of(answer), self._store.save(answer))
@@ -190,7 +201,7 @@ class Runner:
         layout = Layout(
             answer,
             surface.dialect,
-            self._policy.answers.max_pages,
+            self.policy.answers.max_pages,
             speaks=bool(app and app.known and app.known.speaks),
             hears_replies=lambda: not isinstance(surface, Threads) or surface.hears_replies(),
         )
@@ -210,7 +221,7 @@ class Runner:
         working = self._errands.spawn(work)
         try:
             shown, revision = await writer.run(), answer.revision
-            if shown and answer.has_content and not answer.pause and self._policy.reactions.hints:
+            if shown and answer.has_content and not answer.pause and self.policy.reactions.hints:
                 self._errands.spawn(writer.hint())
             await asyncio.wait([working])
             if answer.revision != revision:

@@ -18,7 +18,6 @@ from bot.backend import Decision, MakesFiles, Request
 from bot.chat import KnowsPeople, Platform
 from bot.errors import Refusal, StoreError, TimedOut
 from bot.files.memory import COPIES, INLINE
-from bot.policy import Policy
 from bot.store import AnswerStore
 from bot.text import listing
 
@@ -31,16 +30,15 @@ class Work:
     def __init__(
         self,
         catalog: Catalog,
-        policy: Policy,
         store: AnswerStore,
         platform: Callable[[str], Platform],
         save: Callable[[Answer], object],
     ) -> None:
-        self._catalog, self._policy = catalog, policy
+        self._catalog = catalog
         self._platform, self._save = platform, save
-        self._conversations = Conversations(catalog, policy, store, platform)
+        self._conversations = Conversations(catalog, store, platform)
         self._files = asyncio.Semaphore(FILES_AT_ONCE)
-        self.queue = Queue(policy.limits)
+        self.queue = Queue(catalog.policy.limits)
         self.speech = Speech()
 
     async def answer(
@@ -48,7 +46,7 @@ class Work:
     ) -> None:
         """Ask the app or, with a decision, go on from where it paused. Gives the ticket back."""
         app = ticket.app
-        generation = Generation(answer, app, self._policy, partial(self._save, answer))
+        generation = Generation(answer, app, self._catalog.policy, partial(self._save, answer))
         async with (
             asyncio.TaskGroup() as beside,
             self._turn(answer, ticket),
@@ -76,7 +74,9 @@ class Work:
         """Files are not stored, but their links are good for a few minutes."""
         app = self._catalog.find(answer.question.app)
         if answer.outputs and app and isinstance(app.backend, MakesFiles):
-            await Outputs(answer, app.backend, self._policy.limits.attachment_bytes).collect()
+            await Outputs(
+                answer, app.backend, self._catalog.policy.limits.attachment_bytes
+            ).collect()
 
     @asynccontextmanager
     async def _turn(self, answer: Answer, ticket: Ticket) -> AsyncIterator[None]:
@@ -102,7 +102,7 @@ class Work:
     async def _wait_in_queue(self, answer: Answer, ticket: Ticket) -> None:
         if ticket.called.is_set():
             return
-        seconds = self._policy.limits.queue_seconds
+        seconds = self._catalog.policy.limits.queue_seconds
         waits = [asyncio.create_task(nap(seconds, e)) for e in (ticket.called, answer.over)]
         try:
             done, _ = await asyncio.wait(waits, timeout=QUIET_WAIT, return_when="FIRST_COMPLETED")
@@ -136,7 +136,7 @@ class Work:
             answer.notes.append(f"The bot could not read {listing(unread)}.")
         if answer.question.attachments:
             await self._identify(answer)  # Their language says which code page a file is in.
-        preparation = Preparation(app, answer.question, answer.user, self._policy.limits)
+        preparation = Preparation(app, answer.question, answer.user, self._catalog.policy.limits)
         download = partial(self._platform(answer.question.asker.platform).download, answer.address)
         try:
             if not answer.question.attachments:

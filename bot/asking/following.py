@@ -8,7 +8,6 @@ from dataclasses import replace
 from bot.access import DAY
 from bot.answer import Answer
 from bot.apps import App, Catalog
-from bot.policy import Policy
 from bot.questions import Attachment, Question
 from bot.store import AnswerStore
 from bot.threads import Thread, by_one_person
@@ -19,8 +18,8 @@ _PAUSES_OF_A_COMMAND = _PAUSES[:4]  # It has three seconds in which to open a fo
 
 
 class Following:
-    def __init__(self, catalog: Catalog, policy: Policy, store: AnswerStore) -> None:
-        self._catalog, self._policy, self._store = catalog, policy, store
+    def __init__(self, catalog: Catalog, store: AnswerStore) -> None:
+        self._catalog, self._store = catalog, store
 
     async def located(self, question: Question) -> Question:
         """The question with its thread and, unless it names one, the app that is in use there."""
@@ -112,7 +111,7 @@ class Following:
     async def _thread(self, question: Question, *, past_new: bool = False) -> Thread:
         stored = await self._store.thread(question.thread, question.asker.id)
         stored = replace(stored, fresh_at=0.0) if past_new else stored
-        return stored.before(question, time.time(), self._policy.conversations.idle_seconds)
+        return stored.before(question, time.time(), self._catalog.policy.conversations.idle_seconds)
 
 
 def _still_wanted(

@@ -36,9 +36,9 @@ class Intake:
         runner: Runner,
         pseudonym_key: bytes | None = None,
     ) -> None:
-        self._catalog, self._policy, self._store, self._runner = catalog, policy, store, runner
+        self._catalog, self.policy, self._store, self._runner = catalog, policy, store, runner
         self._pseudonym_key = pseudonym_key
-        self._following = Following(catalog, policy, store)
+        self._following = Following(catalog, store)
 
     async def ask(self, question: Question, dialog: Dialog) -> None:
         """Take a question whose app, values and text are already apart."""
@@ -133,7 +133,7 @@ class Intake:
 
     def check(self, question: Question) -> None:
         """Raises `InvalidInputs` by name, for a form that shows errors beside its fields."""
-        preparation.check(self._admitted(question), question, self._policy.limits)
+        preparation.check(self._admitted(question), question, self.policy.limits)
 
     @asynccontextmanager
     async def explaining(self, event: str, dialog: Dialog) -> AsyncIterator[None]:

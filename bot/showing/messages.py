@@ -51,6 +51,7 @@ class Messages:
             with self._lost.in_doubt():
                 await self.save()
                 message = await send()
+        log.debug("Posted %s, with %d characters", message, len(frame.body))
         await self._add(message, frame)
         while self._abandoned:
             # The new post may have made this possible, as it does in an archived thread.
@@ -66,6 +67,7 @@ class Messages:
             await self.save()
             self.shown[index] = None
             await self._surface.edit(self._answer.pages[index], frame)
+        log.debug("Edited %s, to %d characters", self._answer.pages[index], len(frame.body))
         self.shown[index] = frame
 
     async def delete_last(self) -> None:

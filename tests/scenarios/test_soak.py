@@ -202,6 +202,7 @@ def test_generations_left_running():
         return count(history(page(small_print=REASON), runs=[generation(**state)]))
 
     assert after_giving_up(finished=False).left_running == [7]
+    assert not after_giving_up(finished=False).passed
     assert after_giving_up(emitted=[(20.0, 1)]).left_running == [7]
     assert after_giving_up(finished=False, nameless=True).unstoppable == [7]
     assert after_giving_up(emitted=[(20.0, 1)], stopped=True) == Tally(explained=[7])

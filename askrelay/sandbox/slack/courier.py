@@ -39,7 +39,11 @@ class Courier:
         slack.app.router.add_get("/link/{ticket}", self._accept)
 
     def socket_url(self) -> str:
-        self._tickets.add(ticket := secrets.token_hex(12))
+        ticket = secrets.token_hex(12)
+        if self._slack.dead_urls:
+            self._slack.dead_urls -= 1
+        else:
+            self._tickets.add(ticket)
         return f"{self._slack.url.replace('http', 'ws', 1)}/link/{ticket}"
 
     async def deliver(

@@ -22,6 +22,8 @@ class Host(StandIn):
         self.file_shape: Literal["hosted", "connect", "external", "canvas", "voice"] = "hosted"
         # The limit on reading messages that binds distributed apps outside the Marketplace.
         self.history_limited = False
+        # How many of the next socket URLs have lapsed by the time they are tried.
+        self.dead_urls = 0
         self.state = State()
         self.client_id = "1000.2000"
         self.client_secret, self.signing_secret = secrets.token_hex(16), secrets.token_hex(16)

@@ -1,0 +1,92 @@
+"""The link to each chat platform, which may be down when the bot starts."""
+
+import asyncio
+import logging
+from collections.abc import Callable, Sequence
+from contextlib import AbstractAsyncContextManager, AsyncExitStack
+from typing import Protocol
+
+from aiohttp import web
+
+from bot.chat import Platform
+from bot.errors import PlatformError
+from bot.tasks import end
+
+log = logging.getLogger(__name__)
+
+LONGEST_PAUSE = 60.0
+PATIENCE = 5.0  # For the other platform, once one is up.
+
+
+class Connection(Platform, Protocol):
+    """A platform, as the program runs it."""
+
+    name: str
+    # Whether it turns to another replica once this one has hung up.
+    redelivers: bool
+
+    @property
+    def connected(self) -> bool: ...
+
+    @property
+    def routes(self) -> Sequence[web.RouteDef]: ...
+
+    async def listen(self) -> None: ...
+
+
+class Link:
+    def __init__(
+        self, name: str, open: Callable[[], AbstractAsyncContextManager[Connection]]
+    ) -> None:
+        self.name, self._open = name, open
+        self.platform: Connection | None = None
+        self.trouble: PlatformError | None = None
+        self.tried, self._hung_up = asyncio.Event(), asyncio.Event()
+
+    @property
+    def connected(self) -> bool:
+        return bool(self.platform and self.platform.connected)
+
+    @property
+    def routes(self) -> Sequence[web.RouteDef]:
+        return self.platform.routes if self.platform else ()
+
+    async def run(self, opened: Callable[[Connection], None]) -> None:
+        """Until cancelled. A wrong token raises, whenever it comes to light."""
+        async with AsyncExitStack() as stack:
+            pause = 1.0
+            while not self.platform:
+                try:
+                    self.platform = await stack.enter_async_context(self._open())
+                except PlatformError as error:
+                    log.warning("%s is down for now. %s", self.name.title(), error.explained)
+                    self.trouble = error
+                    self.tried.set()
+                    await asyncio.sleep(pause := min(2 * pause, LONGEST_PAUSE))
+            opened(self.platform)
+            self.tried.set()
+            async with asyncio.TaskGroup() as group:
+                listening = group.create_task(self.platform.listen())
+                await self._hung_up.wait()
+                await end(listening)
+            await asyncio.Event().wait()  # Answers under way are still written through it.
+
+    def hand_over(self) -> None:
+        """Leave what comes next to the other replicas, if the platform can be made to."""
+        if self.platform and self.platform.redelivers:
+            self._hung_up.set()
+
+
+async def first_contact(links: Sequence[Link]) -> None:
+    """Wait until there is a platform to serve. With none, being started again is the cure."""
+    waits = [asyncio.create_task(link.tried.wait()) for link in links]
+    try:
+        for tried in asyncio.as_completed(waits):
+            await tried
+            if any(link.platform for link in links):
+                await asyncio.wait(waits, timeout=PATIENCE)
+                return
+    finally:
+        for wait in waits:
+            wait.cancel()
+    raise next(link.trouble for link in links if link.trouble)

@@ -1,0 +1,67 @@
+"""SIGHUP: new settings for a running bot, whole or not at all."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+
+from adapters import network
+from askrelay import logs
+from askrelay.backends import open_catalog
+from askrelay.config.config import Config
+from askrelay.config.environment import VARIABLES
+from askrelay.service import Service
+from bot.errors import RelayError
+from bot.text import listing
+
+log = logging.getLogger(__name__)
+
+_FIXED_TABLES = ("http", "slack", "discord", "storage")
+_FIXED_VARIABLES = (
+    *(name for name in VARIABLES if not name.startswith("DIFY_") and name != "ASKRELAY_CONFIG"),
+    *network.VARIABLES,
+    *map(str.lower, network.VARIABLES),
+)
+
+
+class Reloading:
+    def __init__(self, service: Service, config: Config, load: Callable[[], Config]) -> None:
+        self._service, self._load = service, load
+        self._at_start = self._latest = config
+        # Answers under way may still use a key that has been replaced.
+        self._secrets = set(config.secrets)
+
+    async def whenever(self, asked: asyncio.Event) -> None:
+        while True:
+            await asked.wait()
+            asked.clear()
+            await self.reload()
+
+    async def reload(self) -> None:
+        service = self._service
+        try:
+            config = self._load()
+            config.require_a_platform()
+            self._secrets.update(config.secrets)
+            logs.hide(self._secrets)
+            catalog = await open_catalog(config, service.http, service.relay.catalog)
+        except RelayError as error:
+            log.error("The settings stay as they were. %s", error.explained)
+            return
+        service.answers.keep_to(config.settings.limits)
+        service.relay.reconfigure(list(catalog), config.settings)
+        logs.adjust(config.settings.logs)
+        log.info("Reloaded the settings. Serving %s", ", ".join(config.apps))
+        if fixed := _need_a_restart(self._at_start, config):
+            log.warning("Restart to apply the change to %s", listing(fixed))
+        if config.slack() and (added := config.apps.keys() - self._latest.apps.keys()):
+            log.info(
+                "For commands of their own for %s, apply `askrelay manifest slack` again",
+                listing(sorted(added)),
+            )
+        self._latest = config
+
+
+def _need_a_restart(old: Config, new: Config) -> list[str]:
+    tables = (t for t in _FIXED_TABLES if getattr(old.settings, t) != getattr(new.settings, t))
+    variables = (name for name in _FIXED_VARIABLES if old.env.get(name) != new.env.get(name))
+    return [*(f"[{table}]" for table in tables), *variables]
