@@ -23,6 +23,12 @@ def emoji_payload(emoji: str) -> Json:
     return {"name": name, "id": emoji_id or None}
 
 
+def reaction_payload(emoji: str, users: set[str], bot: str) -> Json:
+    counts = {"count": len(users), "count_details": {"burst": 0, "normal": len(users)}}
+    own = {"me": bot in users, "me_burst": False}
+    return {"emoji": emoji_payload(emoji), "burst_colors": []} | counts | own
+
+
 class World:
     def __init__(self, guilds: int) -> None:
         self.url = ""
@@ -77,6 +83,8 @@ class World:
         whole = self.gateway.message_content if privileged is None else privileged
         bot = self.bot["id"]
         payload = post.payload(self.accounts, whole or revealed or post.readable_by(bot))
+        if reactions := post.seen.reactions:
+            payload["reactions"] = [reaction_payload(*each, bot) for each in reactions.items()]
         if (parent := post.reply_to) and "referenced_message" not in payload:
             quoted = parent.payload(self.accounts, whole or parent.readable_by(bot))
             payload["referenced_message"] = None if parent.seen.deleted else quoted

@@ -1,0 +1,1 @@
+"""`askrelay doctor --post`: tries askrelay's assumptions about a platform in one real channel."""
