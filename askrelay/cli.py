@@ -110,8 +110,18 @@ def init(
 
 
 @app.command()
-def doctor() -> None:
+def doctor(
+    post: Annotated[
+        str | None,
+        Option(metavar="CHANNEL", help="Instead, try real messages there, and delete them."),
+    ] = None,
+) -> None:
     """Check the configuration, database, apps and tokens. Spends no model tokens."""
+    if post is not None:
+        from askrelay.checks.posting import command
+
+        raise typer.Exit(_run(command.post(_config(), post, typer.echo)))
+
     from rich.console import Console
 
     from askrelay.doctor import doctor as examine
