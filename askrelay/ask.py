@@ -11,7 +11,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from tempfile import mkdtemp
-from typing import Any
+from typing import Any, TextIO
 
 import typer
 
@@ -19,6 +19,7 @@ from adapters.http import new_client
 from askrelay.backends import build_app, meet
 from askrelay.config.config import Config
 from askrelay.config.environment import read_bytes, suggestion
+from askrelay.piped import Piped
 from bot.answer import Answer, State, Turn
 from bot.answering.context import Context
 from bot.answering.generation import Generation
@@ -26,7 +27,7 @@ from bot.answering.preparation import Preparation, check
 from bot.apps import App
 from bot.asking.inline import split_inputs
 from bot.backend import Decision, Pause
-from bot.errors import ConfigError, MissingInputs, Refusal
+from bot.errors import ConfigError, MissingInputs, Refusal, TimedOut
 from bot.files.spool import Spooled
 from bot.forms import fold
 from bot.markdown.reasoning import hide_reasoning
@@ -41,13 +42,26 @@ _LINK_SO_FAR = re.compile(r"(?:!?\[[^\[\]\n]{0,200}(?:\](?:\([^)\s]*)?)?|(?:http
 
 
 async def ask(
-    config: Config, words: Sequence[str], files: Sequence[Path], conversation: str = ""
+    config: Config,
+    words: Sequence[str],
+    files: Sequence[Path],
+    conversation: str = "",
+    stdin: TextIO | None = None,
 ) -> bool:
     """True if the answer was completed. Its text goes to stdout, and its notes to stderr."""
     names = {fold(name): name for name in config.apps}
     if len(words) == 2 and fold(words[0]) not in names and " " in words[1]:
         raise ConfigError(f"There is no app called {words[0]}.{suggestion(words[0], config.apps)}")
-    named = len(words) > 1 and fold(words[0]) in names
+    # Only at the end, so that `ask what is 5 - 3` stays a question.
+    dash = bool(words) and words[-1] == "-"
+    words = words[:-1] if dash else words
+    pipe = Piped(stdin, config.settings.limits.input_characters)
+    piped = await pipe.text(demanded=dash, attached=files, locale=_locale())
+    if dash and not piped:
+        raise Refusal("The - stands for text on stdin, and none came.")
+    if not (words or piped or files):
+        raise Refusal("There is nothing to ask. Give some text, pipe it in, or attach a --file.")
+    named = len(words) > (0 if piped or files else 1) and fold(words[0]) in names
     name = words[0] if named else config.settings.default_app or next(iter(config.apps))
     async with new_client() as http:
         app = build_app(names[fold(name)], config, http)
@@ -59,6 +73,7 @@ async def ask(
                 f"--conversation needs a Dify chat, chatflow or agent app, not {app.name}."
             )
         values, text = split_inputs(" ".join(words[named:]), app.profile.form)
+        text = "\n\n".join(filter(None, [text, piped]))
         attachments = tuple(
             Attachment(f.name, str(f), f.stat().st_size, mimetypes.guess_type(f)[0] or "")
             for f in files
@@ -70,7 +85,10 @@ async def ask(
         except MissingInputs as missing:
             example = " ".join(f"{name}=…" for name in missing.problems if name)
             raise Refusal(f"{missing}{example and ' Start the text with '}{example}") from None
-        return await _answer(app, question, config, conversation)
+        completed = await _answer(app, question, config, conversation)
+    if pipe.came_late:
+        raise TimedOut("Text came on stdin too late, so the app never saw it. End with - to wait.")
+    return completed
 
 
 async def _answer(app: App, question: Question, config: Config, conversation: str) -> bool:
@@ -127,7 +145,7 @@ def _locale() -> str:
 
 
 def _decision(pause: Pause) -> Decision | None:
-    if not sys.stdin.isatty():
+    if not (sys.stdin and sys.stdin.isatty()):
         return None
     choices = {fold(choice.label): choice for choice in pause.choices}
     inputs = {f.name: typer.prompt(f.label, f.default or "", err=True) for f in pause.fields}

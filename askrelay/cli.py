@@ -23,6 +23,7 @@ T = TypeVar("T")
 app = typer.Typer(
     help="Dify and other LLM apps as native commands in Slack and Discord.",
     add_completion=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
     no_args_is_help=True,
     pretty_exceptions_enable=False,  # Those print local variables, which hold secrets.
     rich_markup_mode=None,
@@ -43,9 +44,26 @@ def _run(work: Coroutine[Any, Any, T]) -> T:
     return asyncio.run(work)
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        typer.echo(f"askrelay {version('askrelay')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
 @app.command()
 def run() -> None:
-    """Run the bot until SIGTERM or Ctrl-C."""
+    """Run the bot until SIGTERM or Ctrl-C. SIGHUP reloads its settings."""
     from askrelay import process
 
     process.run(_config())
@@ -65,7 +83,14 @@ def demo(
 
 @app.command()
 def ask(
-    words: Annotated[list[str], Argument(metavar="[APP] TEXT", help="May start with name=value.")],
+    words: Annotated[
+        list[str] | None,
+        Argument(
+            metavar="[APP] TEXT [-]",
+            help="May start with name=value. Piped text is added, and a last - waits for it.",
+            show_default=False,
+        ),
+    ] = None,
     file: Annotated[
         list[Path] | None, Option(exists=True, dir_okay=False, help="Attach a file. Repeatable.")
     ] = None,
@@ -76,7 +101,8 @@ def ask(
     """Stream an app's answer in the terminal."""
     from askrelay.ask import ask as ask_in_terminal
 
-    if not _run(ask_in_terminal(_config(), words, file or [], conversation.strip())):
+    asking = ask_in_terminal(_config(), words or [], file or [], conversation.strip(), sys.stdin)
+    if not _run(asking):
         raise typer.Exit(1)
 
 
@@ -90,7 +116,7 @@ def init(
     no_input: Annotated[bool, Option("--no-input", help="Fail instead of asking.")] = False,
     force: Annotated[bool, Option("--force", help="Change an existing .env.")] = False,
 ) -> None:
-    """Check each credential and write .env."""
+    """Check each credential and save it in .env."""
     import asyncio
 
     from askrelay.onboarding import Onboarding
@@ -140,7 +166,11 @@ def manifest_slack(
 
     content = slack_manifest(_config(), http=http, oauth=oauth)
     typer.echo(json.dumps(content, indent=2, ensure_ascii=False))
-    typer.echo(f"\nCreate the Slack app from this manifest:\n\n{creation_link(content)}", err=True)
+    typer.echo(
+        f"\nCreate the Slack app from this manifest:\n\n{creation_link(content)}\n\n"
+        "If Slack's dialog opens empty, choose From a manifest and paste the JSON.",
+        err=True,
+    )
 
 
 @manifest.command("discord")
@@ -159,7 +189,7 @@ app.command()(report)
 
 @app.command()
 def forget(
-    user_id: Annotated[str, Argument(help="Such as slack:T123:U456, or just U456.")],
+    user_id: Annotated[str, Argument(help="Such as slack:T123:U456, or just U456. Not a name.")],
 ) -> None:
     """Erase a person's questions, votes and comments, and their conversations at Dify."""
     from askrelay.forgetting import forget as forget_person
@@ -183,7 +213,7 @@ def main() -> None:
     try:
         app(prog_name="askrelay")
     except RelayError as error:
-        typer.echo(str(error), err=True)
+        typer.echo(error.explained, err=True)
         sys.exit(2 if isinstance(error, ConfigError | Refusal) else 1)
     except Exception:
         import logging

@@ -7,23 +7,41 @@ import typer
 from adapters.http import new_client
 from askrelay.backends import build_app
 from askrelay.config.config import Config
+from askrelay.config.environment import tidy
 from bot.backend import Forgets
 from bot.errors import BackendError, ConfigError
+from bot.ids import PERSON
 from bot.questions import pseudonym
 from bot.text import counted
 from storage import erasure
 from storage.database import Database
 
+_PSEUDONYM = re.compile(r"[0-9a-f]{32}")
+# Access lists take these, but a role has no questions, and a Discord user no number so short.
+_NOBODY = re.compile(r"<@&.*|\d{1,16}")
+_WHERE = (
+    "In Slack, open the person's profile, then ⋮, then Copy member ID. In Discord, turn on "
+    "Developer Mode, right-click them, then Copy User ID. `askrelay report --csv FILE` also "
+    "lists the ID behind each question."
+)
+
 
 async def forget(config: Config, user: str) -> bool:
     """False if a backend may still hold something of theirs."""
     async with Database.open(config.database, create=False) as database:
+        user, known = await _identify(database, tidy(user))
         users = await erasure.backend_users(database, user) | _named_by(user, config)
         gone = await erasure.forget(database, user)
-    typer.echo(
-        f"Erased {counted(gone.answers, 'question')}, {counted(gone.votes, 'vote')} and "
-        f"{counted(gone.comments, 'comment')}. Chat messages and the backend's own logs remain."
-    )
+    if known:
+        typer.echo(
+            f"Erased {counted(gone.answers, 'question')}, {counted(gone.votes, 'vote')} and "
+            f"{counted(gone.comments, 'comment')}. Chat messages and the backend's own logs remain."
+        )
+    else:
+        typer.echo(f"Nothing is stored for {user} in {database.name}, so nothing was erased there.")
+    if not users:
+        whole = f"discord:SERVER_ID:{user}" if user.isdecimal() else f"slack:TEAM_ID:{user}"
+        typer.echo(f"To look for older conversations at Dify, give the ID in full: {whole}")
     outcomes = [await _forget_at(name, users, config) for name in config.apps if users]
     if not all(outcomes):
         # The store no longer knows these IDs, so they have to be given in full.
@@ -32,11 +50,34 @@ async def forget(config: Config, user: str) -> bool:
     return all(outcomes)
 
 
+async def _identify(database: Database, typed: str) -> tuple[str, bool]:
+    """The ID that was meant, and whether the store has anything under it."""
+    meant = _read(typed)
+    for user in (meant or typed, typed.upper()):
+        if await erasure.knows(database, user):
+            return user, True
+    if not meant:
+        raise ConfigError(
+            f"“{typed}” is not a user ID, so nothing was erased. Give one such as U0123456789 or "
+            f"123456789012345678.\n{_WHERE}"
+        )
+    return meant, False
+
+
+def _read(typed: str) -> str | None:
+    if _PSEUDONYM.fullmatch(lowered := typed.lower()) or lowered == "terminal:local:operator":
+        return lowered
+    try:
+        return None if _NOBODY.fullmatch(typed) else PERSON.one(typed)
+    except ValueError:
+        return None
+
+
 def _named_by(user: str, config: Config) -> set[str]:
     """A full ID finds conversations whose questions have long been pruned from the store."""
     if user.count(":") == 2:
         return {pseudonym(user, config.pseudonym_key)}
-    return {user} if re.fullmatch(r"[0-9a-f]{32}", user) else set()
+    return {user} if _PSEUDONYM.fullmatch(user) else set()
 
 
 async def _forget_at(name: str, users: set[str], config: Config) -> bool:
@@ -47,6 +88,8 @@ async def _forget_at(name: str, users: set[str], config: Config) -> bool:
                 count = sum([await app.backend.forget(user) for user in users])
                 typer.echo(f"Deleted {counted(count, 'conversation')} with {name}.")
         except (BackendError, ConfigError) as error:
-            typer.echo(f"Any conversations with {name} are not deleted. {error}", err=True)
+            typer.echo(
+                f"Any conversations with {name} are not deleted. {error.explained}", err=True
+            )
             return False
     return True

@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import sqlite3
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from pathlib import Path
@@ -13,6 +14,7 @@ from sqlalchemy.exc import ArgumentError, SQLAlchemyError
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine, create_async_engine
 
 from bot.errors import ConfigError, StoreError
+from storage import sqlite_file
 from storage.location import is_postgres
 
 _PRAGMAS = ("journal_mode=WAL", "synchronous=NORMAL", "foreign_keys=ON", "secure_delete=ON")
@@ -24,7 +26,8 @@ _ADVICE = {
     "No space left": "Free some space on its disk.",
     "is locked": "Another program is writing to it. Close that program.",
     "not a database": "Point ASKRELAY_DATABASE at askrelay's own file, or at a new one.",
-    "readonly": "Let this user write to the file and its folder.",
+    "readonly": "Let this user write to the file and its folder, then start askrelay again.",
+    "read-only transaction": "It is a standby, or is set to read only. Use one that takes writes.",
 }
 
 
@@ -46,8 +49,8 @@ class Database:
     @asynccontextmanager
     async def open(cls, location: str, *, create: bool = True) -> AsyncIterator[Self]:
         """The database at a path or a `postgresql://` URL, created and migrated as needed."""
-        if not (create or is_postgres(location) or Path(location).exists()):
-            raise ConfigError(f"There is no database at {location}. Check ASKRELAY_DATABASE.")
+        if not is_postgres(location):
+            _require_usable(Path(location).expanduser().resolve(), create=create)
         database = cls(location)
         try:
             async with database.transaction() as connection:
@@ -70,12 +73,7 @@ class Database:
             async with self.engine.begin() as connection:
                 yield connection
         except self._failures as error:
-            # Only the first line: PostgreSQL's DETAIL line can quote a row.
-            cause = str(getattr(error, "orig", error)).partition("\n")[0] or type(error).__name__
-            advice = next((fix for sign, fix in _ADVICE.items() if sign in cause), "")
-            raise StoreError(
-                f"The database {self.name} failed: {cause}. {advice}".strip()
-            ) from None
+            raise _failure(self.name, self.path, error) from None
         finally:
             self._transactions -= 1
 
@@ -98,6 +96,8 @@ class Database:
         found = None
         if inspect(connection).has_table("alembic_version"):
             found = connection.scalar(text("SELECT version_num FROM alembic_version"))
+        if found in formats and not _has_our_tables(connection):
+            raise _foreign(self.name)
         if found == formats[-1]:
             return
         if found and found not in formats:
@@ -117,17 +117,63 @@ class Database:
         command.upgrade(config, "head")
 
 
-def _sqlite(path: Path) -> AsyncEngine:
+def _failure(name: str, path: Path | None, error: Exception) -> StoreError:
+    # Only the first line: PostgreSQL's DETAIL line can quote a row.
+    cause = str(getattr(error, "orig", error)).partition("\n")[0] or type(error).__name__
+    advice = next((fix for sign, fix in _ADVICE.items() if sign in cause), "")
+    advice = (path and sqlite_file.why_read_only(path)) or advice
+    return StoreError(f"The database {name} failed: {cause}. {advice}".strip())
+
+
+def _foreign(name: str) -> ConfigError:
+    return ConfigError(
+        f"{name} is not askrelay's database, and is left as it was. "
+        "Point ASKRELAY_DATABASE at askrelay's own, or at a new one."
+    )
+
+
+def _has_our_tables(connection: Connection) -> bool:
+    schema = inspect(connection)
+    columns = schema.get_columns("answers") if schema.has_table("answers") else []
+    return any(column["name"] == sqlite_file.TELLTALE for column in columns)
+
+
+def _require_usable(path: Path, *, create: bool) -> None:
+    """Before connecting, which alone would change a file's journal mode."""
+    try:
+        found = sqlite_file.contents(path)
+    except (sqlite3.Error, OSError) as error:
+        raise _failure(str(path), path, error) from None
+    if found == "other data":
+        raise _foreign(str(path))
+    if found == "nothing" and not create:
+        raise ConfigError(f"There is no database at {path}. Check ASKRELAY_DATABASE.")
+    if create and (cause := sqlite_file.why_read_only(path)):
+        raise ConfigError(f"The database {path} cannot be written. {cause}")
+
+
+def _private(path: Path) -> URL:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         if not path.exists():
             os.close(os.open(path, os.O_CREAT | os.O_WRONLY, 0o600))
-        elif path.is_file() and path.stat().st_mode & 0o077:
+        elif path.stat().st_mode & 0o077:
             path.chmod(0o600)
     except OSError as error:
-        raise ConfigError(f"ASKRELAY_DATABASE: cannot use {path}: {error.strerror}.") from None
+        raise ConfigError(
+            f"ASKRELAY_DATABASE: cannot make {path} a file for this user alone: {error.strerror}."
+        ) from None
+    return URL.create("sqlite+aiosqlite", database=str(path))
+
+
+def _read_only(path: Path) -> URL:
+    uri = sqlite_file.reading_uri(path)
+    return URL.create("sqlite+aiosqlite", database=uri, query={"uri": "true"})
+
+
+def _sqlite(path: Path) -> AsyncEngine:
     engine = create_async_engine(
-        URL.create("sqlite+aiosqlite", database=str(path)),
+        _read_only(path) if sqlite_file.why_read_only(path) else _private(path),
         pool_size=1,
         max_overflow=0,
         pool_timeout=None,  # A long queue is load, not failure: what is in it must still be stored.

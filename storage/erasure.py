@@ -3,7 +3,7 @@
 import time
 from dataclasses import dataclass
 
-from sqlalchemy import select, true, union
+from sqlalchemy import exists, or_, select, true, union
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from bot.access import DAY
@@ -43,6 +43,21 @@ class Forgotten:
     answers: int
     votes: int
     comments: int
+
+
+async def knows(database: Database, user: str) -> bool:
+    """Whether `forget` would find anything of theirs."""
+    columns = (
+        answers.c.asker,
+        drafts.c.asker,
+        fresh_starts.c.asker,
+        marks.c.voter,
+        comments.c.voter,
+    )
+    async with database.transaction() as connection:
+        person = await _person(connection, user)
+        anywhere = or_(*(exists().where(column == person) for column in columns))
+        return bool(await connection.scalar(select(anywhere)))
 
 
 async def backend_users(database: Database, user: str) -> set[str]:

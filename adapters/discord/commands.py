@@ -29,6 +29,9 @@ FILES_PER_SLOT = 4
 _STRING, _BOOLEAN, _NUMBER, _ATTACHMENT = 3, 5, 10, 11
 _NOT_IN_A_NAME = re.compile(r"[^\w\-\u0900-\u097f\u0e01-\u0e3a\u0e40-\u0e5b]+")
 _COMPARED = ("name", "description", "type", "required", "autocomplete", "max_length", "value")
+# Left out, it is whatever the application allows, and a new one lets people install it for
+# themselves and bring its commands to any server.
+_SERVERS_ONLY = {"integration_types": [0]}
 
 
 def valid_names(wanted: Iterable[str]) -> list[str]:
@@ -113,7 +116,8 @@ def _characters(node: Json) -> int:
 def _essence(node: Mapping[str, Any]) -> Json:
     """What we set, without the IDs and defaults that Discord adds or leaves out."""
     children = (*(node.get("options") or ()), *(node.get("choices") or ()))
-    return {key: node.get(key) or None for key in _COMPARED} | {"in": list(map(_essence, children))}
+    own = {key: node.get(key) or None for key in (*_COMPARED, *_SERVERS_ONLY)}
+    return own | {"in": list(map(_essence, children))}
 
 
 class Commands:
@@ -166,7 +170,8 @@ class Commands:
                 )
             payloads.append(command.payload(name))
         about = {"name": self.help, "type": 1, "description": "List the apps and their inputs"}
-        return [*payloads, about, {"name": MENU, "type": 3}]
+        payloads += [about, {"name": MENU, "type": 3}]
+        return [payload | _SERVERS_ONLY for payload in payloads]
 
 
 def _ordered(commands: Iterable[Mapping[str, Any]]) -> list[Json]:

@@ -60,10 +60,11 @@ def instructions(token: str = "", *, threads: bool = False, follow: bool = False
     return f"""\
 In the Developer Portal (https://discord.com/developers/applications):
 
+  Installation > Installation Contexts             Guild Install
+  Installation > Install Link                      None, or Public Bot cannot be turned off
   Bot > Public Bot                                 off, or set allow_workspaces
   Bot > Privileged Gateway Intents                 {intents}
   General Information > Interactions Endpoint URL  empty
-  Installation > Installation Contexts             Guild Install
 
 Permissions: {granted}
 

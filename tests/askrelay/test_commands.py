@@ -138,6 +138,16 @@ async def test_ask_streams_in_the_terminal(shell):
     assert (result.status, result.out, "model failed" in result.err) == (1, "Half\n", True)
 
 
+async def test_ask_reads_a_pipe_and_the_usual_flags_work(shell):
+    piped, version, usage = await asyncio.gather(
+        shell.run("ask", "Summarise this", typed="text\n"),
+        shell.run("--version"),
+        shell.run("ask", "-h"),
+    )
+    assert (piped.status, shell.dify.runs[0].inputs["query"]) == (0, "Summarise this\n\ntext")
+    assert version.out.startswith("askrelay 0.") and usage.out.startswith("Usage: askrelay ask")
+
+
 async def test_the_default_manifests_are_those_that_are_generated(shell):
     shell.env = {}
     slack, discord = await shell.run("manifest", "slack"), await shell.run("manifest", "discord")

@@ -124,7 +124,7 @@ class BotRoutes:
             "default_member_permissions": None,
             "dm_permission": True,
             "contexts": None,
-            "integration_types": [0],
+            "integration_types": [0, 1],  # The application's own: a new one has both.
             "nsfw": False,
         }
         world.commands[:] = [defaults | command for command in without_defaults(request.body)]
