@@ -18,6 +18,7 @@ from bot.apps import App, Catalog
 from bot.backend import Backend
 from bot.capacity import Capacity
 from bot.errors import BadKey, ConfigError, WrongAppType
+from bot.forms import fold
 
 log = logging.getLogger(__name__)
 
@@ -79,6 +80,10 @@ async def meet(app: App, config: Config) -> None:
         raise ConfigError(f"{variable}: {app.trouble}")
     for problem in app.preset_problems() if app.known else ():
         raise ConfigError(f"{config.file}: apps.{app.name}.presets: {problem}")
+    for number, trigger in enumerate(config.settings.triggers):
+        if app.known and fold(trigger.app) == fold(app.name):
+            for problem in app.input_problems(trigger.inputs):
+                raise ConfigError(f"{config.file}: triggers.{number}.inputs: {problem}")
 
 
 async def open_catalog(

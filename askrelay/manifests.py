@@ -12,5 +12,13 @@ def slack_manifest(config: Config, *, http: bool = False, oauth: bool = False) -
     if (http or oauth) and not config.http.public_url:
         raise ConfigError(f"{config.file}: set http.public_url to where Slack can reach the bot.")
     apps = {name: app.description for name, app in config.apps.items()}
-    follow = config.settings.conversations.follow
-    return manifest(apps, public_url=config.http.public_url, http=http, oauth=oauth, follow=follow)
+    settings = config.settings
+    return manifest(
+        apps,
+        public_url=config.http.public_url,
+        http=http,
+        oauth=oauth,
+        follow=settings.conversations.follow,
+        watch=any(not channel.isdecimal() for channel in settings.watch),
+        helpers=any(each.access.helpers for each in (settings, *settings.apps.values())),
+    )

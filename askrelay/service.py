@@ -22,6 +22,7 @@ from bot.relay import Relay
 from bot.store import Peers
 from bot.tasks import end
 from storage.answers import Answers
+from storage.corrections import Corrections
 from storage.database import Database
 from storage.erasure import prune
 from storage.peers import join
@@ -81,8 +82,9 @@ async def running(config: Config) -> AsyncIterator[Service]:
         database = await enter(Database.open(config.database))
         peers = await enter(join(database))
         answers, votes = Answers(database, peers.id, settings.limits), Votes(database, peers)
+        budget, corrections = _shared_budget(peers), Corrections(database, peers)
         relay = Relay(
-            catalog, settings, answers, votes, peers, _shared_budget(peers), config.pseudonym_key
+            catalog, settings, answers, votes, peers, budget, config.pseudonym_key, corrections
         )
         links = list(_links(config, relay, http, database, peers))
         relay.runner.expected = {link.name for link in links}

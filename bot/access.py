@@ -55,6 +55,10 @@ def moderates(rules: tuple[Access, ...], person: Person) -> bool:
     return any(_names(person).intersection(rule.moderators) for rule in rules)
 
 
+def helps(rules: tuple[Access, ...], person: Person) -> bool:
+    return any(_names(person).intersection(rule.helpers) for rule in rules)
+
+
 def approves(approvers: tuple[str, ...], person: Person, asker: Person) -> bool:
     return not _names(person).isdisjoint(approvers) if approvers else person.id == asker.id
 

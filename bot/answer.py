@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 
 from bot.backend import Output, Pause, Usage
+from bot.desk import Desk, Outcome
 from bot.files.spool import Spooled
 from bot.questions import Question
 from bot.text import clean
@@ -73,6 +74,8 @@ class Answer:
     # The names of the files that are attached, or that the platform has refused.
     posted: list[str] = field(default_factory=list)
     suggestions: list[str] = field(default_factory=list)
+    desk: Desk | None = None
+    outcome: Outcome = Outcome.NONE
 
     def __post_init__(self) -> None:
         self.status = self.step = ""
@@ -92,6 +95,11 @@ class Answer:
     @property
     def ended(self) -> bool:
         return self.state is not State.WRITING
+
+    @property
+    def amendable(self) -> bool:
+        """Whether it keeps what it needs to be shown again, changed, after it has closed."""
+        return bool(self.desk and (self.desk.corrects or self.question.unasked))
 
     @property
     def has_content(self) -> bool:

@@ -6,13 +6,14 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from bot.access import barrier
+from bot.access import barrier, helps
 from bot.backend import Backend, Profile
 from bot.capacity import Capacity
+from bot.desk import Desk
 from bot.errors import BackendError, InvalidInputs, Refusal, Unreachable
 from bot.forms import Form, Value, fold
-from bot.policy import Access, AppPolicy, Policy
-from bot.questions import Person, Place
+from bot.policy import Access, AppPolicy, Policy, Watch
+from bot.questions import Person, Place, Question
 from bot.text import listing, shorten
 
 log = logging.getLogger(__name__)
@@ -111,6 +112,17 @@ class App:
                 except InvalidInputs as problem:
                     yield str(problem)
 
+    def input_problems(self, given: Mapping[str, Value]) -> Iterator[str]:
+        fields = {entry.name: entry for entry in self.profile.form.asked}
+        for name, value in given.items():
+            if name not in fields:
+                yield f"{name} is not an input. The app has {listing(fields or ['none'])}."
+                continue
+            try:
+                Form((fields[name],)).fill({name: value})
+            except InvalidInputs as problem:
+                yield str(problem)
+
     def _presets_use(self, placeholder: str) -> bool:
         return any(placeholder in str(value) for value in self.policy.presets.values())
 
@@ -146,9 +158,31 @@ class Catalog:
         """The app of this name or, given none, the default for this place."""
         channels = self.policy.channels
         name = name or channels.get(place.channel) or channels.get(place.parent) or ""
+        if not name and (watch := self.watch_at(place)):
+            name = watch.app
         if app := self.find(name or self.policy.default_app or next(iter(self)).name):
             return app
         raise Refusal(f"There is no app called “{shorten(name, 40)}”. Ask for help to list them.")
+
+    def watch_at(self, place: Place) -> Watch | None:
+        return self.policy.watch.get(place.channel) or self.policy.watch.get(place.parent)
+
+    def desk_for(self, question: Question, app: App) -> Desk | None:
+        """None where there are no helpers and nothing is watched, which leaves answers plain."""
+        rules = self.rules(app)
+        desk = Desk(any(rule.helpers for rule in rules) and not question.place.direct)
+        desk.edits = question.quoted and helps(rules, question.asker)
+        # An app that is told to use a marker uses it wherever it is asked.
+        here = self.watch_at(question.place)
+        watches = (w for w in (here, *self.policy.watch.values()) if w and self.find(w.app) is app)
+        if watch := next(watches, None):
+            settings = watch.model_dump(exclude={"app"})
+            desk = replace(desk, **(settings if question.unasked else {"silence": watch.silence}))
+        return desk if desk.corrects or watch else None
+
+    @property
+    def has_helpers(self) -> bool:
+        return any(rule.helpers for app in self for rule in self.rules(app))
 
     def rules(self, app: App) -> tuple[Access, ...]:
         return self.policy.access, app.policy.access

@@ -62,6 +62,9 @@ class Profile:
     takes_history: bool = False
     suggests: bool = False
     transcribes: bool = False
+    # Whether it stores a helper's correction, and whether it then answers with that.
+    keeps_corrections: bool = False
+    learns: bool = False
 
     @property
     def needs_input(self) -> bool:
@@ -205,6 +208,8 @@ class Finished:
     usage: Usage = Usage()
     sources: tuple[str, ...] = ()
     reason: Literal["complete", "length", "filter", "stopped"] = "complete"
+    # The ID of the stored reply that it was, where the backend says so.
+    annotation: str = ""
 
 
 Event = Started | Delta | Replace | Audio | Step | Output | Pause | Resumed | Finished
@@ -270,3 +275,12 @@ class Pauses(Protocol):
 class Forgets(Protocol):
     async def forget(self, user: str) -> int:
         """Delete all of this person's conversations, and return how many there were."""
+
+
+@runtime_checkable
+class Learns(Protocol):
+    async def learn(self, question: str, answer: str, id: str, tried: Sequence[str]) -> str:
+        """Change the stored reply with this ID or one of the questions `tried`, or else add one."""
+
+    async def hits(self) -> Mapping[str, int]:
+        """How often each stored reply has been given, by its ID."""

@@ -33,10 +33,26 @@ class Action(StrEnum):
     SUGGESTION = "suggestion"
     AMEND = "amend"
     DECIDE = "decide"
+    APPROVE = "approve"
+    EDIT = "edit"
+    DISCARD = "discard"
+    SOLVE = "solve"
+    CALL = "call"
+    CORRECT = "correct"
+
+    @property
+    def has_a_form(self) -> bool:
+        """Whether the values of its form come back under the button's own ID."""
+        return self in (Action.DECIDE, Action.EDIT, Action.CORRECT)
+
+    @property
+    def names_the_person(self) -> bool:
+        return self.has_a_form or self in (Action.APPROVE, Action.DISCARD, Action.SOLVE)
 
     @property
     def may_open_a_form(self) -> bool:
-        return self in (Action.FORM, Action.COMMENT, Action.FOLLOW_UP, Action.AMEND, Action.DECIDE)
+        opens = Action.FORM, Action.COMMENT, Action.FOLLOW_UP, Action.AMEND
+        return self.has_a_form or self in opens
 
 
 _LABELS = {
@@ -51,6 +67,12 @@ _LABELS = {
     Action.FORM: "Fill in the form",
     Action.FOLLOW_UP: "Follow up",
     Action.AMEND: "Change the question",
+    Action.APPROVE: "Post",
+    Action.EDIT: "Edit",
+    Action.DISCARD: "Discard",
+    Action.SOLVE: "Solved",
+    Action.CALL: "Ask a person",
+    Action.CORRECT: "Correct",
 }
 
 
@@ -199,6 +221,18 @@ class Threads(Protocol):
     def hears_replies(self) -> bool: ...
 
 
+@runtime_checkable
+class Calls(Protocol):
+    async def call(self, group: str, text: str, key: str, after: str | None) -> None:
+        """Post the one kind of message that pings: this group or role, and nobody else."""
+
+
+@runtime_checkable
+class Tags(Protocol):
+    async def tag(self, name: str) -> None:
+        """Add the forum's tag of this name to the post that the answer is in."""
+
+
 class Dialog(Protocol):
     """The private exchange with the person behind one event."""
 
@@ -226,6 +260,12 @@ class Platform(Protocol):
 
     def reopen(self, question: Question, address: str) -> Surface:
         """The surface of an answer that another process began."""
+
+
+@runtime_checkable
+class Reviews(Protocol):
+    def apart(self, question: Question, address: str, channel: str) -> Surface:
+        """A surface in another channel of the workspace that `address` is in."""
 
 
 @runtime_checkable

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 _ITEM = re.compile(r"<[^<>]*>|[^\s,;、]+")
-_MENTION = re.compile(r"<(?:@[!&]?|#)(\w+)(?:\|[^>]*)?>")
+_MENTION = re.compile(r"<(?:@[!&]?|#|!subteam\^)(\w+)(?:\|[^>]*)?>")
 _LINK = re.compile(
     r"https://(?:[\w.-]+/(?:archives|team|client/\w+)/(\w+)|[\w.]+/channels/\d+/(\d+))(?:[/?].*)?"
 )
@@ -64,3 +64,4 @@ PERSON = Kind("UWBA", f"the ID of a person, a bot or a Discord role, such as U01
 CHANNEL = Kind("CG", f"a channel's ID, such as C0123456789. {_COPY}")
 CONVERSATION = Kind("CGD", CHANNEL.wanted)
 WORKSPACE = Kind("TE", f"a workspace's or a server's ID, such as T0123456789. {_COPY}", ("*",))
+GROUP = Kind("S", f"the ID of a Slack user group or a Discord role, such as S0123456789. {_COPY}")

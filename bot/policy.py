@@ -1,6 +1,7 @@
 """The operator's choices. These models are also the tables of `askrelay.toml`."""
 
 from typing import Annotated, Any
+from zlib import crc32
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PositiveFloat, PositiveInt
 
@@ -27,6 +28,8 @@ People = Annotated[tuple[str, ...], BeforeValidator(ids.PERSON.many)]
 Channels = Annotated[tuple[str, ...], BeforeValidator(ids.CHANNEL.many)]
 Workspaces = Annotated[tuple[str, ...], BeforeValidator(ids.WORKSPACE.many)]
 Conversation = Annotated[str, BeforeValidator(ids.CONVERSATION.one)]
+Channel = Annotated[str, BeforeValidator(ids.CHANNEL.one)]
+Group = Annotated[str, BeforeValidator(ids.GROUP.one)]
 Emoji = Annotated[tuple[Id, ...], BeforeValidator(_as_words)]
 
 
@@ -51,6 +54,7 @@ class Access(Table):
     outsiders: bool | None = None
     moderators: People = ()
     allow_bots: People = ()
+    helpers: People = ()
 
 
 class Limits(Table):
@@ -98,6 +102,26 @@ class Reactions(Table):
     hints: bool = True
 
 
+class Watch(Table):
+    app: str
+    silence: str = "NO_ANSWER"
+    needs_sources: bool = False
+    review_channel: Channel = ""
+    call: Group = ""
+    solved_tag: str = ""
+
+
+class Trigger(Table):
+    emoji: Emoji = Field(min_length=1)
+    app: str
+    inputs: dict[str, Value] = {}
+
+    @property
+    def id(self) -> str:
+        """By what it does, so that it outlasts a change in the order of the settings."""
+        return f"{crc32(repr((self.app, sorted(self.inputs.items()))).encode()):08x}"
+
+
 class Policy(Table):
     default_app: str | None = None
     channels: dict[Conversation, str] = {}
@@ -106,6 +130,8 @@ class Policy(Table):
     answers: Answers = Answers()
     reactions: Reactions = Reactions()
     conversations: Conversations = Conversations()
+    watch: dict[Channel, Watch] = {}
+    triggers: tuple[Trigger, ...] = ()
 
 
 class AppPolicy(Table):

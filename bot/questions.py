@@ -119,6 +119,9 @@ class Question:
     unread: tuple[str, ...] = ()
     # The inputs that come from an earlier turn.
     carried: tuple[str, ...] = ()
+    # Whether it is only a message in a watched channel, and the link to that message.
+    unasked: bool = False
+    link: str = ""
 
     @property
     def gist(self) -> str:

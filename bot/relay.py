@@ -6,11 +6,15 @@ from collections.abc import Sequence
 from bot.answering.runner import Runner
 from bot.apps import App, Catalog
 from bot.asking.controls import Controls
+from bot.asking.correcting import Correcting
+from bot.asking.helping import Helping
 from bot.asking.intake import Intake
+from bot.asking.unasked import Unasked
 from bot.budget import Budget
 from bot.policy import Policy
+from bot.rating.teaching import Teaching
 from bot.rating.votes import Votes
-from bot.store import AnswerStore, Peers, VoteStore
+from bot.store import AnswerStore, CorrectionStore, Peers, VoteStore
 from bot.tasks import end
 
 
@@ -24,12 +28,17 @@ class Relay:
         peers: Peers,
         budget: Budget,
         pseudonym_key: bytes | None = None,
+        corrections: CorrectionStore | None = None,
     ) -> None:
         self.catalog, self.policy, self.budget = catalog, policy, budget
         self.runner = Runner(catalog, policy, answers, peers, budget)
         self.intake = Intake(catalog, policy, answers, self.runner, pseudonym_key)
         self.votes = Votes(votes, catalog)
-        self.controls = Controls(catalog, answers, self.intake, self.runner, self.votes)
+        self.unasked = Unasked(catalog, answers, self.intake)
+        self._teaching = Teaching(corrections, catalog) if corrections else None
+        helping = Helping(catalog, self.runner)
+        correcting = Correcting(answers, helping, self._teaching) if self._teaching else None
+        self.controls = Controls(catalog, answers, self.intake, self.runner, self.votes, correcting)
         self._reconfigured = asyncio.Event()
 
     def reconfigure(self, apps: Sequence[App], policy: Policy) -> None:
@@ -46,6 +55,8 @@ class Relay:
             group.create_task(self._tend_apps())
             group.create_task(self.runner.repair())
             group.create_task(self.votes.deliver())
+            if self._teaching:
+                group.create_task(self._teaching.deliver())
 
     async def _tend_apps(self) -> None:
         while True:

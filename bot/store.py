@@ -57,6 +57,9 @@ class AnswerStore(Protocol):
     async def reopen(self, answer: Answer) -> bool:
         """Take a paused answer up again. True for one caller only, in any process."""
 
+    async def take_closed(self, id: str) -> Answer | None:
+        """Take a closed answer up again, as it is now stored. None while anyone else has it."""
+
     async def expired(self) -> Sequence[Answer]:
         """Some of the paused answers whose time is up."""
 
@@ -107,6 +110,41 @@ class VoteStore(Protocol):
         """Take ballots from the outbox. No other caller gets them until they are settled."""
 
     async def settle(self, ballot: Ballot, retry_in: float | None) -> None: ...
+
+
+@dataclass(frozen=True)
+class Correction:
+    answer: str
+    app: str
+    helper: str
+    helper_name: str
+    question: str
+    text: str
+    # The backend's ID for the stored reply that it is, or is to replace.
+    annotation: str = ""
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """A correction that the backend has yet to hear."""
+
+    correction: Correction
+    # Each wording of the question that may have reached the backend with no reply.
+    tried: Sequence[str]
+    revision: int
+    attempts: int
+
+
+class CorrectionStore(Protocol):
+    async def keep(self, correction: Correction) -> None:
+        """In place of the answer's earlier one, and due at the backend."""
+
+    async def of(self, answer: str) -> Correction | None: ...
+
+    async def take_due(self) -> Lesson | None:
+        """No other replica gets one until this is settled."""
+
+    async def settle(self, lesson: Lesson, annotation: str, retry_in: float | None) -> None: ...
 
 
 class Peers(Protocol):

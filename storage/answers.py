@@ -134,6 +134,14 @@ class Answers:
             taken = await connection.execute(waiting.values(closed=False, owner=self._replica))
         return bool(taken.rowcount)
 
+    @uninterrupted
+    async def take_closed(self, id: str) -> Answer | None:
+        closed = answers.update().where(answers.c.id == id, answers.c.closed)
+        take = closed.values(closed=False, owner=self._replica).returning(answers)
+        async with self._database.transaction() as connection:
+            row = (await connection.execute(take)).first()
+        return load_answer(row) if row else None
+
     async def expired(self) -> Sequence[Answer]:
         due = answers.select().where(answers.c.expires_at < time.time(), answers.c.closed)
         return await self._load(due.order_by(answers.c.expires_at.desc()).limit(20))
@@ -228,5 +236,8 @@ class Answers:
 
 def _messages(answer: Answer) -> list[str]:
     question = answer.question
-    asked = [question.message] if answer.turn and question.message and not question.quoted else []
+    followed = (answer.turn or answer.amendable) and question.message and not question.quoted
+    asked = [question.message] if followed else []
+    if question.unasked and question.place.root:  # A forum's post.
+        asked.append(question.place.root)
     return [*answer.pages, *(_BESIDE + message for message in (*asked, *answer.file_messages))]

@@ -11,7 +11,7 @@ from bot.errors import StoreError
 from bot.store import CLAIM_DAYS
 from bot.tasks import uninterrupted
 from storage.database import Database
-from storage.tables import answers, claims, comments, drafts, fresh_starts, marks
+from storage.tables import answers, claims, comments, corrections, drafts, fresh_starts, marks
 from storage.votes import recounting
 
 BATCH = 1000  # Rows in one transaction, so that questions are not kept waiting.
@@ -84,6 +84,9 @@ async def forget(database: Database, user: str) -> Forgotten:
         asked = await connection.execute(answers.delete().where(answers.c.asker == person))
         for kept in (drafts, fresh_starts):
             await connection.execute(kept.delete().where(kept.c.asker == person))
+        # The app has been taught their corrections, which stay as its own, under no name.
+        by_them = corrections.update().where(corrections.c.helper == person)
+        await connection.execute(by_them.values(helper="", helper_name=""))
         touched = union(*(select(t.c.answer).where(t.c.voter == person) for t in (marks, comments)))
         counts = {marks: 0, comments: 0}
         for answer in (await connection.scalars(touched)).all():

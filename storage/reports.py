@@ -13,6 +13,7 @@ from sqlalchemy import BigInteger, ColumnElement, Row, Select, Subquery, case, c
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from bot.access import DAY
+from bot.desk import Outcome
 from bot.text import clean
 from storage.database import Database
 from storage.tables import COST_UNIT, answers, comments, marks, outbox
@@ -115,7 +116,8 @@ class Reports:
 
     def __init__(self, database: Database, since: float = 0, app: str | None = None) -> None:
         self._database, self.since, self.app = database, since, app
-        self._chosen = [answers.c.asked_at >= since] if since else []
+        self._chosen = [answers.c.outcome != Outcome.CORRECTION.value]
+        self._chosen += [answers.c.asked_at >= since] if since else []
         self._chosen += [answers.c.app == app] if app else []
 
     async def app_names(self) -> Sequence[str]:

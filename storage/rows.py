@@ -10,6 +10,7 @@ from sqlalchemy import Row
 
 from bot.answer import Answer, State, Turn
 from bot.backend import Output, Pause, Usage
+from bot.desk import Desk, Outcome
 from bot.questions import Question
 from storage.tables import COST_UNIT
 
@@ -24,6 +25,7 @@ class Details:
     outputs: list[Output] = field(default_factory=list)
     posted: list[str] = field(default_factory=list)
     suggestions: list[str] = field(default_factory=list)
+    desk: Desk | None = None
 
 
 _QUESTION, _DETAILS = TypeAdapter(Question), TypeAdapter(Details)
@@ -46,7 +48,7 @@ def fixed(answer: Answer) -> dict[str, Any]:
 
 
 def changing(answer: Answer, owner: int) -> dict[str, Any]:
-    goes_on = not answer.closed or answer.pause
+    goes_on = not answer.closed or answer.pause or answer.amendable
     return {
         "state": answer.state.value,
         "error": answer.error,
@@ -68,12 +70,13 @@ def changing(answer: Answer, owner: int) -> dict[str, Any]:
         "text": answer.text if goes_on or answer.turn or answer.question.private else "",
         "thread": answer.question.thread if answer.turn else None,
         "details": _dump_details(answer),
+        "outcome": answer.outcome.value,
         "expires_at": answer.pause and answer.pause.expires_at,
     }
 
 
 def _dump_details(answer: Answer) -> str:
-    if not (answer.turn or answer.pause or answer.outputs or answer.posted):
+    if not (answer.turn or answer.pause or answer.outputs or answer.posted or answer.desk):
         return ""
     return _json(Details(**{name: getattr(answer, name) for name in Details.__annotations__}))
 
@@ -110,6 +113,7 @@ def load_answer(row: Row[Any]) -> Answer:
         link=row.link,
         posting=row.posting,
         closed=row.closed,
+        outcome=Outcome(row.outcome),
         **vars(_DETAILS.validate_python(json.loads(row.details or "{}"))),
     )
     answer.append(row.text)

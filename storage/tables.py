@@ -57,12 +57,13 @@ answers = Table(
     Column("pages", JSON, nullable=False),
     Column("notes", JSON, nullable=False),
     Column("question", Text, nullable=False),  # JSON, for "Try again".
-    Column("address", Text, nullable=False),  # May hold a token: emptied unless it is paused.
-    # Emptied on closing, unless it is a turn, or paused, or a preview that may be posted.
+    Column("address", Text, nullable=False),  # May hold a token: emptied unless it goes on.
+    # Emptied on closing, unless it is a turn, or paused, or may be posted or amended.
     Column("text", Text, nullable=False),
     Column("thread", Text),  # Set for the turns of a conversation.
     Column("details", Text, nullable=False, server_default=""),  # JSON: `rows.Details`.
     Column("expires_at", Double),  # Set while it is paused.
+    Column("outcome", Text, nullable=False, server_default=""),  # A `bot.desk.Outcome`.
     _partial("answers_by_thread", "thread", "asked_at"),
     _partial("answers_paused", "expires_at"),
     Index("answers_by_asker", "asker", "asked_at"),
@@ -142,4 +143,22 @@ fresh_starts = Table(
     Column("thread", Text, primary_key=True),
     Column("asker", Text, primary_key=True),
     Column("at", Double, nullable=False),
+)
+
+corrections = Table(
+    "corrections",
+    metadata,
+    _answer_key(),
+    Column("app", Text, nullable=False),
+    Column("helper", Text, nullable=False),  # The platform's user ID.
+    Column("helper_name", Text, nullable=False),
+    Column("question", Text, nullable=False),
+    Column("text", Text, nullable=False),
+    Column("at", Double, nullable=False),
+    Column("annotation", Text, nullable=False),  # Empty if the backend has not taken it.
+    Column("tried", JSON, nullable=False),
+    Column("revision", Integer, nullable=False),
+    Column("attempts", Integer, nullable=False),
+    Column("due_at", Double),  # Null once the backend has heard of it, or never will.
+    Column("owner", Integer),  # The replica that is sending it now.
 )

@@ -1,8 +1,9 @@
 """A Dify app as a backend. Its type follows from its key."""
 
 import json
-from collections.abc import AsyncGenerator, Sequence
+from collections.abc import AsyncGenerator, Mapping, Sequence
 from contextlib import aclosing, suppress
+from itertools import chain
 from typing import IO, Any
 from uuid import uuid4
 
@@ -105,6 +106,15 @@ class DifyBackend:
 
     async def fetch(self, url: str, limit: int, into: IO[bytes]) -> None:
         await self.client.files.fetch(url, limit, into)
+
+    async def learn(self, question: str, answer: str, id: str, tried: Sequence[str]) -> str:
+        """Dify would store one question twice, so what it has is looked through first."""
+        stored = await self.client.annotations()
+        same = (a.id for a in stored if a.id == id), (a.id for a in stored if a.question in tried)
+        return await self.client.annotate(question, answer, next(chain(*same), ""))
+
+    async def hits(self) -> Mapping[str, int]:
+        return {each.id: each.hit_count for each in await self.client.annotations()}
 
     async def forget(self, user: str) -> int:
         conversations = await self.client.conversations(user) if self._chat else []

@@ -160,6 +160,22 @@ class DifyClient:
         async with self._request("DELETE", path, json={"user": user}) as response:
             await http.read(response)
 
+    async def annotations(self) -> list[wire.Annotation]:
+        found: list[wire.Annotation] = []
+        while True:
+            number = len(found) // _PAGE + 1
+            page = await self._get("/apps/annotations", wire.Annotations, page=number, limit=_PAGE)
+            found += page.data
+            if not page.has_more or len(page.data) < _PAGE:
+                return found
+
+    async def annotate(self, question: str, answer: str, id: str = "") -> str:
+        """Change the annotation with this ID or, given none, create one."""
+        method, path = ("PUT", f"/{quote(id, safe='')}") if id else ("POST", "")
+        body = {"question": question, "answer": answer}
+        async with self._request(method, f"/apps/annotations{path}", json=body) as response:
+            return str(json.loads(await http.read(response))["id"])
+
     async def upload(self, file: File, user: str) -> str:
         name = _UNSAFE.sub("_", file.name)[-200:]
         return await self._send_file("/files/upload", replace(file, name=name), user, "id")

@@ -145,7 +145,9 @@ def _finished(body: Frame) -> Finished:
     usage = metadata.usage
     names = (source.document_name or source.dataset_name for source in metadata.retriever_resources)
     return Finished(
-        Usage(usage.total_tokens, usage.total_price, usage.currency), tuple(filter(None, names))
+        Usage(usage.total_tokens, usage.total_price, usage.currency),
+        tuple(filter(None, names)),
+        annotation=metadata.annotation_reply.id,
     )
 
 

@@ -60,6 +60,8 @@ def profile_of(
         has_effects=workflow or (chat and info.mode != "chat"),
         takes_query=not workflow,
         remembers=chat,
+        keeps_corrections=chat,
+        learns=chat and parameters.annotation_reply.enabled,
         transcribes=parameters.speech_to_text.enabled,
         suggests=chat and parameters.suggested_questions_after_answer.enabled,
     )

@@ -70,6 +70,7 @@ class Parameters(Wire):
     text_to_speech: Switch = Switch()
     speech_to_text: Switch = Switch()
     suggested_questions_after_answer: Switch = Switch()
+    annotation_reply: Switch = Switch()
     user_input_form: list[dict[str, Input]] = []
     file_upload: FileUpload = FileUpload()
     system_parameters: SizeLimits = SizeLimits()
@@ -86,7 +87,19 @@ class Resource(Wire):
     dataset_name: str = ""
 
 
+class Annotation(Wire):
+    id: str = ""
+    question: str = ""
+    hit_count: int = 0
+
+
+class Annotations(Wire):
+    data: list[Annotation] = []
+    has_more: bool = False
+
+
 class Metadata(Wire):
+    annotation_reply: Annotation = Annotation()
     usage: Usage = Usage()
     retriever_resources: list[Resource] = []
 

@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 Json = dict[str, Any]
 
-MENU = "Ask about this"
+MENU, PICK = "Ask about this", "Use as the answer"
 MOST_OPTIONS = MOST_CHOICES = 25
 MOST_COMMANDS = 100
 MOST_CHARACTERS = 8000
@@ -121,7 +121,8 @@ def _essence(node: Mapping[str, Any]) -> Json:
 
 
 class Commands:
-    def __init__(self, apps: Iterable[App]) -> None:
+    def __init__(self, apps: Iterable[App], *, helpers: bool = False) -> None:
+        self._menus = [MENU, *[PICK] * helpers]
         listed = list(apps)
         if len(listed) >= MOST_COMMANDS:
             log.warning("Discord allows 100 commands. The later apps can be asked by mention.")
@@ -170,7 +171,7 @@ class Commands:
                 )
             payloads.append(command.payload(name))
         about = {"name": self.help, "type": 1, "description": "List the apps and their inputs"}
-        payloads += [about, {"name": MENU, "type": 3}]
+        payloads += [about, *({"name": name, "type": 3} for name in self._menus)]
         return [payload | _SERVERS_ONLY for payload in payloads]
 
 

@@ -26,7 +26,7 @@ _MENU = 25
 def buttons(row: Sequence[Button]) -> ui.View:
     view = ui.View(timeout=None)
     for button in row:
-        stands_out = button.action in (Action.PUBLISH, Action.FORM, Action.DECIDE)
+        stands_out = button.action in (Action.PUBLISH, Action.APPROVE, Action.FORM, Action.DECIDE)
         style = discord.ButtonStyle.primary if stands_out else discord.ButtonStyle.secondary
         view.add_item(ui.Button(label=button.label, custom_id=button.id, style=style))
     view.stop()

@@ -54,12 +54,12 @@ class InteractionDialog:
         self._rest, self._relay, self._interaction = rest, relay, interaction
         # Whether the placeholder is for the asker alone.
         self.private = False
-        # A paused app's form is sent under its button's ID, and is as silent as a press.
+        # A button's own form is sent under the button's ID, and is as silent as a press.
         data = cast(Mapping[str, Any], interaction.data)
         self.button = Button.parse(data.get("custom_id", ""))
-        decides = self.button and self.button.action is Action.DECIDE
-        self._is_press = bool(decides) or interaction.type is discord.InteractionType.component
-        self._responded = self._placeholder = False
+        its_form = self.button and self.button.action.has_a_form and interaction.message
+        self._is_press = bool(its_form) or interaction.type is discord.InteractionType.component
+        self._responded = self._placeholder = self._told = False
         self._turn = asyncio.Lock()
 
     async def acknowledge(self) -> None:
@@ -80,7 +80,7 @@ class InteractionDialog:
                     )
 
     async def tell(self, text: str, *buttons: Button) -> None:
-        interaction = self._interaction
+        interaction, self._told = self._interaction, True
         for notice in _notices(text, buttons):
             async with self._turn:
                 if not self._responded:
@@ -117,7 +117,7 @@ class InteractionDialog:
         # Only the channel's route can make the answer a reply to the message that it is about.
         if not (self._is_press and may_reply and not question.private):
             at.token = interaction.token
-            at.placeholder = not self._is_press
+            at.placeholder = not (self._is_press or self._told)
             at.wants_thread = (
                 self._threads and at.placeholder and _starts(question, interaction.channel)
             )
@@ -142,9 +142,16 @@ class InteractionDialog:
 
 class MessageDialog:
     def __init__(
-        self, rest: discord.Client, relay: Relay, message: discord.Message, *, threads: bool = False
+        self,
+        rest: discord.Client,
+        relay: Relay,
+        message: discord.Message | discord.PartialMessage,
+        *,
+        threads: bool = False,
+        person: int = 0,
     ) -> None:
-        self._threads = threads
+        """With the message's author, unless another `person` has reacted to it."""
+        self._threads, self._person = threads, person or cast(discord.Message, message).author.id
         self._rest, self._relay, self._message = rest, relay, message
 
     async def tell(self, text: str, *buttons: Button) -> None:
@@ -152,7 +159,7 @@ class MessageDialog:
         message, notices = self._message, _notices(text, buttons)
         if message.guild and not any(button.action is Action.FORM for button in buttons):
             with suppress(Forbidden):
-                direct = await call(self._rest.create_dm(discord.Object(message.author.id)))
+                direct = await call(self._rest.create_dm(discord.Object(self._person)))
                 return await self._send(direct.id, notices)
         reply = {"reference": message.to_reference(fail_if_not_exists=False)}
         try:

@@ -5,15 +5,17 @@ import re
 import time
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, cast
 
 import discord
 
-from adapters.discord import components, threads
+from adapters.discord import components, desk, threads
 from adapters.discord.api import call
 from adapters.discord.commands import (
     FREE_TEXT,
     MENU,
+    PICK,
     PRIVATELY,
     QUESTION,
     Command,
@@ -26,10 +28,10 @@ from adapters.discord.text import decode
 from bot.access import DAY
 from bot.asking import modal
 from bot.backend import Slot
-from bot.chat import Action
 from bot.errors import Refusal
 from bot.forms import Field, Value, fold
-from bot.questions import Person, Question
+from bot.policy import Trigger
+from bot.questions import Person, Question, Remark
 from bot.rating.emoji import rating_of
 from bot.relay import Relay
 from bot.store import CLAIM_DAYS, Mark
@@ -49,7 +51,7 @@ class Events:
     ) -> None:
         self._threads = threads
         self._relay, self._rest, self._tasks = relay, rest, tasks
-        self.commands = Commands(relay.catalog)
+        self.commands = Commands(relay.catalog, helpers=relay.catalog.has_helpers)
         # A message has no locale, so that of the person's last interaction stands for it.
         self._locales: dict[int, discord.Locale] = {}
 
@@ -95,6 +97,13 @@ class Events:
         # A bot has to spell its mention out, or two that reply to each other would never stop.
         if (message.author.bot or message.edited_at) and not typed:
             return
+        if not asks and self._relay.unasked.watches(desk.opens_a_topic(message) or ""):
+            seen = self._question(message, text, None)
+            dialog = MessageDialog(self._rest, self._relay, message, threads=True)
+            self._tasks.spawn(
+                self._relay.unasked.watch(replace(seen, link=message.jump_url), dialog)
+            )
+            return
         if not (asks or (follows and (to_us or isinstance(message.channel, discord.Thread)))):
             return
         question, intake = self._question(message, text, target), self._relay.intake
@@ -120,7 +129,12 @@ class Events:
         data = cast(Data, interaction.data)
         id, channel = data["target_id"], cast(Any, interaction.channel)
         raw = data["resolved"]["messages"][id]
-        content = read(discord.Message(state=self._rest._connection, channel=channel, data=raw))
+        message = discord.Message(state=self._rest._connection, channel=channel, data=raw)
+        content, above = read(message), message.reference
+        if data["name"] == PICK and above and above.message_id:
+            blank = replace(
+                blank, replied=Remark(f"{above.channel_id}/{above.message_id}", "", "", 0)
+            )
         target = f"{blank.place.channel}/{id}"
         return replace(
             blank,
@@ -147,7 +161,7 @@ class Events:
             event=f"discord:{message.id}",
             asker=_person(message.author, guild.id if guild else None, locale),
             place=place,
-            text=content.typed,
+            text=desk.titled(message, content.typed),
             enclosed=content.enclosed,
             attachments=content.files,
             unread=content.unread,
@@ -163,6 +177,29 @@ class Events:
             and not (event.member and event.member.bot)
         ):
             self._react(event, standing=True)
+        if me and event.user_id != me.id and not (event.member and event.member.bot):
+            for trigger in self._relay.unasked.triggers(_emoji(event.emoji)):
+                self._tasks.spawn(self._pull(trigger, event))
+
+    async def _pull(self, trigger: Trigger, event: discord.RawReactionActionEvent) -> None:
+        member, id = event.member, event.message_id
+        known = member and member.guild.get_channel_or_thread(event.channel_id)
+        channel: Any = known or self._rest.get_partial_messageable(
+            event.channel_id, guild_id=event.guild_id, type=discord.ChannelType.private
+        )
+        locale = self._locales.get(event.user_id)
+        if member:
+            person = _person(member, event.guild_id, locale)
+        else:
+            person = Person("discord", "dm", str(event.user_id), locale=str(locale or ""))
+        place = place_of(event.channel_id, channel, bool(member), id)
+        # A reaction has no ID of its own.
+        key = f"discord:{id}:{person.id}:{trigger.id}:{int(time.time() / 60)}"
+        reaction = Question(key, person, place, message=f"{event.channel_id}/{id}")
+        message = discord.PartialMessage(channel=channel, id=id)
+        dialog = MessageDialog(self._rest, self._relay, message, threads=True, person=event.user_id)
+        read = partial(desk.content_of, self._rest, channel, id)
+        await self._relay.unasked.pull(trigger, reaction, read, dialog)
 
     async def on_raw_reaction_remove(self, event: discord.RawReactionActionEvent) -> None:
         self._react(event, standing=False)
@@ -199,7 +236,9 @@ class Events:
                 case discord.InteractionType.component, _:
                     if dialog.button:
                         await controls.press(dialog.button, event, person, dialog)
-                case discord.InteractionType.modal_submit, [Action.DECIDE, *_] if dialog.button:
+                case discord.InteractionType.modal_submit, _ if (
+                    dialog.button and dialog.button.action.has_a_form
+                ):
                     values = modal.inputs(components.read(data)[0])
                     await controls.decide(dialog.button, values, event, person, dialog)
                 case discord.InteractionType.modal_submit, [components.COMMENT, answer]:
@@ -215,6 +254,9 @@ class Events:
                     await intake.ask(question, dialog)
                 case _ if data.get("name") == MENU:
                     await intake.compose(self._about_message(blank, interaction), dialog)
+                case _ if data.get("name") == PICK:
+                    dialog.private = True
+                    await controls.pick(self._about_message(blank, interaction), dialog)
                 case _ if data.get("name") == self.commands.help:
                     dialog.private = True
                     await intake.help(blank, dialog)

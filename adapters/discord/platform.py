@@ -101,11 +101,17 @@ class DiscordPlatform:
         at = Address(**json.loads(address))
         return DiscordSurface(self._rest, question, self._relay.policy.reactions, at)
 
+    def apart(self, question: Question, address: str, channel: str) -> DiscordSurface:
+        at = Address(int(channel), json.loads(address)["event"], apart=True)
+        return DiscordSurface(self._rest, question, self._relay.policy.reactions, at)
+
     async def _keep_commands_in_step(self) -> None:
         pause = 2.0
         while True:
             self._forms_changed.clear()
-            self.events.commands = Commands(self._relay.catalog)
+            self.events.commands = Commands(
+                self._relay.catalog, helpers=self._relay.catalog.has_helpers
+            )
             try:
                 await self.events.commands.sync(self._rest)
             except PlatformError as error:

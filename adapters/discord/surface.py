@@ -21,6 +21,7 @@ from bot.backend import File, Rating
 from bot.budget import Rate
 from bot.chat import Button, Frame, Rates
 from bot.errors import Forbidden, MessageGone, PlatformError, Unavailable, Uneditable
+from bot.forms import fold
 from bot.policy import Reactions
 from bot.questions import Question
 from bot.rating.emoji import choices
@@ -50,6 +51,8 @@ class Address:
     # Whether a thread is still to be opened for the answer and, once it is, what it hangs from.
     wants_thread: bool = False
     root: str = ""
+    # Whether it is another channel than the question's, where there is nothing to reply to.
+    apart: bool = False
 
 
 async def _nothing() -> None:
@@ -156,6 +159,29 @@ class DiscordSurface:
         else:
             await call((await self._direct()).send(**notice))
 
+    async def call(self, group: str, text: str, key: str, after: str | None) -> None:
+        only = discord.AllowedMentions(
+            everyone=False, users=False, roles=[discord.Object(int(group))], replied_user=False
+        )
+        said = {"content": f"<@&{group}>, {text}", "allowed_mentions": only, "nonce": key}
+        await self._send(after, lambda: said)
+
+    async def tag(self, name: str) -> None:
+        place, http = self._question.place, self._client.http
+        if not place.parent:
+            return
+        forum, post = [
+            cast(dict[str, Any], await call(http.get_channel(id)))
+            for id in (place.parent, place.channel)
+        ]
+        offered = (
+            tag for tag in forum.get("available_tags", ()) if fold(tag["name"]) == fold(name)
+        )
+        if not (tag := next(offered, None)):
+            raise Forbidden("The forum has no such tag.")
+        applied = list(dict.fromkeys([*post.get("applied_tags", ()), tag["id"]]))
+        await call(http.edit_channel(place.channel, applied_tags=applied))
+
     def opened(self) -> str:
         return self._at.root
 
@@ -258,7 +284,7 @@ class DiscordSurface:
             except Refused as error:
                 if error.code == api.NO_HISTORY:
                     return await self._send_here(what, None)
-                if self._at.diverted or not divert:
+                if self._at.diverted or self._question.unasked or not divert:
                     raise
         direct = await self._direct()
         await call(direct.send(_DIVERTED))
@@ -274,14 +300,18 @@ class DiscordSurface:
                 message_id=reply_to, channel_id=self._at.channel, fail_if_not_exists=False
             )
         channel = self._client.get_partial_messageable(self._at.channel)
-        return await call(channel.send(**what() | how))
+        return await call(channel.send(**how | what()))
 
     def _target(self, after: str | None) -> int | None:
         """Each page replies to the one before, so that interleaved answers can be followed."""
         if after and after.startswith(f"{self._at.channel}/"):
             return _snowflake(after)
         anchor = self._question.place.anchor
-        return int(anchor) if anchor and not (self._at.diverted or self._at.root) else None
+        return (
+            int(anchor)
+            if anchor and not (self._at.diverted or self._at.root or self._at.apart)
+            else None
+        )
 
     async def _posts_of(self, key: str, after: str | None) -> list[str]:
         if self._ephemeral:
@@ -307,6 +337,8 @@ class DiscordSurface:
         if message.attachments:
             # Discord takes spaces and other scripts out of a file's name.
             return _NOT_KEPT.sub("", message.attachments[0].filename) == _NOT_KEPT.sub("", key)
+        if key.endswith("-call"):
+            return message.content.startswith("<@&")
         if buttons := threads.buttons_of(message):
             return any(key.startswith(button.target) for button in buttons)
         if message.interaction_metadata:

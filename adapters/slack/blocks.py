@@ -48,3 +48,10 @@ def controls(frame: Frame) -> list[Block]:
 def notice(text: str, buttons: Sequence[Button] = ()) -> dict[str, Any]:
     blocks: list[Block] = [{"type": "section", "text": plain(inert(text))}]
     return {"blocks": blocks + ([_actions(buttons)] if buttons else []), "text": fallback(text)}
+
+
+def call(group: str, text: str, key: str) -> dict[str, Any]:
+    """`text` is the bot's own, so the group is all that this can ping."""
+    said = f"<!subteam^{group}>, {text}"
+    section = {"type": "section", "text": {"type": "mrkdwn", "text": said}, "block_id": key}
+    return {"blocks": [section], "text": said}

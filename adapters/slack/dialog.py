@@ -45,7 +45,8 @@ class SlackDialog:
         return await self._open(modals.comment(answer, self.channel))
 
     async def ask_for(self, button: Button, title: str, fields: Sequence[Field]) -> bool:
-        return await self._open(modals.decision(button, title, fields, self.channel, self.thread))
+        where = self.channel, self.thread, self.message
+        return await self._open(modals.decision(button, title, fields, *where))
 
     def beneath(self, place: Place) -> Place | None:
         if self.channel != place.channel:

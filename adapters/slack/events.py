@@ -1,22 +1,26 @@
 """Slack's payloads, translated for the core."""
 
+import asyncio
 import json
 import re
 import time
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from adapters.slack import modals
 from adapters.slack.api import Api, Workspace
 from adapters.slack.dialog import SlackDialog, place_of
 from adapters.slack.files import described
-from adapters.slack.manifest import PRIVATE_COMMAND, command_for
+from adapters.slack.manifest import PICK, PRIVATE_COMMAND, command_for
 from adapters.slack.people import People
 from adapters.slack.reading import read
+from adapters.slack.surface import permalink
+from adapters.slack.threads import read_message
 from bot.access import DAY
 from bot.asking import modal
-from bot.chat import Action, Button
+from bot.chat import Button
 from bot.errors import Refusal
 from bot.questions import Content, Person, Question
 from bot.rating.emoji import rating_of
@@ -46,14 +50,18 @@ class Incoming:
                 await self._command(body)
             case {"event": {"type": "app_mention"} | {"type": "message", "channel_type": "im"}}:
                 await self._message(body["event"], bool(body.get("is_ext_shared_channel")))
-            case {"event": {"type": "message", "thread_ts": _}}:
+            case {"event": {"type": "message", "channel": channel} as event}:
                 # A mention comes as an event of its own too.
-                mentioned = f"<@{self._workspace.bot_user}" in body["event"].get("text", "")
-                if self._relay.policy.conversations.follow and not mentioned:
+                mentioned = f"<@{self._workspace.bot_user}" in event.get("text", "")
+                follows, watches = (
+                    self._relay.policy.conversations.follow,
+                    self._relay.unasked.watches,
+                )
+                if (follows if "thread_ts" in event else watches(channel)) and not mentioned:
                     shared = bool(body.get("is_ext_shared_channel"))
                     await self._message(body["event"], shared, overheard=True)
             case {"event": {"type": "reaction_added" | "reaction_removed"}}:
-                await self._reaction(body["event"])
+                await asyncio.gather(self._reaction(body["event"]), self._trigger(body["event"]))
             case {"event": {"type": "app_uninstalled"}} | {
                 "event": {"type": "tokens_revoked", "tokens": {"bot": [_, *_]}}
             }:
@@ -65,7 +73,7 @@ class Incoming:
             case {"type": "block_actions", "actions": [{"action_id": str(id)}]}:
                 if button := Button.parse(id):
                     event, person, dialog = await self._interaction(body)
-                    if button.action is Action.DECIDE:
+                    if button.action.names_the_person:
                         person = await self._people.identify(self._api, person)
                     await self._relay.controls.press(button, event, person, dialog)
             case {"type": "view_submission", "view": {"callback_id": modals.FORM}}:
@@ -133,11 +141,37 @@ class Incoming:
             message=f"{channel}/{event['ts']}",
         )
         intake, dialog = self._relay.intake, self._dialog(asker.id, channel, thread, {})
-        if overheard:
-            to_others = bool(re.search("<[@!](?!date)", event.get("text", "")))
-            await intake.overhear(question, dialog, to_others=to_others)
-        else:
+        to_others = bool(re.search("<[@!](?!date)", event.get("text", "")))
+        if not overheard:
             await intake.ask_typed(question, dialog)
+        elif thread:
+            await intake.overhear(question, dialog, to_others=to_others)
+        elif not (to_others or "edited" in event):
+            place, link = (
+                place_of(channel, None, event["ts"]),
+                permalink(self._api, question.message),
+            )
+            await self._relay.unasked.watch(replace(question, place=place, link=link), dialog)
+
+    async def _trigger(self, event: Payload) -> None:
+        item, user, triggers = (
+            event["item"],
+            event["user"],
+            self._relay.unasked.triggers(event["reaction"]),
+        )
+        added = event["type"] == "reaction_added" and item.get("type") == "message"
+        if not (triggers and added and user != self._workspace.bot_user):
+            return
+        if not (member := await self._people.look_up(self._api, user)).human:
+            return
+        channel, ts = item["channel"], item["ts"]
+        message = await read_message(self._api, channel, ts)
+        person = await self._person(user, member.name, member.team)
+        place, key = place_of(channel, _thread_of(message), ts), f"slack:{user}:{event['event_ts']}"
+        reaction = Question(key, person, place, message=f"{channel}/{ts}")
+        dialog = self._dialog(user, channel, _thread_of(message), {})
+        for trigger in triggers:
+            await self._relay.unasked.pull(trigger, reaction, partial(self._read, message), dialog)
 
     async def _reaction(self, event: Payload) -> None:
         item, rating = event["item"], rating_of(event["reaction"], self._relay.policy.reactions)
@@ -169,7 +203,10 @@ class Incoming:
             private=True,
             quoted=True,
         )
-        await self._relay.intake.compose(question, dialog)
+        if body.get("callback_id") == PICK:
+            await self._relay.controls.pick(question, dialog)
+        else:
+            await self._relay.intake.compose(question, dialog)
 
     async def _pick_app(self, body: Payload) -> None:
         """Redraw the modal for the app that was picked, with the text that was typed so far."""
@@ -214,12 +251,12 @@ class Incoming:
             await intake.ask(question, dialog)
 
     async def _decide(self, body: Payload) -> None:
-        id, channel, thread = json.loads(body["view"]["private_metadata"])
+        id, channel, thread, message = json.loads(body["view"]["private_metadata"])
         event, person, dialog = await self._interaction(body)
         if button := Button.parse(id):
             person = await self._people.identify(self._api, person)
             given = modal.inputs(modals.read(body["view"])[0])
-            dialog = replace(dialog, channel=channel, thread=thread)
+            dialog = replace(dialog, channel=channel, thread=thread, message=message)
             await self._relay.controls.decide(button, given, event, person, dialog)
 
     async def _interaction(self, body: Payload) -> tuple[str, Person, SlackDialog]:

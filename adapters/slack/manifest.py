@@ -8,13 +8,15 @@ from urllib.parse import quote
 from bot.text import shorten
 
 PRIVATE_COMMAND = "/ask-private"
+PICK = "use_as_answer"
 EVENTS_PATH, INSTALL_PATH, REDIRECT_PATH = (
     "/slack/events",
     "/slack/install",
     "/slack/oauth_redirect",
 )
 MOST_COMMANDS = 25
-FOLLOW_EVENTS = ("message.channels", "message.groups", "message.mpim")
+WATCH_EVENTS = ("message.channels", "message.groups")
+FOLLOW_EVENTS = (*WATCH_EVENTS, "message.mpim")
 SCOPES = {
     "app_mentions:read": "hear mentions",
     "channels:history": "read threads, and find its own lost posts, in public channels",
@@ -52,6 +54,8 @@ def manifest(
     http: bool = False,
     oauth: bool = False,
     follow: bool = False,
+    watch: bool = False,
+    helpers: bool = False,
 ) -> dict[str, Any]:
     """`apps` maps each name to its description. Those beyond Slack's limit are left to /ask."""
     usage = "[name=value …] text"
@@ -64,7 +68,10 @@ def manifest(
     url = {"url": public_url + EVENTS_PATH} if http else {}
     request_url = {"request_url": public_url + EVENTS_PATH} if http else {}
     events = ["app_mention", "message.im", "reaction_added", "reaction_removed"]
-    events += FOLLOW_EVENTS if follow else ()
+    events += FOLLOW_EVENTS if follow else WATCH_EVENTS if watch else ()
+    shortcuts = [("Ask about this", "ask_about", "Run an app on this message's text and files")]
+    if helpers:
+        shortcuts.append(("Use as the answer", PICK, "Correct the bot's answer with this reply"))
     return {
         "display_information": {
             "name": "askrelay",
@@ -79,12 +86,8 @@ def manifest(
                 for name, (about, hint) in list(commands.items())[:MOST_COMMANDS]
             ],
             "shortcuts": [
-                {
-                    "name": "Ask about this",
-                    "type": "message",
-                    "callback_id": "ask_about",
-                    "description": "Run an app on this message's text and files",
-                }
+                {"name": name, "type": "message", "callback_id": id, "description": about}
+                for name, id, about in shortcuts
             ],
         },
         "oauth_config": {"scopes": {"bot": list(SCOPES)}}

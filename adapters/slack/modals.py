@@ -40,12 +40,13 @@ def comment(answer: str, channel: str) -> dict[str, Any]:
 
 
 def decision(
-    button: Button, title: str, fields: Sequence[Field], channel: str, thread: str | None
+    button: Button, title: str, fields: Sequence[Field], *where: str | None
 ) -> dict[str, Any]:
+    """`where` is the channel, thread and message of the press, which a submission lacks."""
     blocks = [_input(row, "") for row in modal.rows_of(fields, most=MOST_ROWS, longest=LONGEST)]
     blocks = blocks or [context(["Its text is too long to be changed here."])]
     label = shorten(title, 24)
-    return _modal(DECISION, title, label, blocks, json.dumps([button.id, channel, thread]))
+    return _modal(DECISION, title, label, blocks, json.dumps([button.id, *where]))
 
 
 def draft_and_app(view: Mapping[str, Any]) -> tuple[str, str]:

@@ -151,6 +151,10 @@ class SlackPlatform:
         dialog = SlackDialog(api, reactions, question.asker.id, question.place.channel)
         return SlackSurface(api, question, reactions, dialog.tell, address)
 
+    def apart(self, question: Question, address: str, channel: str) -> SlackSurface:
+        elsewhere = {"channel": channel, "thread": None}
+        return self.reopen(question, json.dumps(json.loads(address) | elsewhere))
+
     def _api_at(self, address: str) -> Api:
         stored = json.loads(address)
         return Api(self._client, self._workspaces, stored["enterprise"], stored["team"])

@@ -34,6 +34,13 @@ def aside(thread: str | None) -> dict[str, Any]:
     return how | ({"thread_ts": thread} if thread else {})
 
 
+def permalink(api: Api, message: str, thread: str | None = None) -> str:
+    channel, ts = message.split("/")
+    host = "slack-gov.com" if "slack-gov.com" in api.client.base_url else "slack.com"
+    within = f"?thread_ts={thread}&cid={channel}" if thread else ""
+    return f"https://{host}/archives/{channel}/p{ts.replace('.', '')}{within}"
+
+
 class SlackSurface:
     dialect = DIALECT
 
@@ -49,6 +56,7 @@ class SlackSurface:
     ) -> None:
         self._api, self._reactions, self._tell = api, reactions, tell
         self._user, self._private = question.asker.id, question.private
+        self._unasked = question.unasked
         self._team, self._outsider = f"slack:{api.team or api.enterprise}", question.asker.outsider
         stored = json.loads(address or "{}")
         self._channel: str = stored.get("channel", question.place.channel)
@@ -97,7 +105,7 @@ class SlackSurface:
         try:
             posted = await self._in_place("chat.postMessage", content | NO_PREVIEWS)
         except Refused:
-            if self._diverted:
+            if self._diverted or self._unasked:
                 raise
             await self._divert()
             posted = await self._in_place("chat.postMessage", content | NO_PREVIEWS)
@@ -149,7 +157,7 @@ class SlackSurface:
             try:
                 return await self._api.upload(self._channel, self._thread, file.name, file.content)
             except Refused as error:
-                if error.code not in ("not_in_channel", "channel_not_found"):
+                if self._unasked or error.code not in ("not_in_channel", "channel_not_found"):
                     raise
         # A file cannot be ephemeral.
         await self._api.upload(await self._open_dm(), None, file.name, file.content)
@@ -162,13 +170,11 @@ class SlackSurface:
     async def confide(self, text: str) -> None:
         await self._tell(text)
 
+    async def call(self, group: str, text: str, key: str, after: str | None) -> None:
+        await self._in_place("chat.postMessage", blocks.call(group, text, key) | NO_PREVIEWS)
+
     def link(self, message: str) -> str:
-        channel, ts = message.split("/")
-        if self._ephemeral:
-            return ""
-        host = "slack-gov.com" if "slack-gov.com" in self._api.client.base_url else "slack.com"
-        thread = f"?thread_ts={self._thread}&cid={channel}" if self._thread else ""
-        return f"https://{host}/archives/{channel}/p{ts.replace('.', '')}{thread}"
+        return "" if self._ephemeral else permalink(self._api, message, self._thread)
 
     @property
     def _ephemeral(self) -> bool:

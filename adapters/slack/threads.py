@@ -59,3 +59,13 @@ def _author(message: Mapping[str, Any], names: Mapping[str, str]) -> str:
         )
     user: str = message.get("user", "")
     return names.get(user) or user or "Someone"
+
+
+async def read_message(api: Api, channel: str, ts: str) -> Mapping[str, Any]:
+    """Only this method finds a reply as well as a top-level message."""
+    bounds = {"oldest": ts, "latest": ts, "inclusive": "true"}
+    try:
+        found = await api.query("conversations.replies", channel=channel, ts=ts, **bounds)
+    except PlatformError:
+        return {}
+    return next((message for message in found["messages"] if message["ts"] == ts), {})

@@ -38,7 +38,7 @@ async def check(
             yield Finding("FAIL", f"{lack} Invite it again: {link}")
         await _greet_gateway(settings.gateway_url)
         yield Finding("ok", "Its gateway answers.")
-        commands = Commands(apps)
+        commands = Commands(apps, helpers=Catalog(apps, config.settings).has_helpers)
         if await commands.changes(client) is None:
             yield Finding("ok", f"Its commands are up to date: /{', /'.join(commands.apps)}.")
         else:

@@ -49,6 +49,7 @@ class Config:
         known = (*environment.VARIABLES, *config._key_variables)
         environment.check_names(folder / ".env", saved, known, env)
         config._check_app_names()
+        config._check_watches()
         return config
 
     @property
@@ -190,10 +191,29 @@ class Config:
         if len(set(names)) < len(names):
             raise ConfigError(f"{self.file}: two apps' names differ only in letter case.")
         uses = {f"channels.{channel}": app for channel, app in self.settings.channels.items()}
+        uses |= {f"watch.{channel}.app": w.app for channel, w in self.settings.watch.items()}
+        uses |= {f"triggers.{n}.app": t.app for n, t in enumerate(self.settings.triggers)}
         for key, app in (uses | {"default_app": self.settings.default_app}).items():
             if app and fold(app) not in names:
                 meant = environment.suggestion(app, self.apps)
                 raise ConfigError(f"{self.file}: {key} names {app}, which is not an app.{meant}")
+
+    def _check_watches(self) -> None:
+        policies = {fold(name): app for name, app in self.apps.items()}
+        for channel, watch in self.settings.watch.items():
+            where, on_discord = f"{self.file}: watch.{channel}", channel.isdecimal()
+            for key, id in (("review_channel", watch.review_channel), ("call", watch.call)):
+                if id and id.isdecimal() != on_discord:
+                    raise ConfigError(f"{where}.{key} is on the other platform.")
+            if watch.solved_tag and not on_discord:
+                raise ConfigError(f"{where}.solved_tag is for Discord's forums. Remove it.")
+            if not watch.app:
+                raise ConfigError(f"{where}.app is required.")
+            helpers = self.settings.access.helpers or policies[fold(watch.app)].access.helpers
+            if watch.review_channel and not helpers:
+                raise ConfigError(f"{where}.review_channel needs access.helpers, to post drafts.")
+            if watch.review_channel in self.settings.watch:
+                raise ConfigError(f"{where}.review_channel is watched, so askers would see drafts.")
 
     def _check_slack_can_reach_us(self) -> None:
         if (self.slack_by_http or self.slack_by_oauth) and not self.http.port:

@@ -69,6 +69,8 @@ def _meant(steps: list[str], backend: str) -> str:
         own = list(schema["properties"])
     elif backend and len(parents) == 2:
         own = tables[_BACKENDS[backend]]
+    elif parents[0] in ("watch", "triggers"):
+        own = tables["Watch" if parents[0] == "watch" else "Trigger"]
     else:
         own = tables["Input" if "inputs" in parents[2:] else parents[-1].capitalize()]
     homes = list(_homes(key, tables, list(schema["properties"])))
@@ -83,7 +85,7 @@ def _homes(key: str, tables: dict[str, list[str]], top: list[str]) -> Iterator[s
         yield "at the top of the file, before any [table]"
     for table in top:
         if key in tables.get(table.capitalize(), ()):
-            yield f"under [{table}]"
+            yield f"under [{table}{'.CHANNEL' * (table == 'watch')}]"
     for backend, table in _BACKENDS.items():
         if key in tables[table]:
             yield f'under [apps.NAME], with backend = "{backend}"'

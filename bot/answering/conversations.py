@@ -11,6 +11,7 @@ from bot.answering.context import Context, OwnTurn
 from bot.apps import App, Catalog
 from bot.budget import now
 from bot.chat import History, KnowsPeople, Platform, ReadsThreads
+from bot.desk import without_silence
 from bot.errors import PlatformError, TimedOut
 from bot.markdown.reasoning import hide_reasoning
 from bot.questions import Question, Remark
@@ -138,7 +139,7 @@ class Conversations:
     async def _read(self, answer: Answer, since: float) -> History:
         question = answer.question
         platform = self._platform(question.asker.platform)
-        if not (question.place.parent and isinstance(platform, ReadsThreads)):
+        if question.unasked or not (question.place.parent and isinstance(platform, ReadsThreads)):
             return History()
         try:
             async with asyncio.timeout(READ_SECONDS):
@@ -174,7 +175,8 @@ def _goes_first(other: Answer, answer: Answer) -> bool:
 
 
 def _shown(turn: Answer) -> str:
-    return hide_reasoning(turn.text, finished=True)[0].strip()
+    text = "" if turn.outcome.unseen else hide_reasoning(turn.text, finished=True)[0].strip()
+    return without_silence(text, turn.desk.silence, finished=True) if turn.desk else text
 
 
 def _messages(turns: Sequence[Answer]) -> Iterator[str]:

@@ -326,6 +326,11 @@ class Generation:
         answer.end(State.STOPPED if stopped else State.DONE, _ENDINGS[event.reason])
         if sources := list(dict.fromkeys(event.sources)):
             answer.notes.append("Sources: " + " · ".join(shorten(name, 80) for name in sources))
+        if answer.desk:
+            answer.desk.annotation = event.annotation
+            answer.desk.sourced = bool(sources or event.annotation)
+            if event.annotation and answer.desk.corrects:
+                answer.notes.append("✓ A helper, or the app's author, has checked this answer.")
         if self._policy.answers.show_usage:
             usage = event.usage
             cost = f" · {usage.cost.normalize():f} {usage.currency}" if usage.cost else ""
@@ -336,6 +341,7 @@ class Generation:
     async def _suggest(self) -> None:
         answer, backend = self._answer, self._app.backend
         wanted = self._policy.answers.suggest_follow_ups and self._app.profile.suggests
+        wanted = wanted and not answer.question.unasked
         if not (wanted and answer.turn and answer.message and isinstance(backend, Suggests)):
             return
         try:

@@ -4,22 +4,21 @@ import asyncio
 import logging
 import time
 from collections.abc import Callable, Coroutine
-from contextlib import suppress
 from functools import partial
 from typing import Any
 
 from bot.access import DAY, check_quotas
 from bot.answer import Answer, State, Turn
+from bot.answering.presenting import Presenting
 from bot.answering.queue import Queue
 from bot.answering.work import Work
 from bot.apps import App, Catalog
 from bot.backend import Decision
 from bot.budget import Budget
-from bot.chat import Confides, Platform, Surface, Threads
-from bot.errors import PlatformError, Refusal, StoreError
+from bot.chat import Platform, Surface
+from bot.desk import Desk, Outcome
+from bot.errors import Refusal, StoreError
 from bot.policy import Policy
-from bot.showing.layout import Layout
-from bot.showing.writer import Writer
 from bot.store import AnswerStore, Peers
 from bot.tasks import Tasks, current_answer, insist
 
@@ -27,6 +26,7 @@ log = logging.getLogger(__name__)
 
 REPAIR_SECONDS = 2.0
 CLOSING_SECONDS = 8.0
+AMEND_SECONDS = 15.0
 
 
 class Runner:
@@ -34,14 +34,18 @@ class Runner:
         self, catalog: Catalog, policy: Policy, store: AnswerStore, peers: Peers, budget: Budget
     ) -> None:
         self._catalog, self.policy, self._store, self._peers = catalog, policy, store, peers
-        self._budget = budget
         self.platforms: dict[str, Platform] = {}
         # Those that are configured, though they may not have been reached yet.
         self.expected: set[str] = set()
         self.on_close: list[Callable[[Answer], None]] = []
         self._live: dict[str, Answer] = {}
+        # Those that the store calls ours a moment before they are live.
+        self._amending: set[str] = set()
         self._tasks, self._errands = Tasks(), Tasks()
         self._work = Work(catalog, store, lambda name: self.platforms[name], self._save_soon)
+        self._presenting = Presenting(
+            catalog, store, budget, lambda name: self.platforms[name], self._errands
+        )
         self.queue, self.speech = self._work.queue, self._work.speech
         self.closing = False
         peers.subscribe("stop", lambda _, id: self._stop_here(id))
@@ -58,6 +62,9 @@ class Runner:
         answer.address = surface.address
         if app.converses:
             answer.turn = Turn(answer.question.private)
+        answer.desk = self._catalog.desk_for(answer.question, app)
+        if answer.question.unasked:
+            answer.outcome = Outcome.PENDING
         quotas = partial(check_quotas, self.policy.limits, at=answer.asked_at)
         admitted = False
         try:
@@ -94,6 +101,27 @@ class Runner:
         self._save_soon(answer)
         self._show(answer, surface, self._work.fetch_again(answer), counts=False)
 
+    async def post(self, answer: Answer, surface: Surface) -> bool:
+        """Show a text that no app has written. False if its event was taken before."""
+        answer.address = surface.address
+        if new := await self._take(answer, partial(self._store.admit, answer, lambda _: None)):
+            self._show(answer, surface, self._work.fetch_again(answer), counts=False)
+        return new
+
+    async def amend(self, id: str, change: Callable[[Answer, Desk], None]) -> None:
+        """Change a closed answer and its messages. Changes take turns, on any replica."""
+        for _ in range(int(AMEND_SECONDS / 0.25)):
+            self._refuse_if_closing()
+            if id not in self._live and id not in self._amending:
+                self._amending.add(id)
+                try:
+                    if answer := await self._store.take_closed(id):
+                        return await self._change(answer, change)
+                finally:
+                    self._amending.remove(id)
+            await asyncio.sleep(0.25)
+        raise Refusal("This answer is still being written. Press again in a moment.")
+
     def is_live(self, id: str) -> bool:
         return id in self._live
 
@@ -125,6 +153,21 @@ class Runner:
         self.closing = True
         await self._tasks.close()
         await self._errands.close()
+
+    async def _change(self, answer: Answer, change: Callable[[Answer, Desk], None]) -> None:
+        try:
+            if not (answer.desk and answer.amendable):
+                raise Refusal("This answer can no longer be changed.")
+            change(answer, answer.desk)
+        except Refusal:
+            answer.closed = True
+            raise
+        finally:
+            await self._store.save(answer)
+        self._live[answer.id] = answer
+        goes_home = answer.outcome is Outcome.APPROVED
+        work = self._work.fetch_again(answer) if goes_home else asyncio.sleep(0)
+        self._show(answer, self._surface_of(answer), work, resumed=True, counts=False)
 
     def _refuse_if_closing(self) -> None:
         if self.closing:
@@ -158,7 +201,7 @@ class Runner:
         owners = await self._store.unfinished()
         others = await self._peers.alive() - {self._peers.id}
         for id, owner in owners.items():
-            if owner in others or id in self._live or self.closing:
+            if owner in others or id in self._live or id in self._amending or self.closing:
                 continue
             if await self._is_out_of_reach(id):
                 continue
@@ -197,38 +240,21 @@ class Runner:
         resumed: bool = False,
         counts: bool = True,
     ) -> None:
-        app = self._catalog.find(answer.question.app)
-        layout = Layout(
-            answer,
-            surface.dialect,
-            self.policy.answers.max_pages,
-            speaks=bool(app and app.known and app.known.speaks),
-            hears_replies=lambda: not isinstance(surface, Threads) or surface.hears_replies(),
-        )
-        writer = Writer(answer, surface, layout, self._budget, self._store, resumed=resumed)
-        self._tasks.spawn(self._see_through(answer, surface, writer, work, counts))
+        self._tasks.spawn(self._see_through(answer, surface, work, resumed, counts))
 
     async def _see_through(
         self,
         answer: Answer,
         surface: Surface,
-        writer: Writer,
         work: Coroutine[Any, Any, None],
+        resumed: bool,
         counts: bool,
     ) -> None:
         """Show the answer while `work` goes on beside it, and close it when both are done."""
         current_answer.set(answer.id)
         working = self._errands.spawn(work)
         try:
-            shown, revision = await writer.run(), answer.revision
-            if shown and answer.has_content and not answer.pause and self.policy.reactions.hints:
-                self._errands.spawn(writer.hint())
-            await asyncio.wait([working])
-            if answer.revision != revision:
-                shown = await writer.run()
-            if answer.rejection and isinstance(surface, Confides):
-                with suppress(PlatformError):
-                    await surface.confide(answer.rejection)
+            shown = await self._presenting.present(answer, surface, working, resumed=resumed)
             answer.closed = shown
             # Until this is stored, the answer would look interrupted to whoever found it.
             await insist(

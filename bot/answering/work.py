@@ -52,7 +52,7 @@ class Work:
             self._turn(answer, ticket),
             AsyncExitStack() as held,
         ):
-            if answer.question.echo:
+            if answer.question.echo or (answer.desk and answer.desk.review_channel):
                 beside.create_task(self._identify(answer))
             if answer.ended:
                 return

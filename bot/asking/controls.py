@@ -10,6 +10,8 @@ from bot.answer import Answer, State
 from bot.answering.runner import Runner
 from bot.apps import App, Catalog
 from bot.asking.approvals import ANSWERED, Approval
+from bot.asking.correcting import Correcting
+from bot.asking.helping import TOO_LATE, Helping, rewrite
 from bot.asking.intake import Intake
 from bot.backend import Decision, Rating
 from bot.chat import PRIVATELY, Action, Button, Dialog
@@ -20,7 +22,6 @@ from bot.rating.votes import Votes
 from bot.store import AnswerStore, Mark
 
 COMMENT_LENGTH = 1000
-_TOO_LATE = "The form did not open in time. Press again."
 
 
 @dataclass(frozen=True)
@@ -30,18 +31,32 @@ class Controls:
     intake: Intake
     runner: Runner
     votes: Votes
+    correcting: Correcting | None = None
+
+    @property
+    def _helping(self) -> Helping:
+        return Helping(self.catalog, self.runner)
 
     async def press(self, button: Button, event: str, person: Person, dialog: Dialog) -> None:
         async with self.intake.explaining(event, dialog):
             if button.action is Action.FORM:
                 if not await dialog.show_form(await self.intake.resume(button.target, person)):
-                    await dialog.tell(_TOO_LATE, button)
+                    await dialog.tell(TOO_LATE, button)
                 return
             answer, app, person = await self._behind(button.target, person)
             if button.action is Action.STOP:
                 return self._stop(answer, app, person)
             if button.action is Action.DECIDE:
                 return await self._choose(button, answer, app, person, dialog)
+            match button.action:  # A helper needs no other leave, wherever the button is.
+                case Action.APPROVE | Action.DISCARD:
+                    return await self._helping.review(button.action, answer, app, person)
+                case Action.SOLVE | Action.CALL:
+                    return await self._helping.settle(button.action, answer, app, person)
+                case Action.EDIT:
+                    return await self._helping.offer_edit(button, answer, app, person, dialog)
+                case Action.CORRECT if self.correcting:
+                    return await self.correcting.offer(answer, app, person, dialog)
             self.catalog.check_access(app, person, answer.question.place)
             match button.action:
                 case Action.RETRY | Action.RETRY_PRIVATELY:
@@ -63,7 +78,7 @@ class Controls:
                     await self._publish(answer, person, dialog)
                 case Action.COMMENT:
                     if not await dialog.ask_why(answer.id):
-                        raise Refusal(_TOO_LATE)
+                        raise Refusal(TOO_LATE)
                 case Action.LIKE | Action.DISLIKE:
                     rating = Rating(button.action.value)
                     await self.votes.cast(answer.id, Mark(person.id, "", "", rating, time.time()))
@@ -80,10 +95,30 @@ class Controls:
     async def decide(
         self, button: Button, given: Mapping[str, Value], event: str, person: Person, dialog: Dialog
     ) -> None:
-        """Take the values of the form that a paused app's button has opened."""
+        """Take the values of the form that a button has opened."""
         async with self.intake.explaining(event, dialog):
             answer, app, person = await self._behind(button.target, person)
-            await self._decide(button, answer, app, person, given)
+            match button.action:
+                case Action.DECIDE:
+                    await self._decide(button, answer, app, person, given)
+                case Action.EDIT if answer.outcome:
+                    await self._helping.post_edited(answer, app, person, given)
+                case Action.EDIT:
+                    self._helping.check(app, person)
+                    await self._publish(answer, person, dialog, edited=given)
+                case Action.CORRECT if self.correcting:
+                    asked = answer.question
+                    place = dialog.beneath(asked.place) or asked.place
+                    helper = Question(event, person, place, app.name, thread=asked.thread)
+                    await self.correcting.take(answer, app, helper, given, dialog)
+
+    async def pick(self, reply: Question, dialog: Dialog) -> None:
+        """Offer a person's reply, from its menu, as the right answer."""
+        async with self.intake.explaining(reply.event, dialog):
+            if self.correcting:
+                answer = await self.correcting.answer_above(reply)
+                answer, app, person = await self._behind(answer.id, reply.asker)
+                await self.correcting.offer(answer, app, person, dialog, reply.text)
 
     async def _choose(
         self, button: Button, answer: Answer, app: App, person: Person, dialog: Dialog
@@ -92,7 +127,7 @@ class Controls:
         if not approval.pause.fields:
             await self._decide(button, answer, app, person, {})
         elif not await dialog.ask_for(button, approval.choice.label, approval.pause.fields):
-            raise Refusal(_TOO_LATE)
+            raise Refusal(TOO_LATE)
 
     async def _decide(
         self, button: Button, answer: Answer, app: App, person: Person, given: Mapping[str, Value]
@@ -174,10 +209,18 @@ class Controls:
                 raise Refusal(f"The audio could not be posted. {error}") from error
             raise
 
-    async def _publish(self, answer: Answer, person: Person, dialog: Dialog) -> None:
+    async def _publish(
+        self,
+        answer: Answer,
+        person: Person,
+        dialog: Dialog,
+        edited: Mapping[str, Value] | None = None,
+    ) -> None:
         if person.id != answer.question.asker.id:
             raise Refusal("Only the person who asked can post this answer.")
         answer = await self._when_closed(answer, lambda it: not it.question.private)
+        if edited and answer.desk and answer.question.private:
+            rewrite(answer, answer.desk, person, edited)
         if not answer.question.private or not await self.store.claim(f"publish:{answer.id}"):
             raise Refusal("This answer has been posted already.")
         answer.question = replace(answer.question, private=False, echo=True)

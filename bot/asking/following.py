@@ -8,6 +8,7 @@ from dataclasses import replace
 from bot.access import DAY
 from bot.answer import Answer
 from bot.apps import App, Catalog
+from bot.desk import Outcome
 from bot.questions import Attachment, Question
 from bot.store import AnswerStore
 from bot.threads import Thread, by_one_person
@@ -79,6 +80,9 @@ class Following:
         stored = await self._store.thread(question.thread, question.asker.id)
         public = [turn for turn in stored.turns if not turn.question.private]
         if not public or time.time() - public[-1].asked_at > DAY:
+            return False
+        # A question that has been left to people, or solved, is theirs.
+        if any(turn.outcome not in (Outcome.NONE, Outcome.OPEN) for turn in public):
             return False
         interrupted = f"talk:{public[-1].id}"
         if to_others or not by_one_person(public[-1], question):

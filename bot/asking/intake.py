@@ -64,6 +64,13 @@ class Intake:
                     Draft(new_id(), question, app), dialog, str(not_now), at_once=False
                 )
 
+    async def start(self, question: Question, dialog: Dialog) -> None:
+        """Like `ask`, but it offers no form and explains nothing: what is wrong is raised."""
+        question, app = await self._in_its_conversation(question)
+        self.check(question)
+        answer = Answer(question, self.backend_user(question.asker))
+        await self._runner.start(answer, app, dialog.surface(question))
+
     async def ask_typed(self, question: Question, dialog: Dialog) -> None:
         """Take a line in the form `[app] [name=value ...] text`, or "help"."""
         asker = question.asker

@@ -9,12 +9,14 @@ from datetime import UTC, datetime
 from bot.answer import Answer, State
 from bot.backend import File
 from bot.chat import PRIVATELY, Action, Button, Frame
+from bot.desk import without_silence
 from bot.errors import Rejected
 from bot.files.spool import Spooled
 from bot.markdown.dialect import Dialect
 from bot.markdown.pages import Pager
 from bot.markdown.reasoning import hide_reasoning
 from bot.questions import Question
+from bot.showing import desk
 from bot.text import shorten, units
 
 _ASIDE = ThreadPoolExecutor(2, "layout")
@@ -54,7 +56,8 @@ class Layout:
     def _header(self) -> str:
         """The question as it was asked, under a name that may be learnt only later."""
         name = self._answer.question.asker.name
-        return self._dialect.small_print(_echo(self._asked, name)) if self._asked.echo else ""
+        said = desk.heading(self._answer), _echo(self._asked, name) if self._asked.echo else ""
+        return self._dialect.small_print(" ".join(filter(None, said))) if any(said) else ""
 
     def key(self, index: int) -> str:
         # A preview that is posted is the same answer, in other messages.
@@ -89,6 +92,9 @@ class Layout:
     def _pages(self, text: str, finished: bool) -> tuple[list[str], bool]:
         self._read = len(text)
         self._visible, thinking = hide_reasoning(text, finished=finished)
+        if marker := self._answer.desk and self._answer.desk.silence:
+            self._visible = without_silence(self._visible, marker, finished=finished)
+        self._visible = desk.preface(self._answer) + self._visible
         pages, self.overflows = self.pager.pages(
             self._visible, finished=finished, most=self.max_pages
         )
@@ -137,7 +143,7 @@ class Layout:
         return "Writing…" if body and not thinking else "Thinking…"
 
     def _notes(self, has_text: bool) -> tuple[str, ...]:
-        notes = list(self._answer.notes)
+        notes = [*desk.notes(self._answer), *self._answer.notes]
         if self.overflows:
             notes.insert(0, "The whole answer is in the attached file.")
         elif not has_text and self._answer.state is State.DONE:
@@ -152,6 +158,8 @@ class Layout:
 
     def _buttons(self, has_text: bool) -> tuple[Button, ...]:
         answer, private = self._answer, self._answer.question.private
+        if (only := desk.only_actions(answer)) is not None:
+            return tuple(Button(action, answer.id) for action in only)
         if pause := answer.pause:
             choices = [
                 self._named(Action.DECIDE, f"{pause.id}.{number}", choice.label)
@@ -172,10 +180,11 @@ class Layout:
             actions.append(Action.FOLLOW_UP)
         # In the button, because a preview's own record turns public when it is posted.
         actions.append(Action.RETRY_PRIVATELY if private else Action.RETRY)
-        if has_text and self._speaks and answer.state is State.DONE:
+        edited = answer.desk and answer.desk.edited
+        if has_text and self._speaks and answer.state is State.DONE and not edited:
             actions.append(Action.LISTEN)
         if has_text:
-            actions.append(Action.COMMENT)
+            actions += [Action.COMMENT, *desk.more_actions(answer)]
         # The same holds for a follow-up to a preview.
         apart = {Action.FOLLOW_UP: PRIVATELY} if private else {}
         return (*suggested, *(Button(a, answer.id, apart.get(a, "")) for a in actions))

@@ -9,14 +9,16 @@ from functools import partial
 from bot.answer import Answer
 from bot.backend import File
 from bot.budget import Bucket
-from bot.chat import Frame, Surface, Threads
-from bot.errors import Forbidden, MessageGone, PlatformError, StoreError, Uneditable
+from bot.chat import Calls, Frame, Surface, Tags, Threads
+from bot.errors import Forbidden, MessageGone, PageRefused, PlatformError, StoreError, Uneditable
 from bot.files.spool import Spooled
 from bot.showing.lost import LostPosts
 from bot.showing.turns import Turns
 from bot.store import AnswerStore
 
 log = logging.getLogger(__name__)
+
+CALL = "a person is needed here. The bot now keeps out, unless it is mentioned."
 
 Send = Callable[[], Awaitable[str]]
 
@@ -87,6 +89,23 @@ class Messages:
                 found = await self._surface.find(file.name, answer.last_page)
                 answer.file_messages += filter(None, [found])
         await self.save()
+
+    async def run_errands(self) -> None:
+        """What a press of Ask a person or Solved has left to do."""
+        answer, surface = self._answer, self._surface
+        if not (desk := answer.desk):
+            return
+        if desk.call_due and isinstance(surface, Calls):
+            if not await self._lost.file(key := f"{answer.id}-call"):
+                async with self._turns.posts.call():
+                    await surface.call(desk.call, CALL, key, answer.last_page)
+            desk.call_due = False
+        if desk.tag_due and isinstance(surface, Tags):
+            try:
+                await surface.tag(desk.solved_tag)
+            except (Forbidden, PageRefused) as error:
+                log.warning("The post was not tagged %s: %s", desk.solved_tag, error)
+        desk.tag_due = False
 
     def abandon(self, index: int) -> None:
         """Give up this message and those after it, so that their pages are posted again."""

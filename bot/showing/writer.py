@@ -41,7 +41,7 @@ class Writer:
         self._messages = Messages(answer, surface, store, self._turns, lost)
         self._recovery = Recovery(answer, layout, self._messages)
         self._stream = None
-        if isinstance(surface, Streams) and not resumed:
+        if isinstance(surface, Streams) and not (resumed or answer.outcome):
             self._stream = Stream(answer, surface, layout, self._messages, self._turns)
 
     async def run(self) -> bool:
@@ -113,6 +113,7 @@ class Writer:
                 with self._recovery.attaching(file.name):
                     await messages.attach(file)
             case None if answer.ended:
+                await messages.run_errands()
                 return True
             case None:
                 self._turns.caught_up()

@@ -1,0 +1,25 @@
+"""Whether an answer that nobody asked for is fit to be shown. In doubt, it is not."""
+
+from bot.answer import Answer, State
+from bot.desk import Desk, Outcome, is_silence
+from bot.markdown.reasoning import hide_reasoning
+
+
+def doubt(answer: Answer, desk: Desk) -> str:
+    """Why it should be held back, or else nothing."""
+    text = hide_reasoning(answer.text, finished=True)[0].strip()
+    if answer.state is not State.DONE:
+        return f"it is {answer.state}"
+    if not (text or answer.outputs):
+        return "it is empty"
+    if is_silence(text, desk.silence):
+        return "the app has no answer"
+    if any(note.startswith("⚠️") for note in answer.notes):
+        return "it is not whole"
+    return "it has no source" if desk.needs_sources and not desk.sourced else ""
+
+
+def hold(answer: Answer) -> None:
+    """Nothing of it is kept, so nothing of it can reach a later turn or a form's buttons."""
+    answer.outcome, answer.pause, answer.outputs, answer.files = Outcome.HELD, None, [], []
+    answer.replace("")

@@ -1,0 +1,117 @@
+"""A helper's correction: its form, its place in the thread, and the mark on the wrong answer."""
+
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+
+from bot.answer import Answer, State
+from bot.apps import App
+from bot.asking import parts
+from bot.asking.helping import MOST_BOXES, TOO_LATE, Helping, name_of
+from bot.chat import Action, Button, Dialog
+from bot.desk import Desk, Outcome
+from bot.errors import Refusal
+from bot.forms import Field, Value
+from bot.questions import Person, Question
+from bot.rating.teaching import Teaching
+from bot.store import AnswerStore, Correction
+from bot.text import clean
+
+_QUESTION = "question"
+
+
+@dataclass(frozen=True)
+class Correcting:
+    store: AnswerStore
+    helping: Helping
+    teaching: Teaching
+
+    async def offer(
+        self, answer: Answer, app: App, person: Person, dialog: Dialog, right: str = ""
+    ) -> None:
+        self.helping.check(app, person)
+        earlier = await self.teaching.correction_of(answer.id)
+        asked = earlier.question if earlier else _as_typed(answer.question, app)
+        label = "The question, as the next person would ask it"
+        question = Field(_QUESTION, label, "paragraph", True, asked[: parts.PART // 2] or None)
+        text = right or (earlier.text if earlier else "")
+        boxes, rest = parts.boxes(text, "The right answer", MOST_BOXES - 1)
+        if rest:
+            raise Refusal("That is too long for a correction. Press Correct, and sum it up.")
+        button = Button(Action.CORRECT, answer.id)
+        if not await dialog.ask_for(button, "Correct", [question, *boxes]):
+            raise Refusal(TOO_LATE)
+
+    async def answer_above(self, reply: Question) -> Answer:
+        """The public answer that a person's reply most likely speaks to."""
+        found = None
+        for message in (reply.replied.message if reply.replied else "", reply.place.root):
+            found = found or (await self.store.load_at(message) if message else None)
+        if found and not reply.replied:
+            turns = (await self.store.thread(found.question.thread, reply.asker.id)).turns
+            found = next((t for t in reversed(turns) if not t.question.private), found)
+        if not found or found.question.private or found.outcome is Outcome.CORRECTION:
+            raise Refusal("Pick a reply in the thread of a question that the bot has taken.")
+        return found
+
+    async def take(
+        self,
+        wrong: Answer,
+        app: App,
+        helper: Question,
+        given: Mapping[str, Value],
+        dialog: Dialog,
+    ) -> None:
+        """`helper` holds the person, and the event of their form."""
+        person, runner = helper.asker, self.helping.runner
+        self.helping.check(app, person)
+        asked, text = clean(str(given[_QUESTION])).strip(), clean(parts.joined(given))
+        if not (asked and text):
+            raise Refusal("A correction needs both a question and an answer. Nothing was changed.")
+        annotation = wrong.desk.annotation if wrong.desk else ""
+        await self.teaching.keep(
+            Correction(wrong.id, app.name, person.id, name_of(person), asked, text, annotation)
+        )
+        shown = _to_show(helper, app, text)
+        await dialog.tell(_what_happens(app))
+        if not await runner.post(shown, dialog.surface(shown.question)):
+            return
+        replaced = wrong.desk.correction if wrong.desk else ""
+
+        def mark(_: Answer, desk: Desk) -> None:
+            desk.correction = shown.id
+
+        # One from before there were helpers has kept no text, so it cannot be written again.
+        for id in filter(None, (wrong.id, replaced)):
+            with suppress(Refusal):
+                await runner.amend(id, mark)
+
+
+def _to_show(helper: Question, app: App, text: str) -> Answer:
+    answer = Answer(helper, helper.asker.key, desk=Desk(corrects=True), outcome=Outcome.CORRECTION)
+    answer.replace(text)
+    answer.end(State.DONE, f"Written by a helper, not by {app.name}.")
+    answer.ended_at, answer.first_text_seconds = time.time(), None
+    return answer
+
+
+def _as_typed(question: Question, app: App) -> str:
+    """Without any context, since the next person's question will be matched against it."""
+    main = app.known and app.known.form.main({})
+    return question.text or (str(question.values.get(main.name, "")) if main else "")
+
+
+def _what_happens(app: App) -> str:
+    profile = app.profile
+    if profile.learns:
+        return f"Thank you. {app.name} is being taught this, and will give it to the next who asks."
+    if profile.keeps_corrections:
+        return (
+            f"Thank you. This goes to {app.name} as an annotation, but its annotation reply is "
+            "off, so it will not answer with it until its author turns that on."
+        )
+    return (
+        f"Thank you. {app.name} is a kind of app that cannot be taught, "
+        "so this is kept for its author, in the report."
+    )

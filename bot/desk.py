@@ -1,0 +1,75 @@
+"""What an answer keeps for the people who help in its channel, and what became of it there."""
+
+import re
+from dataclasses import dataclass
+from enum import StrEnum
+
+from bot.forms import fold
+
+NO_ANSWER = "I have no answer to that."
+# Models like to dress a marker up, and to escape its underscore.
+_DRESS = re.compile(r"[\s*_`\"'“”#>\[\]<\\]+")
+
+
+class Outcome(StrEnum):
+    NONE = ""  # Someone asked for it.
+    PENDING = "pending"  # Nobody did, so it is judged before anything is shown.
+    HELD = "held"
+    DRAFT = "draft"
+    DISCARDED = "discarded"
+    APPROVED = "approved"  # A draft on its way to the question's thread.
+    OPEN = "open"
+    HANDED = "handed"
+    SOLVED = "solved"
+    CORRECTION = "correction"  # A helper's words, which are shown as an answer is.
+
+    @property
+    def in_review(self) -> bool:
+        return self in (Outcome.DRAFT, Outcome.DISCARDED, Outcome.APPROVED)
+
+    @property
+    def unseen(self) -> bool:
+        """Whether the asker has been shown nothing."""
+        return self.in_review or self in (Outcome.PENDING, Outcome.HELD)
+
+
+@dataclass
+class Desk:
+    """The settings are copied when the question is taken, so its buttons keep their meaning."""
+
+    corrects: bool = False
+    edits: bool = False
+    silence: str = ""
+    needs_sources: bool = False
+    review_channel: str = ""
+    call: str = ""
+    solved_tag: str = ""
+    # The address of the question's own place, while the answer is elsewhere as a draft.
+    home: str = ""
+    sourced: bool = False
+    # The backend's ID for the stored reply that this answer is, if it is one.
+    annotation: str = ""
+    edited: bool = False
+    # The ID under which its latest correction is shown.
+    correction: str = ""
+    # What is still to be done at the platform.
+    call_due: bool = False
+    tag_due: bool = False
+
+
+def is_silence(text: str, marker: str) -> bool:
+    return bool(_bare(marker)) and _bare(text[: len(marker) + 40]).startswith(_bare(marker))
+
+
+def without_silence(text: str, marker: str, *, finished: bool) -> str:
+    """For someone who asked: a plain reply in the marker's place, and never a part of it."""
+    if is_silence(text, marker):
+        return NO_ANSWER
+    may_become_it = bool(marker) and _bare(marker).startswith(_bare(text[: len(marker) + 40]))
+    return "" if may_become_it and not finished else text
+
+
+def _bare(text: str) -> str:
+    """A space is no underscore: "No answer is wrong" does not begin with NO_ANSWER."""
+    start = _DRESS.match(text)
+    return fold(text[start.end() if start else 0 :].replace("\\", "").rstrip("*`\"'”]>"))
