@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo init run test lint bench soak
+.PHONY: demo init run test lint live bench soak
 
 demo init run: .venv/installed
 	$(BIN)/askrelay $@
@@ -14,6 +14,10 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+live: .venv/installed-dev
+	$(if $(and $(LIVE_URL),$(LIVE_MODEL)),,$(error Set LIVE_URL and LIVE_MODEL, and LIVE_KEY if the server wants one))
+	$(BIN)/pytest -v --tb=short tests/adapters/test_openai_live.py
 
 bench: .venv/installed-dev
 	$(BIN)/pip install -q -c constraints.txt matplotlib

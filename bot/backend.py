@@ -62,6 +62,7 @@ class Profile:
     takes_history: bool = False
     suggests: bool = False
     transcribes: bool = False
+    takes_gif: bool = True
 
     @property
     def needs_input(self) -> bool:

@@ -121,6 +121,13 @@ class OpenAIApp(PromptApp):
     temperature: float | None = Field(default=None, ge=0, le=2)
     images: int = Field(default=0, ge=0, le=10)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _one_at_a_time_on_ollamas_port(cls, app: Any) -> Any:
+        """Ollama keeps the others waiting in silence, which would be taken for a stall."""
+        ollama = isinstance(app, dict) and re.search(r":11434\b", str(app.get("base_url")))
+        return {"concurrent_answers": 1} | app if ollama else app
+
 
 def _dify_by_default(app: Any) -> Any:
     return {"backend": "dify"} | app if isinstance(app, dict) else app

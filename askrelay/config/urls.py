@@ -38,5 +38,8 @@ def yandex_url(name: str, url: str) -> str:
 
 
 def openai_url(name: str, url: str) -> str:
-    url = base_url(name, url).removesuffix("/chat/completions")
-    return url if re.search(r"/v\d", urlsplit(url).path) else url + "/v1"
+    """Only a bare host is given /v1. Whether a path lacks it, the backend asks the server."""
+    azure = re.search(r"\?api-version=[\w.-]+$", url.strip())
+    query = azure[0] if azure else ""
+    url = base_url(name, url.strip().removesuffix(query))
+    return (url.removesuffix("/chat/completions") if urlsplit(url).path else f"{url}/v1") + query

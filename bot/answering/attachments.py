@@ -134,7 +134,8 @@ class Attachments:
             others = sum(kinds.likely_kind(other) == "image" for other in later)
             room = max(1, sum(map(self.room, slots)) - others)
             most = self._profile.max_bytes.get("image", self._limits.attachment_bytes)
-            job = Job("image", file.name, self._limits.image_megapixels, most, room)
+            megapixels, gif = self._limits.image_megapixels, self._profile.takes_gif
+            job = Job("image", file.name, megapixels, most, room, gif=gif)
             if not (image := await asyncio.to_thread(unchanged, job, content)):
                 return job
             await self._send(file, "image", image)

@@ -29,6 +29,8 @@ class Job:
     room: int = 1
     # For a document.
     characters: int = 0
+    # Whether a GIF may stay one.
+    gif: bool = True
 
     @property
     def memory(self) -> int:

@@ -31,7 +31,8 @@ def unchanged(job: Job, content: bytes) -> File | None:
     if not (image := _open(job, io.BytesIO(content), ["PNG", "JPEG", "GIF"])):
         return None
     with image:
-        return None if pixels.is_long(image.size) else _named(job.name, content, image)
+        fits = _is_taken(job, image) and not pixels.is_long(image.size)
+        return _named(job.name, content, image) if fits else None
 
 
 def fit(job: Job, source: BinaryIO) -> Converted:
@@ -44,7 +45,7 @@ def fit(job: Job, source: BinaryIO) -> Converted:
     if not (image := _open(job, source, [name for name in Image.ID if name != "EPS"])):
         return Converted()
     with image:
-        is_web, area = image.format in _WEB_FORMATS, image.width * image.height
+        is_web, area = _is_taken(job, image), image.width * image.height
         if is_web and size <= job.max_bytes and not pixels.is_long(image.size):
             source.seek(0)
             return Converted((_named(job.name, source.read(), image),))
@@ -85,6 +86,10 @@ def _open(job: Job, source: BinaryIO, formats: list[str]) -> Image.Image | None:
         return None
     _check_size(job, image)
     return image
+
+
+def _is_taken(job: Job, image: Image.Image) -> bool:
+    return image.format in _WEB_FORMATS and (job.gif or image.format != "GIF")
 
 
 def _check_size(job: Job, image: Image.Image) -> None:

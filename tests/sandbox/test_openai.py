@@ -1,3 +1,4 @@
+import asyncio
 import json
 import ssl
 
@@ -107,3 +108,40 @@ async def test_a_disconnect_stops_the_model(api, openai):
         assert not openai.runs[0].stopped
     await until(lambda: openai.runs[0].finished)
     assert openai.runs[0].stopped
+
+
+async def post(openai, **fields):
+    async with httpx.AsyncClient(verify=NO_TLS) as api:
+        headers = {"Authorization": f"Bearer {openai.key}"}
+        url = openai.base_url + PATH
+        return await api.post(url, json=question(openai, **fields), headers=headers)
+
+
+@pytest.mark.parametrize(
+    ("variant", "change", "status", "words"),
+    [
+        ("reasoning", {"max_tokens": 5}, 400, '"max_tokens", "code": "unsupported_parameter"'),
+        ("reasoning", {"temperature": 0}, 400, '"param": "temperature"'),
+        ("reasoning", {"temperature": 1, "max_completion_tokens": 1}, 200, '"length"'),
+        ("unverified", {}, 400, '"param": "stream"'),
+        ("mistral", {"user": "a"}, 422, '"loc": ["body", "user"]'),
+        ("gemini", {"other": 1}, 400, '[{"error": {"code": 400'),
+        ("ollama", {"max_completion_tokens": 1}, 200, '"stop"'),
+        ("ollama", {"content": [image("data:image/gif;base64,eA==")]}, 400, "invalid image"),
+        ("llama.cpp", {"content": [image("data:image/png;base64,eA==")]}, 500, "image input"),
+        ("llama.cpp", {"model": "another"}, 200, "[DONE]"),
+        ("openrouter", {}, 200, ": OPENROUTER PROCESSING\n\n"),
+    ],
+)
+async def test_each_variant_has_its_own_rules(variant, change, status, words):
+    async with OpenAI(variant) as openai:
+        reply = await post(openai, **change)
+    assert reply.status_code == status and words in reply.text
+
+
+async def test_ollama_serves_one_request_at_a_time():
+    async with OpenAI("ollama") as openai:
+        openai.say(Script(["a", "b"], pace=0.05))
+        await asyncio.gather(post(openai), post(openai))
+    first, second = openai.runs
+    assert first.emitted[-1][0] <= second.emitted[0][0]
