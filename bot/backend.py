@@ -65,6 +65,7 @@ class Profile:
     # Whether it stores a helper's correction, and whether it then answers with that.
     keeps_corrections: bool = False
     learns: bool = False
+    takes_gif: bool = True
 
     @property
     def needs_input(self) -> bool:
