@@ -108,6 +108,18 @@ class User:
         insist(name.strip() and len(name) <= 100, "a thread's name is 1 to 100 characters")
         return self._world.start_thread(post, self._account, self._member(post.channel), name).id
 
+    async def post(
+        self, forum_id: str, title: str, text: str, files: Sequence[File] = ()
+    ) -> Delivery:
+        """Open a post in a forum. Its first message has the ID of its thread."""
+        forum = self._world.channels[forum_id]
+        insist(forum.forum, "only a forum takes posts")
+        insist(title.strip() and len(title) <= 100, "a post's title is 1 to 100 characters")
+        _check_message(text, files, {})
+        thread = self._world.open_post(forum, self._account, title)
+        post, event = self._write(thread, text, files, None, {}, message_id=thread.id)
+        return Dispatch(time.monotonic(), post.seen, event=event)
+
     async def dm(
         self, text: str, files: Sequence[File] = (), **event_overrides: object
     ) -> Delivery:
@@ -232,13 +244,12 @@ class User:
         reply_to: Message | None,
         overrides: Json,
         ping: bool = True,
+        message_id: str | None = None,
     ) -> tuple[Post, Event]:
-        insist(
-            text.strip() or files or any(map(overrides.get, RICH_FIELDS)), "the message is empty"
-        )
-        insist(len(text) <= 4000 and len(files) <= 10, "over 4,000 characters or ten files")
+        _check_message(text, files, overrides)
+        insist(not channel.forum, "a forum takes only posts")
         insist(not channel.locked, "the thread is locked")
-        post = self._world.draft(channel, self._account, self._member(channel))
+        post = self._world.draft(channel, self._account, self._member(channel), message_id)
         post.content, post.extra = text, dict(overrides)
         post.embeds = post.extra.pop("embeds", [])
         post.reply_to = self._visible(reply_to) if reply_to else None
@@ -257,6 +268,7 @@ class User:
         self, kind: int, data: Json, channel: Channel, source: Post | None = None
     ) -> Interaction:
         insist(not channel.archived, "the thread is archived")
+        insist(not channel.forum, "a forum takes only posts")
         payload = {
             "id": self._world.snowflake(),
             "application_id": self._world.bot["id"],
@@ -292,6 +304,13 @@ class User:
             async with asyncio.timeout(DEADLINE):
                 await interaction.acked.wait()
         return Dispatch(interaction.sent_at, acked_at=interaction.acked_at, event=event)
+
+
+def _check_message(text: str, files: Sequence[File], overrides: Json) -> None:
+    insist(text.strip() or files or any(map(overrides.get, RICH_FIELDS)), "the message is empty")
+    insist(len(text) <= 4000 and len(files) <= 10, "over 4,000 characters or ten files")
+    for file in files:
+        insist(len(file.content) <= FILE_LIMIT, f"{file.name} is too large")
 
 
 def _any_mention(*, ping: bool) -> Json:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from askrelay.sandbox.chat import File
-from askrelay.sandbox.discord.channels import Channel
+from askrelay.sandbox.discord.channels import Channel, Guild
 from askrelay.sandbox.discord.posts import EPHEMERAL, SILENT, Post
 from askrelay.sandbox.discord.rules import (
     SLASH,
@@ -16,6 +16,7 @@ from askrelay.sandbox.discord.rules import (
     Refusal,
     check_commands,
     check_thread,
+    check_thread_change,
     require,
 )
 from askrelay.sandbox.discord.world import World
@@ -82,6 +83,10 @@ class BotRoutes:
             "POST /users/@me/channels": self.open_dm,
             f"GET {commands}": self.commands,
             f"PUT {commands}": self.sync_commands,
+            "GET /guilds/{guild_id}": lambda request: self._guild(request).details(),
+            "GET /guilds/{guild_id}/members/{user_id}": self.member,
+            "GET /channels/{channel_id}": lambda request: self._channel(request).payload(),
+            "PATCH /channels/{channel_id}": self.change_thread,
             "POST /channels/{channel_id}/typing": self.typing,
             "POST /channels/{channel_id}/messages": self.send,
             "GET /channels/{channel_id}/messages": self.history,
@@ -102,6 +107,14 @@ class BotRoutes:
         guilds = self.world.guilds
         page = page_of(sorted(map(int, guilds)), request.query, most=200, usual=200, newest=False)
         return [guilds[str(found)].summary() for found in page]
+
+    def member(self, request: Request) -> Json:
+        """The bot is the only member that a server keeps here, as in GUILD_CREATE."""
+        guild = self._guild(request)
+        require(request.path["user_id"].isdecimal(), "user_id", "Value is not snowflake.")
+        if request.path["user_id"] != self.world.bot["id"]:
+            raise Refusal(10007)
+        return guild.bot_member | {"user": self.world.bot}
 
     def open_dm(self, request: Request) -> Json:
         if not (user := self.world.accounts.get(str(request.body.get("recipient_id")))):
@@ -177,7 +190,7 @@ class BotRoutes:
 
     def start_thread(self, request: Request) -> Json:
         channel, body = self._channel(request), request.body
-        if channel.parent or not channel.guild:
+        if channel.parent or channel.forum or not channel.guild:
             raise Refusal(50024)
         channel.demand("create_public_threads")
         check_thread(body)
@@ -188,6 +201,26 @@ class BotRoutes:
         return world.start_thread(
             post, world.bot, channel.bot_member, body["name"], minutes
         ).payload()
+
+    def change_thread(self, request: Request) -> Json:
+        thread, body = self._channel(request), request.body
+        if not thread.parent:
+            # It would take MANAGE_CHANNELS, which the bot never has.
+            raise Refusal(50013)
+        check_thread_change(body)
+        tags, archived = body.get("applied_tags"), body.get("archived")
+        if archived is not False:
+            thread.demand_active()
+        own = thread.starter == self.world.bot["id"]
+        if thread.locked or (not own and (tags is not None or archived)):
+            thread.demand("manage_threads")
+        if tags is not None:
+            if any(str(tag) not in thread.parent.available_tags for tag in tags):
+                raise Refusal(10087)
+            thread.applied_tags = list(dict.fromkeys(map(str, tags)))
+        thread.archived = bool(archived)
+        self.world.announce("THREAD_UPDATE", thread)
+        return thread.payload()
 
     def edit(self, request: Request) -> Json:
         post = self._changeable(request)
@@ -222,6 +255,11 @@ class BotRoutes:
     def _demand_own_application(self, request: Request) -> None:
         if request.path["application_id"] != self.world.bot["id"]:
             raise Refusal(50001)
+
+    def _guild(self, request: Request) -> Guild:
+        if not (guild := self.world.guilds.get(request.path["guild_id"])):
+            raise Refusal(10004)
+        return guild
 
     def _channel(self, request: Request) -> Channel:
         if not (channel := self.world.channels.get(request.path["channel_id"])):

@@ -16,11 +16,14 @@ LINK_STYLE = 5
 ERRORS = {
     0: (401, "401: Unauthorized"),
     10003: (404, "Unknown Channel"),
+    10004: (404, "Unknown Guild"),
+    10007: (404, "Unknown Member"),
     10008: (404, "Unknown Message"),
     10013: (404, "Unknown User"),
     10014: (400, "Unknown Emoji"),
     10015: (404, "Unknown Webhook"),
     10062: (404, "Unknown interaction"),
+    10087: (404, "Unknown Tag"),
     30010: (403, "Maximum number of reactions reached (20)"),
     30015: (400, "Maximum number of allowed attachments in a message reached (10)"),
     30032: (400, "Maximum number of application commands reached"),
@@ -30,6 +33,7 @@ ERRORS = {
     50005: (403, "Cannot edit a message authored by another user"),
     50006: (400, "Cannot send an empty message"),
     50007: (403, "Cannot send messages to this user"),
+    50008: (400, "Cannot send messages in a non-text channel"),
     50013: (403, "Missing Permissions"),
     50021: (403, "Cannot execute action on a system message"),
     50024: (400, "Cannot execute action on this channel type"),
@@ -161,6 +165,16 @@ def check_thread(body: Json) -> None:
     known = body.get("auto_archive_duration") in (None, 60, 1440, 4320, 10080)
     require(known, "auto_archive_duration", "Value must be one of (60, 1440, 4320, 10080).")
     check_range(body, "", "rate_limit_per_user", 0, 21600)
+
+
+def check_thread_change(body: Json) -> None:
+    for key in body:
+        require(key in ("applied_tags", "archived"), key, "Changing this is not modelled.")
+    require(isinstance(body.get("archived"), bool | None), "archived", "Must be a boolean.")
+    tags = [] if body.get("applied_tags") is None else body["applied_tags"]
+    require(isinstance(tags, list), "applied_tags", "Must be a list.")
+    require(len(tags) <= 5, "applied_tags", "Must be 5 or fewer in length.")
+    require(all(str(tag).isdecimal() for tag in tags), "applied_tags", "Value is not snowflake.")
 
 
 def check_message(body: Json) -> None:

@@ -176,7 +176,7 @@ class Discord(StandIn):
 
     async def thread(self, channel_id: str) -> str:
         parent = self._world.channels[channel_id]
-        if not parent.guild or parent.parent:
+        if not parent.guild or parent.parent or parent.forum:
             raise ValueError("Only a text channel of a guild has threads")
         thread = Channel(self._world.snowflake(), "thread", parent.guild, parent)
         self._world.channels[thread.id] = thread
@@ -184,10 +184,34 @@ class Discord(StandIn):
         self._world.announce("THREAD_CREATE", thread)
         return thread.id
 
+    def forum(self, tags: Sequence[str] = ("Solved",), guild: int = 0) -> str:
+        """Add a forum that offers these tags."""
+        if len(tags) > 20 or not all(0 < len(name) <= 20 for name in tags):
+            raise ValueError("A forum has up to 20 tags, of 1 to 20 characters each")
+        world = self._world
+        forum = world.guilds[self.guilds[guild]].add_forum({world.snowflake(): t for t in tags})
+        world.channels[forum.id] = forum
+        world.announce("CHANNEL_CREATE", forum)
+        return forum.id
+
+    def tags(self, thread_id: str) -> list[str]:
+        """The names of the tags on a forum's post."""
+        thread = self._world.channels[thread_id]
+        if not thread.parent:
+            raise ValueError("Only a thread carries tags")
+        return [thread.parent.available_tags[tag] for tag in thread.applied_tags]
+
     def archive(self, thread_id: str, locked: bool = False) -> None:
         thread = self._world.channels[thread_id]
         thread.archived, thread.locked = True, locked
         self._world.announce("THREAD_UPDATE", thread)
+
+    def grant(self, *permission_names: str, guild: int = 0) -> None:
+        """Give the bot permissions in a whole server. It starts with all but `manage_threads`."""
+        home = self._world.guilds[self.guilds[guild]]
+        changed = home.grant(sum({PERMISSIONS[name] for name in permission_names}))
+        data = {"guild_id": home.id, "role": changed}
+        self._world.gateway.dispatch(Event("GUILD_ROLE_UPDATE", data, home.id, GUILDS))
 
     def deny(self, channel_id: str, *permission_names: str) -> None:
         """Take permissions from the bot, in a channel and its threads, or in a whole server."""

@@ -109,15 +109,24 @@ class World:
         opening.show({}, by_webhook=False)
         self.posts[opening.seen.id] = opening
         thread.history.append(int(opening.seen.id))
-        if parent.allows("view_channel"):
-            created = thread.payload() | {"newly_created": True}
-            self.gateway.dispatch(Event("THREAD_CREATE", created, thread.guild_id, GUILDS))
+        self._announce_new(thread)
         self._emit_whole("MESSAGE_UPDATE", source)
         self._emit_whole("MESSAGE_CREATE", opening)
         return thread
 
-    def draft(self, channel: Channel, author: Json, member: Json | None) -> Post:
-        seen = Message(self.snowflake(), channel.id, author["id"], from_bot=author is self.bot)
+    def open_post(self, forum: Channel, author: Json, title: str) -> Channel:
+        """A forum's new thread, which is announced before its first message exists."""
+        thread = Channel(self.snowflake(), title, forum.guild, forum, starter=author["id"])
+        self.channels[thread.id] = thread
+        self.guilds[str(forum.guild_id)].threads.append(thread)
+        self._announce_new(thread)
+        return thread
+
+    def draft(
+        self, channel: Channel, author: Json, member: Json | None, message_id: str | None = None
+    ) -> Post:
+        message_id = message_id or self.snowflake()
+        seen = Message(message_id, channel.id, author["id"], from_bot=author is self.bot)
         return Post(seen, channel, author, member)
 
     def bot_draft(self, channel: Channel) -> Post:
@@ -214,6 +223,11 @@ class World:
         post.seen.reactions.pop(emoji, None)
         data["emoji"] = emoji_payload(emoji)
         return self._emit("MESSAGE_REACTION_REMOVE_EMOJI", post, data, REACTIONS)
+
+    def _announce_new(self, thread: Channel) -> None:
+        if thread.allows("view_channel"):
+            created = thread.payload() | {"newly_created": True}
+            self.gateway.dispatch(Event("THREAD_CREATE", created, thread.guild_id, GUILDS))
 
     def _reaction(self, post: Post, emoji: str, user: Json) -> Json:
         kind = {"emoji": emoji_payload(emoji), "type": 0, "burst": False}
