@@ -1,6 +1,7 @@
 """A stand-in for Dify's Service API, with every type of app."""
 
 from askrelay.sandbox.dify.apps import (
+    Annotation,
     App,
     checkbox,
     file,
@@ -16,6 +17,7 @@ from askrelay.sandbox.dify.service import Dify
 from askrelay.sandbox.dify.state import Conversation, Feedback
 
 __all__ = [
+    "Annotation",
     "App",
     "Conversation",
     "Dify",

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from askrelay.sandbox.dify import conversations, files, inputs
+from askrelay.sandbox.dify import annotations, conversations, files, inputs
 from askrelay.sandbox.dify.apps import AGENT_MODES, CHAT_MODES, FLOW_MODES
 from askrelay.sandbox.dify.errors import invalid, malformed, unavailable
 from askrelay.sandbox.dify.events import REPORTS
@@ -76,7 +76,13 @@ def prepare(dify: State, visit: Visit) -> Report:
     mismatch = inputs.mismatch(app, values) if latest_flow else ""
     if chats:
         conversations.join(dify, visit, conversation, run)
-    script = Script([], ending="error", error=mismatch) if mismatch else dify.begin(run)
+    annotation = annotations.match(app, query)
+    if annotation:
+        annotation.hit_count += 1
+        # The model is not asked, so `dify.runs` does not list it.
+        script, mismatch = Script([annotation.answer], annotation=True), ""
+    else:
+        script = Script([], ending="error", error=mismatch) if mismatch else dify.begin(run)
     if chats and script.annotation:
         script = _as_annotation(script, whole=app.mode in FLOW_MODES)
     origin = dify.files_url
@@ -84,6 +90,8 @@ def prepare(dify: State, visit: Visit) -> Report:
     report = REPORTS[app.mode](
         app, run, script, dify.old, listed, latest=dify.latest, origin=origin
     )
+    if annotation:
+        report.annotation_id = annotation.id
     if isinstance(report, Workflow):
         report.file_inputs = _shown(by_input, values, origin)
         report.fails_at_start = bool(mismatch)

@@ -1,5 +1,6 @@
 """An app as its author set it up, and how Dify describes it."""
 
+import time
 import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -85,6 +86,15 @@ class _StockInput(dict[str, Any]):
     """The input of an app that was given no form. A chat app lacks it, whenever it became one."""
 
 
+@dataclass
+class Annotation:
+    question: str
+    answer: str
+    hit_count: int = 0
+    id: str = field(default_factory=new_id)
+    created_at: int = field(default_factory=lambda: int(time.time()))
+
+
 @dataclass(eq=False)
 class App:
     name: str = "Assistant"
@@ -120,6 +130,9 @@ class App:
     rejects: str = ""
     # What it hears in any recording. None switches speech to text off.
     transcript: str | None = None
+    annotation_reply: bool = False
+    # Oldest first.
+    annotations: list[Annotation] = field(default_factory=list)
 
     @property
     def variables(self) -> list[tuple[str, Json]]:
@@ -160,7 +173,7 @@ class App:
             "speech_to_text": {"enabled": self.transcript is not None},
             "text_to_speech": speech,
             "retriever_resource": {"enabled": self.mode != "workflow"},
-            "annotation_reply": {"enabled": False},
+            "annotation_reply": {"enabled": self.annotation_reply},
             "more_like_this": {"enabled": False},
             "user_input_form": form,
             "sensitive_word_avoidance": self.moderation,

@@ -40,6 +40,8 @@ class Report(ABC):
     latest: bool = False
     # What links to files start with.
     origin: str = ""
+    # What marks a stored reply. One that a script makes up belongs to no annotation.
+    annotation_id: str = field(default_factory=new_id)
     made: list[Output] = field(default_factory=list)
     # The answer and the error that the message was saved with.
     saved: str = ""
@@ -153,7 +155,7 @@ class Report(ABC):
         }
         if self.annotated and self.script.ending != "filter":
             author = {"id": self.app.id, "name": "Sandbox"}
-            notes["annotation_reply"] = {"id": new_id(), "account": author}
+            notes["annotation_reply"] = {"id": self.annotation_id, "account": author}
         if self.latest:
             notes["reasoning"] = {}
         return {name: note for name, note in notes.items() if note or not self.old}

@@ -6,7 +6,7 @@ from collections.abc import Awaitable, Callable
 from aiohttp import web
 
 from askrelay.sandbox.chat import File
-from askrelay.sandbox.dify import conversations, files, media, ratings, runs
+from askrelay.sandbox.dify import annotations, conversations, files, media, ratings, runs
 from askrelay.sandbox.dify.apps import App, uploads
 from askrelay.sandbox.dify.errors import no_route, plain, unavailable
 from askrelay.sandbox.dify.state import Feedback, Release, State
@@ -50,6 +50,10 @@ ROUTES: dict[str, tuple[str, str, Handler]] = {
     "suggested": ("GET", "messages/{id}/suggested", conversations.suggested),
     "feedback": ("POST", "messages/{id}/feedbacks", ratings.rate),
     "feedbacks": ("GET", "app/feedbacks", ratings.listing),
+    "annotations": ("GET", "apps/annotations", annotations.listing),
+    "create_annotation": ("POST", "apps/annotations", annotations.create),
+    "update_annotation": ("PUT", "apps/annotations/{id}", annotations.update),
+    "delete_annotation": ("DELETE", "apps/annotations/{id}", annotations.delete),
     "upload": ("POST", "files/upload", media.upload),
     "transcribe": ("POST", "audio-to-text", media.transcribe),
     "speech": ("POST", "text-to-audio", media.speak),
