@@ -73,12 +73,18 @@ def run() -> None:
 def demo(
     live: Annotated[bool, Option("--live", help="Ask your configured app, for real.")] = False,
     svg: Annotated[Path | None, Option(help="Save the last screen as a picture.")] = None,
+    helpers: Annotated[
+        bool, Option("--helpers", help="Instead, watch a helper correct a wrong answer.")
+    ] = False,
 ) -> None:
     """Watch the real bot answer on stand-ins of Slack, Discord and Dify."""
     from askrelay.config.config import Config
+    from askrelay.demo.helpers import play_helpers
     from askrelay.demo.play import play
 
-    _run(play(Config.load() if live else None, svg))
+    if helpers and live:
+        raise Refusal("--helpers would teach your app a made-up answer. Leave out --live.")
+    _run(play_helpers(svg) if helpers else play(Config.load() if live else None, svg))
 
 
 @app.command()
@@ -180,7 +186,11 @@ def manifest_discord() -> None:
 
     config = _config()
     discord, settings = config.discord(), config.settings
-    wants = {"threads": settings.discord.threads, "follow": settings.conversations.follow}
+    watches = any(channel.isdecimal() for channel in settings.watch) or bool(settings.triggers)
+    wants = {
+        "threads": settings.discord.threads or watches,
+        "follow": settings.conversations.follow or watches,
+    }
     typer.echo(invite.instructions(discord.token if discord else "", **wants), nl=False)
 
 

@@ -1,6 +1,6 @@
 """`askrelay doctor`: checks everything that `run` needs, and spends no model tokens."""
 
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Iterator
 from functools import partial
 
 import httpx
@@ -18,6 +18,7 @@ from askrelay.config.config import Config
 from askrelay.config.schema import DifyApp
 from bot.apps import App
 from bot.errors import ConfigError, RelayError
+from bot.forms import fold
 from bot.text import counted, listing
 from storage.database import Database
 
@@ -95,6 +96,8 @@ async def _app(
             "Dify Cloud may keep the files that an app makes at another address. "
             f"If an answer says so, the log has it: set it as apps.{name}.files_url.",
         )
+    for finding in _for_helpers(app, config):
+        yield finding
     # In a graph's prompts an empty input stays empty.
     writes_none = isinstance(backend, DifyBackend) and backend.mode != "advanced-chat"
     for field in app.profile.form.fields if writes_none else ():
@@ -105,6 +108,22 @@ async def _app(
                 f'When {field.name} is left empty, Dify writes "None" into the prompt. Give it a '
                 f"default in Dify, make it required, or set apps.{name}.presets.{field.name}.",
             )
+
+
+def _for_helpers(app: App, config: Config) -> Iterator[Finding]:
+    profile = app.profile
+    if (config.settings.access.helpers or app.policy.access.helpers) and not profile.learns:
+        cure = " To teach it, turn on its annotation reply in Dify." * profile.keeps_corrections
+        yield Finding("note", f"Helpers' corrections do not change what it answers.{cure}")
+    watches = (w for w in config.settings.watch.values() if fold(w.app) == fold(app.name))
+    for watch in watches:
+        main = profile.form.main({})
+        if needed := [f.name for f in profile.form.asked if f.needs_value and f is not main]:
+            lack = f"In a watched channel nobody is asked for {listing(needed)}"
+            yield Finding("FAIL", f"{lack}. Set it under apps.{app.name}.presets.")
+        cites = isinstance(app.backend, DifyBackend) and app.backend.mode != "workflow"
+        if watch.needs_sources and not cites:
+            yield Finding("FAIL", "It never names sources, so needs_sources holds back everything.")
 
 
 def describe(app: App) -> str:

@@ -10,7 +10,7 @@ from adapters.discord.commands import Commands
 from adapters.discord.login import logged_in
 from adapters.discord.platform import DEAF, UNFENCED
 from adapters.discord.settings import DiscordSettings
-from askrelay.checks import Finding
+from askrelay.checks import Finding, watched_discord
 from askrelay.config.config import Config
 from bot.apps import App, Catalog
 from bot.errors import Unavailable
@@ -36,6 +36,8 @@ async def check(
             link = invite.invite_link(str(client.application_id), threads=True)
             lack = f"discord.threads needs Create Public Threads in {listing(servers)}."
             yield Finding("FAIL", f"{lack} Invite it again: {link}")
+        async for finding in watched_discord.check(client, config.settings):
+            yield finding
         await _greet_gateway(settings.gateway_url)
         yield Finding("ok", "Its gateway answers.")
         commands = Commands(apps, helpers=Catalog(apps, config.settings).has_helpers)

@@ -5,11 +5,11 @@ from collections.abc import AsyncIterator
 import httpx
 
 from adapters import http, network
-from adapters.slack.api import web_client
+from adapters.slack.api import Api, web_client
 from adapters.slack.credentials import check_app_token, check_bot_token
 from adapters.slack.manifest import FOLLOW_EVENTS, OPTIONAL_SCOPES, SCOPES
 from adapters.slack.settings import SlackSettings
-from askrelay.checks import Finding
+from askrelay.checks import Finding, watched_slack
 from askrelay.config.config import Config
 from bot.errors import ConfigError, Unavailable
 from bot.text import listing
@@ -17,6 +17,7 @@ from bot.text import listing
 
 async def check(slack: SlackSettings, config: Config) -> AsyncIterator[Finding]:
     async with web_client(slack.api_url) as client:
+        api, missing = None, []
         if slack.bot_token:
             try:
                 one = await check_bot_token(client, slack.bot_token)
@@ -24,6 +25,7 @@ async def check(slack: SlackSettings, config: Config) -> AsyncIterator[Finding]:
                 yield Finding("FAIL", str(error))
             else:
                 yield Finding("ok", f"SLACK_BOT_TOKEN works in {one.name}.")
+                api, missing = Api(client, one, "", ""), one.missing_scopes
                 for scope in one.missing_scopes:
                     fix = "Add it under OAuth & Permissions, and reinstall the app."
                     lack = f"SLACK_BOT_TOKEN lacks {scope}, which it needs to {SCOPES[scope]}."
@@ -36,6 +38,8 @@ async def check(slack: SlackSettings, config: Config) -> AsyncIterator[Finding]:
                 f"conversations.follow needs the events {listing(FOLLOW_EVENTS)}, and no call can "
                 "check them. If follow-ups go unheard, apply `askrelay manifest slack` again.",
             )
+        async for finding in watched_slack.check(api, missing, config.settings):
+            yield finding
         if slack.app_token:
             await _knock(await check_app_token(client, slack.app_token))
             yield Finding("ok", "SLACK_APP_TOKEN opens a socket.")

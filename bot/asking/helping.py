@@ -14,7 +14,7 @@ from bot.errors import Refusal
 from bot.forms import Field, Value
 from bot.markdown.reasoning import hide_reasoning
 from bot.questions import Person
-from bot.text import counted, shorten
+from bot.text import shorten
 
 TOO_LATE = "The form did not open in time. Press the button again."
 MOST_BOXES = 5  # All that a Discord form holds.
@@ -50,7 +50,7 @@ class Helping:
             raise Refusal("This answer has been posted or discarded already.")
         fields, rest = _boxes(answer)
         if rest:
-            label = f"Continued ({counted(len(rest), 'more character')} stay)"
+            label = f"Answer, part {MOST_BOXES}. What follows it is kept"
             fields[-1] = replace(fields[-1], label=label)
         if not await dialog.ask_for(button, "Edit and post", fields):
             raise Refusal(TOO_LATE)

@@ -22,7 +22,10 @@ def boxes(text: str, label: str, most: int) -> tuple[list[Field], str]:
     while len(fields) < most and (rest or not fields):
         rest = rest.removeprefix(_GAPS[gap])
         end, following = _cut(rest)
-        name, title = f"part{len(fields)}{gap}", f"{label}, continued" if fields else label
+        name, title = (
+            f"part{len(fields)}{gap}",
+            f"{label}, part {len(fields) + 1}" if fields else label,
+        )
         fields.append(Field(name, title, "paragraph", not text, rest[:end] or None))
         rest, gap = rest[end:], following
     return fields, rest

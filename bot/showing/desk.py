@@ -14,7 +14,7 @@ def heading(answer: Answer) -> str:
     if answer.outcome is Outcome.CORRECTION:
         return f"⚠️ A later correction replaces {name}'s." if corrected else f"✓ {name} corrects:"
     if answer.outcome.in_review:
-        return f"A draft by {answer.question.app} for {name}, who has not seen it"
+        return f"A draft by {answer.question.app} for {name}"
     return "⚠️ A helper has corrected this. The right answer is below." if corrected else ""
 
 

@@ -1,0 +1,349 @@
+"""The helpers' desk: watched channels, drafts, Solved or a person, corrections and triggers."""
+
+import asyncio
+import io
+from types import SimpleNamespace
+
+import pytest
+from rich.console import Console
+
+from askrelay.config.config import Config
+from askrelay.doctor import doctor
+from askrelay.sandbox.dify import App, paragraph, select
+from askrelay.sandbox.model import Pause, Script
+from askrelay.sandbox.server import until
+from bot.desk import NO_ANSWER
+from tests.world import Bot, become, discord_only, held, rating, slack_only, small_print
+
+QUESTION, RIGHT = "The question, as the next person would ask it", "The right answer"
+
+
+@pytest.fixture
+def desk(bot, chat, dify):
+    become(dify, "chat", annotation_reply=True)
+    service, slack = chat.stand_in, chat.name == "slack"
+    home, review, group = chat.ada.channel, chat.channel(2), "S1" if slack else "4242"
+    if slack:
+        service.subscribe("message.channels")
+        for channel in (home, review):
+            service.channel(channel, member=True)
+    else:
+        service.message_content = True
+        chat.user("Owner", roles=[group])
+    helpers = [chat.user(name, **{"name": name} if slack else {}) for name in ("U7", "U8")]
+
+    def settings(*watch, top="", at=home):
+        listed = f'access.helpers = "{helpers[0].id}, {helpers[1].id}"\n{top}'
+        return "\n".join([listed, f"[watch.{at}]", 'app = "ask"', f'call = "{group}"', *watch])
+
+    return SimpleNamespace(
+        settings=settings, helper=helpers[0], other=helpers[1], group=group, review=review
+    )
+
+
+@pytest.fixture
+async def peer(bot, postgres_url):
+    bot.env["ASKRELAY_DATABASE"] = postgres_url
+    peer = Bot(bot.folder, bot.env)
+    yield peer
+    await peer.crash()
+
+
+async def with_button(chat, label):
+    return chat.again(await chat.next(lambda m: label in m.buttons))
+
+
+async def fill(chat, user, message, label, values):
+    await user.click(message, label)
+    form = await until(lambda: user.modal)
+    await user.submit(values)
+    return form
+
+
+async def settled(bot, dify, runs):
+    await until(lambda: len(dify.runs) >= runs and not bot.service.relay.runner.queue.running)
+    await bot.stop()
+
+
+async def test_a_new_message_is_answered_in_its_thread_once_and_whole(bot, chat, dify, desk):
+    dify.say(script := held("Turn it off and on."))
+    await bot.start(desk.settings())
+    asked = await chat.ada.say("help with the boiler")
+    await until(lambda: dify.runs)
+    await asyncio.sleep(1.5)
+    assert not chat.said
+    script.hold.set()
+    answer = await with_button(chat, "Solved")
+    assert list(answer.buttons) == ["Solved", "Ask a person", "Correct"]
+    assert (answer.text, dify.runs[0].query) == ("Turn it off and on.", "help with the boiler")
+    assert "An automatic answer" in small_print(answer)
+    assert asked.id == (answer.parent if chat.name == "slack" else answer.channel)
+    await chat.ben.react(answer, chat.like)
+    await rating(dify, "like")
+
+
+async def test_it_is_never_the_loudest_one_there(bot, chat, dify, desk):
+    await bot.start(desk.settings(top=f'access.deny_users = "{chat.ben.id}"'))
+    notice = await desk.helper.say("Maintenance tonight")
+    await chat.ada.reply(notice, "thanks", mention=False)
+    await chat.user("U9", bot=True).say("Build passed")
+    raw = {"raw": True} if chat.name == "slack" else {}
+    await chat.ada.say(f"<@{desk.helper.id}> can you look?", **raw)
+    await chat.ben.say("I am denied")
+    await chat.user("U1", channel=desk.review).say("not watched")
+    await chat.ada.say("the only question")
+    await with_button(chat, "Solved")
+    await settled(bot, dify, 1)
+    assert [run.query for run in dify.runs] == ["the only question"]
+    assert len(chat.said) == 1
+
+
+async def test_in_doubt_nothing_appears(bot, chat, dify, desk):
+    scripts = {
+        "marker": Script.of("**NO_ANSWER** sorry", size=2, sources=["Manual"]),
+        "unsourced": Script.of("A guess."),
+        "failing": Script.of("Half of", ending="error", sources=["Manual"]),
+        "sourced": Script.of("A fact.", sources=["Manual"]),
+    }
+    dify.model = lambda run: scripts[run.query]
+    quota = "limits.questions_per_user_per_minute = 4"
+    await bot.start(desk.settings("needs_sources = true", top=quota))
+    for number, words in enumerate(scripts, 1):
+        await chat.ada.say(words)
+        await until(lambda: len(dify.runs) == number)  # noqa: B023
+    await chat.ada.say("over the quota")
+    await with_button(chat, "Solved")
+    await settled(bot, dify, 4)
+    assert [message.text for message in chat.said] == ["A fact."]
+    assert len(dify.runs) == 4
+
+
+@slack_only
+@pytest.mark.parametrize("script", [held("Half an answer"), Script([Pause("Send?", {})])])
+async def test_a_restart_or_a_form_leaves_no_trace(bot, chat, dify, desk, script):
+    dify.default.mode = "advanced-chat"
+    dify.say(script)
+    await bot.start(desk.settings())
+    await chat.ada.say("question")
+    await until(lambda: dify.runs)
+    await asyncio.sleep(0.5)
+    await bot.crash()
+    await bot.start()
+    await until(lambda: dify.runs[0].stopped or dify.runs[0].paused)
+    await bot.stop()
+    assert not chat.said
+
+
+async def test_a_mention_gets_a_plain_reply_in_place_of_the_marker(bot, chat, dify, desk):
+    dify.say(Script.of("NO_ANSWER", pace=0.3, size=2))
+    await bot.start(desk.settings())
+    await chat.ada.mention("anyone?")
+    answer = await chat.answer()
+    assert {version.text for version in answer.versions} <= {"", NO_ANSWER}
+    assert (answer.text, len(dify.runs)) == (NO_ANSWER, 1)
+
+
+@discord_only
+@pytest.mark.parametrize("permitted", [True, False])
+async def test_a_forum_post_is_answered_with_its_title_and_tagged(bot, chat, dify, desk, permitted):
+    forum = chat.stand_in.forum()
+    if permitted:
+        chat.stand_in.grant("manage_threads")
+    await bot.start(desk.settings('solved_tag = "solved"', at=forum))
+    asked = await chat.ada.post(forum, "No hot water", "Since Monday.")
+    await chat.stand_in.redeliver(asked)
+    answer = await with_button(chat, "Solved")
+    await chat.ben.click(answer, "Solved")
+    await chat.private_notice("Only the person who asked", chat.ben)
+    await chat.ada.click(answer, "Solved")
+    await until(lambda: "marked this as solved" in small_print(answer))
+    await bot.stop()
+    assert [run.query for run in dify.runs] == ["No hot water\n\nSince Monday."]
+    assert (answer.channel, list(answer.buttons)) == (asked.message.channel, ["Correct"])
+    assert chat.stand_in.tags(answer.channel) == ["Solved"] * permitted
+
+
+async def test_a_person_is_called_once_and_the_bot_then_keeps_out(bot, chat, dify, desk):
+    await bot.start(desk.settings(top="conversations.follow = true"))
+    await chat.ada.say("question")
+    answer = await with_button(chat, "Ask a person")
+    await bot.restart()
+    chat.stand_in.fail(chat.post, "lose-reply")
+    await asyncio.gather(*(user.click(answer, "Ask a person") for user in (chat.ada, desk.helper)))
+    await chat.notice("called already")
+    await chat.ada.reply(answer, "still broken", mention=False)
+    await chat.ada.reply(answer, "and now?")
+    await chat.answer()
+    await settled(bot, dify, 2)
+    [call] = [message for message in chat.said if message.pinged]
+    assert len(call.pinged) == 1
+    assert desk.group in call.pinged.pop()  # The only ping that any test may leave.
+    assert (list(answer.buttons), len(dify.runs)) == (["Solved", "Correct"], 2)
+
+
+async def test_two_helpers_on_two_replicas_post_a_draft_once(bot, peer, chat, dify, desk):
+    dify.say("A draft.")
+    await bot.start(desk.settings(f'review_channel = "{desk.review}"'))
+    await peer.start()
+    await chat.ada.say("why ``` is it cold?")
+    draft = await with_button(chat, "Discard")
+    assert (draft.channel, list(draft.buttons)) == (desk.review, ["Post", "Edit", "Discard"])
+    assert "is it cold?" in draft.text
+    await chat.ada.click(draft, "Post")
+    await chat.private_notice("Only a helper")
+    await asyncio.gather(desk.helper.click(draft, "Post"), desk.other.click(draft, "Post"))
+    answer = await with_button(chat, "Solved")
+    await chat.notice("dealt with this draft already")
+    assert (answer.text, draft.buttons) == ("A draft.", {})
+    assert "Posted by U" in small_print(draft)
+    assert [m for m in chat.said if m.text == "A draft."] == [answer]
+
+
+async def test_a_long_draft_is_edited_after_a_restart_and_loses_nothing(bot, chat, dify, desk):
+    lines = [f"Line {n} of the draft, with some more words." for n in range(330)]
+    dify.say(Script.of("\n".join(lines), size=3000))
+    top = "answers.max_pages = 1"
+    await bot.start(desk.settings(f'review_channel = "{desk.review}"', top=top))
+    await chat.ada.say("question")
+    draft = await with_button(chat, "Edit")
+    await bot.restart()
+    await desk.helper.click(draft, "Edit")
+    first = (await until(lambda: desk.helper.modal)).controls["Answer"].value
+    await desk.helper.submit({"Answer": first.replace("Line 0", "Row 0")})
+    answer = await with_button(chat, "Solved")
+    assert "Edited by U7" in small_print(answer)
+    [file] = (await chat.next(lambda m: m.files and m.channel != desk.review)).files
+    assert file.content.decode() == "\n".join(lines).replace("Line 0", "Row 0")
+
+
+async def test_a_discarded_draft_reaches_neither_the_asker_nor_a_later_turn(bot, chat, dify, desk):
+    dify.say("SECRET")
+    await bot.start(desk.settings(f'review_channel = "{desk.review}"'))
+    asked = await chat.ada.say("question")
+    draft = await with_button(chat, "Discard")
+    await desk.helper.click(draft, "Discard")
+    await until(lambda: "Discarded by U7" in small_print(draft) and not draft.buttons)
+    assert chat.said == [draft]
+    dify.say("Other.")
+    await chat.ben.reply(asked, "me too")
+    await chat.answer()
+    assert "SECRET" not in dify.runs[1].query
+
+
+async def test_a_helper_edits_a_preview_before_posting_it(bot, chat, dify, desk):
+    await bot.start(f'access.helpers = "{desk.helper.id}"')
+    await desk.helper.shortcut(chat.shortcut, await chat.ada.say("question"))
+    await until(lambda: desk.helper.modal)
+    await desk.helper.submit()
+    await fill(chat, desk.helper, await with_button(chat, "Edit"), "Edit", {"Answer": "Better."})
+    posted = await chat.next(lambda m: m.text == "Better." and not m.only_for)
+    assert "Edited by U7" in small_print(posted)
+
+
+async def test_a_correction_teaches_the_app_once_and_a_second_updates_it(bot, chat, dify, desk):
+    dify.say("Wrong.")
+    dify.fail("create_annotation", "lose-reply")
+    await bot.start(desk.settings())
+    await chat.ada.say("um, where is the valve?")
+    wrong = await with_button(chat, "Correct")
+    await chat.ada.click(wrong, "Correct")
+    await chat.private_notice("Only a helper")
+    values = {QUESTION: "Where is the valve?", RIGHT: "Under the sink. @everyone"}
+    form = await fill(chat, desk.helper, wrong, "Correct", values)
+    assert form.controls[QUESTION].value == "um, where is the valve?"
+    await chat.private_notice("is being taught", desk.helper)
+    first = await chat.next(lambda m: m.text.startswith("Under the sink."))
+    assert ("U7 corrects" in small_print(first), first.only_for) == (True, None)
+    assert first.channel == wrong.channel
+    await until(lambda: "A helper has corrected this" in small_print(wrong))
+    await until(lambda: dify.called("update_annotation"))
+    await bot.restart()
+    await fill(chat, desk.other, wrong, "Correct", {RIGHT: "In the cellar."})
+    await until(lambda: [a.answer for a in dify.default.annotations] == ["In the cellar."])
+    await until(lambda: "A later correction replaces" in small_print(first))
+    await chat.ben.say("Where is the valve?")
+    taught = await chat.next(lambda m: m.text == "In the cellar." and "Solved" in m.buttons)
+    assert "has checked this answer" in small_print(taught)
+    assert dify.default.annotations[0].hit_count == 1
+
+
+async def test_a_persons_reply_is_picked_as_the_right_answer(bot, peer, chat, dify, desk):
+    dify.say("Wrong.")
+    await bot.start(desk.settings())
+    await peer.start()
+    await chat.ada.say("Where is the valve?")
+    wrong = await with_button(chat, "Correct")
+    reply = (await chat.ben.reply(wrong, "Under the sink.", mention=False)).message
+    menu = "use_as_answer" if chat.name == "slack" else "Use as the answer"
+    await desk.helper.shortcut(menu, reply)
+    await until(lambda: desk.helper.modal)
+    await desk.helper.submit()
+    shown = await chat.next(lambda m: m.text == "Under the sink." and not m.only_for)
+    assert (shown.channel, shown.parent if chat.name == "slack" else None) == (
+        wrong.channel,
+        wrong.parent if chat.name == "slack" else None,
+    )
+    await until(lambda: dify.default.annotations and "corrected this" in small_print(wrong))
+    await asyncio.gather(bot.stop(), peer.stop())
+    taught = [(a.question, a.answer) for a in dify.default.annotations]
+    assert taught == [("Where is the valve?", "Under the sink.")]
+
+
+@pytest.mark.parametrize(
+    ("mode", "told", "annotations"),
+    [("completion", "cannot be taught", 0), ("chat", "annotation reply is off", 1)],
+)
+async def test_a_helper_is_told_when_it_cannot_teach(bot, chat, dify, mode, told, annotations):
+    if mode == "chat":
+        become(dify, mode)
+    await bot.start(f'access.helpers = "{chat.ben.id}"')
+    await chat.command(chat.ada, "hi")
+    wrong = await chat.answer()
+    await fill(chat, chat.ben, wrong, "Correct", {RIGHT: "Hello."})
+    await chat.private_notice(told, chat.ben)
+    await chat.next(lambda m: m.text == "Hello." and not m.only_for)
+    await until(lambda: "corrected this" in small_print(wrong))
+    await until(lambda: len(dify.default.annotations) == annotations)
+    assert wrong.text == "echo: hi"
+
+
+async def test_a_trigger_runs_once_as_the_first_person_who_may(bot, chat, dify, desk):
+    form = [paragraph("query"), select("to", options=["Japanese", "French"])]
+    key = dify.add(App(form=form, template="{{query}} in {{to}}"))
+    flag = "jp" if chat.name == "slack" else "🇯🇵"
+    toml = f"""
+        access.deny_users = "{desk.other.id}"
+        apps.translate.api_key_env = "KEY"
+        triggers = [{{ emoji = "flag-jp", app = "translate", inputs = {{ to = "Japanese" }} }}]
+    """
+    await bot.start(toml, KEY=key)
+    said = await chat.ada.say("Good morning")
+    await desk.other.react(said, flag)
+    await chat.notice("not available to you")
+    await chat.ben.react(said, flag)
+    answer = await chat.answer()
+    await bot.restart()
+    await desk.helper.react(said, flag)
+    await asyncio.sleep(0.5)
+    await settled(bot, dify, 1)
+    assert answer.text == "echo: Good morning in Japanese"
+    assert said.id == (answer.parent if chat.name == "slack" else answer.channel)
+    assert [run.user.rpartition(":")[2] for run in dify.runs] == [chat.ben.id]
+
+
+async def test_doctor_says_what_watching_lacks(bot, chat, desk):
+    async def findings():
+        await doctor(Config.load(bot.env, bot.folder), Console(file=(said := io.StringIO())))
+        return [line for line in said.getvalue().split("\n") if line.startswith("FAIL")]
+
+    (bot.folder / "askrelay.toml").write_text(desk.settings(f'review_channel = "{desk.review}"'))
+    before = await findings()
+    if chat.name == "slack":
+        chat.stand_in.channel(desk.review, member=False)
+        lacks = [f"The bot is not in {desk.review}"]
+    else:
+        chat.stand_in.message_content = False
+        chat.stand_in.deny(chat.ada.channel, "create_public_threads")
+        lacks = ["Message Content intent", "give the bot Create Public Threads"]
+    after = [line for line in await findings() if line not in before]
+    assert [lack in line for lack, line in zip(lacks, after, strict=True)] == [True] * len(lacks)
