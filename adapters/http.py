@@ -128,6 +128,14 @@ async def exchange(
                 raise Misconfigured(UNREACHED).advising(network.PROXY_PASSWORD)
             yield response
     except BackendError as error:
+        if isinstance(error, BadKey) and response and _is_a_page(response):
+            raise Misconfigured(
+                "Something in front of the app turned the bot away. The operator has to check it.",
+                error.detail,
+            ).advising(
+                f"A web page answered with HTTP {response.status_code}, in place of the API. "
+                "Let the bot past any proxy, firewall or login in front of it."
+            ) from None
         if response and response.has_redirect_location:
             moved = response.url.join(response.headers["location"]).copy_with(query=None)
             error.advising(
@@ -149,6 +157,10 @@ async def exchange(
             "The app's reply could not be understood. The operator should check its base URL.",
             type(error).__name__,
         ) from None
+
+
+def _is_a_page(response: httpx.Response) -> bool:
+    return response.status_code == 403 and "html" in response.headers.get("content-type", "")
 
 
 async def read(response: httpx.Response, most: int = MOST_FRAME) -> bytes:

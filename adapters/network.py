@@ -1,6 +1,7 @@
 """The proxy and the certificates for every connection, and what to do when one fails."""
 
 import ipaddress
+import logging
 import os
 import re
 import socket
@@ -14,6 +15,8 @@ from urllib.parse import SplitResult, urlsplit
 from urllib.request import getproxies, proxy_bypass
 
 from bot.errors import ConfigError
+
+log = logging.getLogger(__name__)
 
 PROXIES = ("HTTPS_PROXY", "HTTP_PROXY", "ALL_PROXY")
 AUTHORITIES = ("SSL_CERT_FILE", "SSL_CERT_DIR", "REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE")
@@ -93,15 +96,23 @@ def certificates() -> ssl.SSLContext:
 
             context.load_verify_locations(certifi.where())
     for name in filter(_variable, AUTHORITIES):
-        for path in map(Path, _variable(name).split(os.pathsep)):
-            where = {"capath" if path.is_dir() else "cafile": str(path.expanduser())}
-            try:
-                context.load_verify_locations(**where)
-            except OSError:
-                raise ConfigError(
-                    f"{name} names {path}, which cannot be read as certificates in PEM form."
-                ) from None
+        paths = map(Path, _variable(name).split(os.pathsep))
+        # It may have been set for other programs, and most connections will do without it.
+        if not sum(_trust(context, path) for path in paths):
+            log.warning("%s names nothing that can be read as certificates in PEM form", name)
     return context
+
+
+def _trust(context: ssl.SSLContext, path: Path) -> int:
+    """How many files were read. OpenSSL itself would read only a folder's hashed names."""
+    read = 0
+    with suppress(OSError, RuntimeError):
+        path = path.expanduser()
+        for file in path.iterdir() if path.is_dir() else [path]:
+            with suppress(OSError):
+                context.load_verify_locations(file)
+                read += 1
+    return read
 
 
 def is_untrusted(error: BaseException) -> bool:

@@ -4,6 +4,7 @@ Each command imports what it uses by itself, so that none waits for the librarie
 """
 
 import json
+import signal
 import sys
 from collections.abc import Coroutine
 from pathlib import Path
@@ -64,6 +65,8 @@ def _options(
 @app.command()
 def run() -> None:
     """Run the bot until SIGTERM or Ctrl-C. SIGHUP reloads its settings."""
+    if sys.platform != "win32":
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)  # Until there is something to reload.
     from askrelay import process
 
     process.run(_config())

@@ -9,12 +9,12 @@ from typing import Protocol
 from aiohttp import web
 
 from bot.chat import Platform
-from bot.errors import PlatformError
+from bot.errors import PlatformError, Unavailable
 from bot.tasks import end
 
 log = logging.getLogger(__name__)
 
-LONGEST_PAUSE = 60.0
+OPEN_SECONDS = LONGEST_PAUSE = 60.0
 PATIENCE = 5.0  # For the other platform, once one is up.
 
 
@@ -57,7 +57,7 @@ class Link:
             pause = 1.0
             while not self.platform:
                 try:
-                    self.platform = await stack.enter_async_context(self._open())
+                    self.platform = await self._enter(stack)
                 except PlatformError as error:
                     log.warning("%s is down for now. %s", self.name.title(), error.explained)
                     self.trouble = error
@@ -70,6 +70,13 @@ class Link:
                 await self._hung_up.wait()
                 await end(listening)
             await asyncio.Event().wait()  # Answers under way are still written through it.
+
+    async def _enter(self, stack: AsyncExitStack) -> Connection:
+        try:
+            async with asyncio.timeout(OPEN_SECONDS):
+                return await stack.enter_async_context(self._open())
+        except TimeoutError:
+            raise Unavailable(f"{self.name.title()} did not answer in time.") from None
 
     def hand_over(self) -> None:
         """Leave what comes next to the other replicas, if the platform can be made to."""
@@ -85,6 +92,8 @@ async def first_contact(links: Sequence[Link]) -> None:
             await tried
             if any(link.platform for link in links):
                 await asyncio.wait(waits, timeout=PATIENCE)
+                for link in (link for link in links if not link.tried.is_set()):
+                    log.warning("%s has not answered yet", link.name.title())
                 return
     finally:
         for wait in waits:

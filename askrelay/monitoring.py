@@ -28,9 +28,10 @@ from storage.health import takes_writes
 
 _SECONDS = (0.25, 0.5, 1, 2, 4, 8, 15, 30, 60, 120, 300, 600)
 
+_JUNK = HttpProcessingError, web.RequestPayloadError
 # Whatever is sent to an open port is no fault of ours, and no matter for the log.
 logging.getLogger("aiohttp.server").addFilter(
-    lambda record: not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
+    lambda record: not (record.exc_info and isinstance(record.exc_info[1], _JUNK))
 )
 
 

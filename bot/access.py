@@ -29,14 +29,14 @@ def _barrier(rule: Access, person: Person, place: Place) -> str | None:
             return "does not take direct messages"
     elif _shut_out({place.channel, place.parent}, rule.allow_channels, rule.deny_channels):
         return "is not available in this channel"
-    if not serverless and not welcomes(rule, person.workspace):
+    if not serverless and not welcomes(rule, person.workspace, person.team):
         return "is not available in this workspace or server"
     allowed, denied = rule.allow_users + rule.allow_roles, rule.deny_users + rule.deny_roles
     return "is not available to you" if _shut_out(_names(person), allowed, denied) else None
 
 
-def welcomes(rule: Access, workspace: str) -> bool:
-    return not _shut_out({workspace, "*"}, rule.allow_workspaces, rule.deny_workspaces)
+def welcomes(rule: Access, workspace: str, team: str = "") -> bool:
+    return not _shut_out({workspace, team, "*"}, rule.allow_workspaces, rule.deny_workspaces)
 
 
 def _shut_out(names: set[str], allowed: tuple[str, ...], denied: tuple[str, ...]) -> bool:

@@ -6,10 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 _ITEM = re.compile(r"<[^<>]*>|[^\s,;、]+")
-_MENTION = re.compile(r"<(?:@[!&]?|#)(\w+)(?:\|[^>]*)?>")
-_LINK = re.compile(
-    r"https://(?:[\w.-]+/(?:archives|team|client/\w+)/(\w+)|[\w.]+/channels/\d+/(\d+))(?:[/?].*)?"
-)
 _CONTRACT = re.compile(r"(slack|discord):(\w+):(\w+)", re.IGNORECASE)
 _SHORTEST_SLACK_ID = 9
 _SHOWN = 24  # Anything longer may be a secret in the wrong place.
@@ -20,6 +16,8 @@ class Kind:
     # The letters that Slack starts such IDs with. Discord's are all numbers.
     letters: str
     wanted: str
+    # Mentions of such a thing, and links to it. The last group that matches is the ID.
+    wrapped: str
     also: tuple[str, ...] = ()
 
     def one(self, value: Any) -> str:
@@ -41,16 +39,16 @@ class Kind:
             platform, workspace = key[1].lower(), key[2]
             home = "dm" if workspace.lower() == "dm" else WORKSPACE._read(workspace)
             user = self._read(key[3])
-            return home and user and f"{platform}:{home}:{user}"
-        if wrapped := _MENTION.fullmatch(text) or _LINK.fullmatch(text):
+            fits = user and user.isdecimal() == (platform == "discord")
+            return f"{platform}:{home}:{user}" if home and fits else None
+        if wrapped := re.fullmatch(self.wrapped, text):
             text = wrapped[wrapped.lastindex or 1]
-        if not re.fullmatch(r"[@#]\d{1,15}", text):  # "#2024" is a name.
-            text = text.lstrip("@#")
-        if re.fullmatch("[1-9][0-9]*", text):
-            return text
-        # "u2" is an ID, but "ursula" and "URSULA" are names.
-        if re.fullmatch(f"[{self.letters}][0-9][A-Z0-9]*", text.upper()):
-            return text.upper()
+        bare = text.lstrip("@#")
+        if re.fullmatch("[1-9][0-9]*", bare):
+            return bare if bare == text or len(bare) > 15 else None  # "#2024" is a name.
+        # "u2" and "u0123abcd" are IDs, but "a1ex", "ursula", "URSULA" and "#COMMUNITY" are names.
+        if re.fullmatch(f"[{self.letters}][0-9](?:[0-9]*|[A-Z0-9]{{7,}})", bare.upper()):
+            return bare.upper()
         plain = re.fullmatch(f"[{self.letters}][A-Z0-9]+", text)
         return text if plain and (len(text) >= _SHORTEST_SLACK_ID or not text.isalpha()) else None
 
@@ -60,7 +58,21 @@ def items(entry: Any) -> list[str]:
 
 
 _COPY = "Names are not looked up: copy the ID"
-PERSON = Kind("UWBA", f"the ID of a person, a bot or a Discord role, such as U0123456789. {_COPY}")
-CHANNEL = Kind("CG", f"a channel's ID, such as C0123456789. {_COPY}")
-CONVERSATION = Kind("CGD", CHANNEL.wanted)
-WORKSPACE = Kind("TE", f"a workspace's or a server's ID, such as T0123456789. {_COPY}", ("*",))
+_SITE, _REST, _LABEL = r"https://[\w.-]+/", r"(?:[/?].*)?", r"(?:\|[^>]*)?>"
+PERSON = Kind(
+    "UWBA",
+    f"the ID of a person, a bot or a Discord role, such as U0123456789. {_COPY}",
+    rf"<@[!&]?(\w+){_LABEL}|{_SITE}team/(\w+){_REST}",
+)
+CHANNEL = Kind(
+    "CG",
+    f"a channel's ID, such as C0123456789. {_COPY}",
+    rf"<#(\w+){_LABEL}|{_SITE}(?:archives|client/\w+|channels/\d+)/(\w+){_REST}",
+)
+CONVERSATION = Kind("CGD", CHANNEL.wanted, CHANNEL.wrapped)
+WORKSPACE = Kind(
+    "TE",
+    f"a workspace's or a server's ID, such as T0123456789. {_COPY}",
+    rf"{_SITE}(?:client|channels)/(\w+){_REST}",
+    ("*",),
+)

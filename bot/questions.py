@@ -22,6 +22,8 @@ class Person:
     outsider: bool = False
     # A workflow or another bot, which is heard only if the operator lists it.
     bot: bool = False
+    # In a Slack Grid, whose organisation is the `workspace`: the team that they asked in.
+    team: str = ""
 
     @property
     def key(self) -> str:

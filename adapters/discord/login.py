@@ -16,7 +16,7 @@ from adapters.discord.invite import INTENTS
 from adapters.discord.settings import CLOUD as CLOUD  # Released from here.
 from adapters.discord.settings import GATEWAY as GATEWAY  # Released from here.
 from adapters.discord.settings import WHERE, DiscordSettings
-from bot.errors import ConfigError
+from bot.errors import ConfigError, Unavailable
 
 # Voice is never used, so its missing libraries are no news.
 discord.VoiceClient.warn_nacl = discord.VoiceClient.warn_dave = False
@@ -42,4 +42,9 @@ async def logged_in(
             await call(client.login(settings.token))
         except discord.LoginFailure:
             raise ConfigError(f"Discord refused DISCORD_BOT_TOKEN. {WHERE}") from None
+        except (TypeError, KeyError):  # discord.py hands on whatever came with a 200.
+            raise Unavailable(
+                "Something other than Discord's API answered, such as a proxy's block page. "
+                "Check DISCORD_API_URL, and what the network lets through."
+            ) from None
         yield client

@@ -39,8 +39,12 @@ class Incoming:
         # What the acknowledgement should say, if it is set in time.
         self.reply: dict[str, Any] | None = None
         self.acknowledged = False
+        self._team = ""
 
     async def handle(self, body: Payload) -> None:
+        if self._workspace.enterprise:
+            where = body.get("team_id") or (body.get("team") or {}).get("id")
+            self._team = where or self._workspace.team
         match body:
             case {"command": _}:
                 await self._command(body)
@@ -114,7 +118,16 @@ class Incoming:
             ids = tuple(filter(None, (app, event.get("app_id"))))
             foreign = (event.get("team") or us.team) not in (us.team, us.enterprise)
             name = event.get("username") or event.get("bot_profile", {}).get("name", "")
-            asker = Person("slack", us.id, user or app, name, roles=ids, outsider=foreign, bot=True)
+            asker = Person(
+                "slack",
+                us.id,
+                user or app,
+                name,
+                roles=ids,
+                outsider=foreign,
+                bot=True,
+                team=self._team,
+            )
         else:
             # A message with files names no team. In a shared channel, a stranger stays a stranger.
             team = event.get("user_team") or event.get("team")
@@ -243,7 +256,7 @@ class Incoming:
     async def _person(self, user: str, name: str, team: str) -> Person:
         home = self._workspace
         outsider = not team or team not in (home.team, home.enterprise)
-        person = Person("slack", home.id, user, name, outsider=outsider)
+        person = Person("slack", home.id, user, name, outsider=outsider, team=self._team)
         if (outsider and home.enterprise) or any(app.wants_identity for app in self._relay.catalog):
             member = await self._people.look_up(self._api, user)
             colleague = bool(home.enterprise) and member.enterprise == home.enterprise

@@ -174,11 +174,11 @@ class SlackPlatform:
         """Bolt reads a request before it checks the signature, and trips over a malformed one."""
         if not self._listening:
             return web.Response(status=503)
-        body = await request.read()
-        if b"ssl_check=1" in body.split(b"&"):
-            return web.Response()
         signed = False
-        with suppress(ValueError, TypeError):
+        with suppress(ValueError, TypeError, OverflowError, OSError, web.RequestPayloadError):
+            body = await request.read()
+            if b"ssl_check=1" in body.split(b"&"):
+                return web.Response()
             verifier = SignatureVerifier(self._settings.signing_secret)
             signed = verifier.is_valid_request(body, dict(request.headers))
         if not signed:
@@ -186,6 +186,8 @@ class SlackPlatform:
         try:
             asked = await to_bolt_request(request)
         except (ValueError, LookupError, AttributeError, TypeError):
+            return web.Response(status=400)
+        if not isinstance(asked.body.get("event", {}), dict):
             return web.Response(status=400)
         return await to_aiohttp_response(await self._bolt.async_dispatch(asked))
 

@@ -89,6 +89,9 @@ clients = pytest.mark.parametrize("reach", [by_a_backend, by_slack, by_discord])
 @asynccontextmanager
 async def server(certificate=None):
     async def reply(request):
+        if request.path.startswith("/page/"):
+            status = int(request.path.split("/")[2])
+            return web.Response(text="<h1>Blocked</h1>", content_type="text/html", status=status)
         if request.path == "/moved":
             raise web.HTTPMovedPermanently("https://dify.test/v1?session=1")
         return web.json_response({"ok": True}, status=401 if "@me" in request.path else 200)
@@ -187,9 +190,25 @@ async def test_a_redirect_names_its_target_to_the_operator_alone():
     assert "dify.test" not in str(caught.value)
 
 
-def test_a_file_that_holds_no_certificates_is_named(tmp_path):
+def test_a_file_that_holds_no_certificates_is_named_and_stops_nothing(tmp_path, caplog):
     (tmp_path / "ca.pem").write_text("not a certificate")
     for path in (tmp_path / "ca.pem", tmp_path / "missing.pem"):
         network.use({"SSL_CERT_FILE": str(path)})
-        with pytest.raises(ConfigError, match="SSL_CERT_FILE names"):
-            network.certificates()
+        assert network.certificates().cert_store_stats()["x509_ca"]
+    assert caplog.text.count("SSL_CERT_FILE names nothing") == 2
+
+
+async def test_a_folder_of_certificates_needs_no_hashed_names(tmp_path):
+    (authority := trustme.CA()).cert_pem.write_to_path(tmp_path / "ca.pem")
+    network.use({"SSL_CERT_DIR": f"{tmp_path / 'missing'}{os.pathsep}{tmp_path}"})
+    async with server(authority.issue_cert("127.0.0.1")) as url:
+        await by_a_backend(url)
+
+
+async def test_a_block_page_is_not_taken_for_discord_or_for_a_refused_key():
+    async with server() as url:
+        assert "block page" in await advice(
+            logged_in(DiscordSettings("t", f"{url}/page/200")).__aenter__()
+        )
+        with pytest.raises(Misconfigured, match="Something in front of the app"):
+            await by_a_backend(f"{url}/page/403/")

@@ -24,7 +24,8 @@ from tests.world import DiscordChat, discord_only, free_port, held, slack_only, 
 async def reload(bot, toml, **env):
     load = partial(Config.load, bot.env, bot.folder)
     reloading = Reloading(bot.service, load(), load)
-    (bot.folder / "askrelay.toml").write_text(toml)
+    file = bot.folder / "askrelay.toml"
+    file.unlink() if toml is None else file.write_text(toml)
     bot.env |= env
     await reloading.reload()
 
@@ -64,6 +65,8 @@ async def test_a_reload_applies_apps_access_and_limits_and_spares_answers(bot, c
     ("toml", "why"),
     [
         ("limits = [", "askrelay.toml"),
+        (None, "askrelay.toml is gone"),
+        ('apps.ask.base_url = "http://127.0.0.1:1"', "ask does not work as it is now set"),
         ('access.deny_users = "@ada"', "can never match"),
         ('access.deny_users = "U1"\napps.x.api_key_env = "WRONG_KEY"', "WRONG_KEY was refused"),
     ],
@@ -75,6 +78,16 @@ async def test_wrong_settings_leave_the_old_ones_in_force(bot, chat, caplog, tom
     assert why in caplog.text
     await chat.ada.mention("hi")
     assert (await chat.answer()).text == "echo: hi"
+
+
+@slack_only
+async def test_a_reload_during_an_outage_keeps_what_is_known_of_the_app(bot, chat, dify):
+    await bot.start("")
+    dify.fail("parameters", 503)
+    await reload(bot, f'access.deny_users = "{chat.ben.id}"')
+    assert bot.service.relay.catalog.find("ask").known
+    await chat.ben.mention("hi")
+    await chat.private_notice("not available to you", chat.ben)
 
 
 @slack_only
@@ -182,8 +195,12 @@ async def test_an_unsigned_post_is_refused_whatever_it_holds(bot, chat, body):
     secret, port = chat.stand_in.signing_secret, free_port()
     await bot.start(SLACK_SIGNING_SECRET=secret, ASKRELAY_HTTP_PORT=str(port))
     forged = {"X-Slack-Request-Timestamp": "soon", "X-Slack-Signature": b"v0=\xe9"}
+    ancient, zipped = (
+        forged | {"X-Slack-Request-Timestamp": "9" * 400},
+        {"Content-Encoding": "gzip"},
+    )
     async with httpx.AsyncClient(base_url=f"http://127.0.0.1:{port}", trust_env=False) as client:
-        for headers in ({}, forged, {"Content-Type": "application/json"}):
+        for headers in ({}, forged, {"Content-Type": "application/json"}, ancient, zipped):
             reply = await client.post("/slack/events", content=body, headers=headers)
             assert reply.status_code == 401
 

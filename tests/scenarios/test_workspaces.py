@@ -60,6 +60,17 @@ async def test_allowed_workspaces_install_and_each_keeps_its_own_ids(install, bo
     assert (await rating(dify, "like")).user == "slack:E1:UT4"
 
 
+async def test_one_team_of_a_grid_can_be_denied(install, bot, chat, dify):
+    await install("T4", enterprise="E1", org_wide=True)
+    await bot.stop()
+    await bot.start(f'{OAUTH}\naccess.deny_workspaces = "T4"')
+    person = chat.user("U4", workspace="T4", channel="CT4")
+    for ask in (person.command("/ask", "hi"), person.mention("hi")):
+        await ask
+        await chat.private_notice("not available in this workspace", person)
+    assert not dify.runs
+
+
 async def test_a_token_is_rotated_once_and_uninstalling_removes_it(install, bot, chat):
     await install("T2", expires_in=600)
     people = [chat.user(f"U2{n}", workspace="T2", channel=f"C2{n}") for n in range(3)]
