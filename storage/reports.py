@@ -116,18 +116,18 @@ class Reports:
 
     def __init__(self, database: Database, since: float = 0, app: str | None = None) -> None:
         self._database, self.since, self.app = database, since, app
-        self._chosen = [answers.c.outcome != Outcome.CORRECTION.value]
-        self._chosen += [answers.c.asked_at >= since] if since else []
-        self._chosen += [answers.c.app == app] if app else []
+        self.chosen = [answers.c.outcome != Outcome.CORRECTION.value]
+        self.chosen += [answers.c.asked_at >= since] if since else []
+        self.chosen += [answers.c.app == app] if app else []
 
     async def app_names(self) -> Sequence[str]:
         """Of every stored answer. Some may have left the configuration."""
-        async with self._snapshot() as connection:
+        async with self.snapshot() as connection:
             return (await connection.scalars(select(answers.c.app).distinct())).all()
 
     async def summary(self, most_workspaces: int) -> Summary:
         facts = self._facts()
-        async with self._snapshot() as connection:
+        async with self.snapshot() as connection:
             paid = select(facts.c.currency).where(facts.c.cost != 0).distinct()
             currencies = sorted(await connection.scalars(paid))
             sums = _sums(facts, currencies)
@@ -156,14 +156,14 @@ class Reports:
             select(*answers.c["id", "app", "workspace", "asked_at"], tally.c.likes)
             .add_columns(tally.c.dislikes, answers.c.link, answers.c.question)
             .join_from(tally, answers, answers.c.id == tally.c.answer)
-            .where(tally.c.dislikes >= tally.c.likes, *self._chosen)
+            .where(tally.c.dislikes >= tally.c.likes, *self.chosen)
             .order_by(tally.c.likes - tally.c.dislikes, tally.c.likes.desc())
             .order_by(answers.c.asked_at.desc())
             .limit(most)
         )
         newest = select(comments.c.text, func.count().over()).order_by(comments.c.at.desc())
         found = []
-        async with self._snapshot() as connection:
+        async with self.snapshot() as connection:
             for row in (await connection.execute(query)).all():
                 its = newest.where(comments.c.answer == row.id, comments.c.text != "")
                 said = (await connection.execute(its.limit(MOST_COMMENTS))).all()
@@ -178,21 +178,21 @@ class Reports:
     def each_answer(self) -> AsyncIterator[Sequence[Row[*Columns]]]:
         """In batches, the oldest first."""
         said = select(func.aggregate_strings(comments.c.text, "\n"))
-        return self._batches(
+        return self.batches(
             select(
                 *answers.c["id", "asked_at", "app", "workspace", "channel", "backend_user"],
                 *answers.c["state", "error", "tokens", "cost", "currency", "first_text_seconds"],
                 *answers.c["seconds", "rating", "message", "link", "question"],
                 said.where(comments.c.answer == answers.c.id).scalar_subquery().label("comments"),
             )
-            .where(*self._chosen)
+            .where(*self.chosen)
             .order_by(answers.c.asked_at)
         )
 
     def verdicts(self, app: str) -> AsyncIterator[Sequence[Row[*Columns]]]:
         """In batches, an app's answers of any age that its backend has heard of or will."""
         queued = answers.c.id.in_(select(outbox.c.answer))
-        return self._batches(
+        return self.batches(
             select(*answers.c["message", "asked_at", "rating"], queued.label("queued")).where(
                 answers.c.app == app,
                 answers.c.message != "",
@@ -214,7 +214,7 @@ class Reports:
                 self._rounded(answers.c.first_text_seconds).label("first_text"),
                 case((state == "done", self._rounded(answers.c.seconds))).label("whole"),
             )
-            .where(*self._chosen)
+            .where(*self.chosen)
             .subquery()
         )
 
@@ -230,13 +230,13 @@ class Reports:
         # A cast rounds on PostgreSQL. On SQLite it cuts, and floor() would call into Python.
         return cast(number if self._database.path else func.floor(number), BigInteger)
 
-    async def _batches(self, query: Select[*Columns]) -> AsyncIterator[Sequence[Row[*Columns]]]:
-        async with self._snapshot() as connection, connection.stream(query) as result:
+    async def batches(self, query: Select[*Columns]) -> AsyncIterator[Sequence[Row[*Columns]]]:
+        async with self.snapshot() as connection, connection.stream(query) as result:
             async for batch in result.partitions(BATCH):
                 yield batch
 
     @asynccontextmanager
-    async def _snapshot(self) -> AsyncIterator[AsyncConnection]:
+    async def snapshot(self) -> AsyncIterator[AsyncConnection]:
         """One moment's data, so that figures add up while a bot writes. It blocks no writer."""
         frozen = "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY"
         async with self._database.transaction() as connection:

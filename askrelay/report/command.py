@@ -11,13 +11,14 @@ def report(
         int | None, Option(min=1, max=10_000, metavar="N", help="The last N UTC days, with today.")
     ] = None,
     app: Annotated[str | None, Option(metavar="NAME", help="Only this app.")] = None,
-    top: Annotated[
-        int, Option(min=1, max=1000, metavar="N", help="Workspaces and worst answers to list.")
-    ] = 10,
-    offline: Annotated[bool, Option("--offline", help="Do not compare with Dify.")] = False,
+    top: Annotated[int, Option(min=1, max=1000, metavar="N", help="How long the lists are.")] = 10,
+    offline: Annotated[bool, Option("--offline", help="Do not ask Dify.")] = False,
     json: Annotated[bool, Option("--json", help="Print JSON instead of tables.")] = False,
     csv: Annotated[Path | None, Option(metavar="FILE", help="Write a row per answer.")] = None,
     html: Annotated[Path | None, Option(metavar="FILE", help="Write a page with charts.")] = None,
+    corrections_csv: Annotated[
+        Path | None, Option(metavar="FILE", help="Write a row per helper's correction.")
+    ] = None,
 ) -> None:
     """Show usage, cost, latency, errors and approval, and the worst-rated answers."""
     import asyncio
@@ -25,4 +26,5 @@ def report(
     from askrelay.report.writing import write
     from askrelay.startup import configured
 
-    asyncio.run(write(configured(), days, app, top, offline=offline, json=json, csv=csv, html=html))
+    files = {"csv": csv, "html": html, "corrections_csv": corrections_csv}
+    asyncio.run(write(configured(), days, app, top, offline=offline, json=json, **files))

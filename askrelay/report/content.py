@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from decimal import Decimal
 
+from askrelay.report.desk import DeskReport
 from askrelay.report.reconciliation import Reconciliation
 from bot.text import counted
 from storage.reports import Breakdown, Disliked, Figures, Latency, Summary
@@ -22,6 +23,7 @@ class Report:
     summary: Summary
     worst: Sequence[Disliked]
     reconciliations: Sequence[Reconciliation]
+    desk: DeskReport
 
     @property
     def scope(self) -> str:

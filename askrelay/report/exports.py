@@ -10,6 +10,9 @@ from decimal import Decimal
 from typing import Any, TextIO
 
 from askrelay.report.content import Report
+from askrelay.report.desk import RESULTS, DeskReport
+from askrelay.report.hits import Hits
+from storage.desk_reports import Corrected, DeskReports
 from storage.reports import Figures, Latency, Reports, public_text
 from storage.tables import COST_UNIT
 
@@ -18,6 +21,11 @@ COLUMNS = (
     *("currency", "first_text_seconds", "seconds", "rating", "message_id", "link", "question"),
     "comments",
 )
+CORRECTION_COLUMNS = (
+    *("id", "corrected_at", "app", "workspace", "helper", "question", "answer", "status", "hits"),
+    *("annotation_id", "link"),
+)
+BOM = "\ufeff"  # Without this mark, Excel reads UTF-8 as the local code page.
 MOST_CELL = 16_000  # Excel's cells hold 32,767 UTF-16 units, and a character may take two.
 # What a spreadsheet would run as a formula, or take for a number and round.
 _NOT_TEXT = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]|\d+(?:[eE]\d+)?$")
@@ -38,15 +46,55 @@ def as_json(report: Report) -> str:
         content[f"{subject}s"], omitted[f"{subject}s"] = rows, breakdown.count - len(rows)
     worst = [asdict(answer) | {"asked_at": _time(answer.asked_at)} for answer in report.worst]
     dify = [asdict(one) for one in report.reconciliations]
-    return json.dumps(content | {"omitted": omitted, "worst": worst, "dify": dify}, indent=2)
+    content |= {"omitted": omitted, "worst": worst, "dify": dify}
+    if report.desk.in_use:
+        content["desk"] = _desk(report.desk)
+    return json.dumps(content, indent=2)
 
 
 async def write_csv(reports: Reports, file: TextIO) -> None:
-    file.write("\ufeff")  # Without this mark, Excel reads UTF-8 as the local code page.
+    file.write(BOM)
     writer = csv.writer(file)
     writer.writerow(COLUMNS)
     async for batch in reports.each_answer():
         writer.writerows(map(_row, batch))
+
+
+async def write_corrections(desk: DeskReports, hits: Hits, file: TextIO) -> None:
+    file.write(BOM)
+    writer = csv.DictWriter(file, CORRECTION_COLUMNS)
+    writer.writeheader()
+    async for correction in desk.each_correction():
+        fields = _correction(correction, hits)
+        writer.writerow({k: _prose(v) if isinstance(v, str) else v for k, v in fields.items()})
+
+
+def _desk(desk: DeskReport) -> dict[str, object]:
+    watched, corrections = desk.watched, desk.corrections
+    return {
+        "total": {key: desk.total[key] for key in RESULTS},
+        "apps": [
+            {"app": app} | {key: results[key] for key in RESULTS}
+            for app, results in watched.results.items()
+        ],
+        "open": [asdict(one) | {"asked_at": _time(one.asked_at)} for one in watched.newest_open],
+        "corrections": [_correction(one, desk.hits) for one in corrections.newest],
+        "omitted": {
+            "open": watched.open_count - len(watched.newest_open),
+            "corrections": corrections.count - len(corrections.newest),
+        },
+        "notes": desk.hits.notes,
+    }
+
+
+def _correction(correction: Corrected, hits: Hits) -> dict[str, object]:
+    fields = vars(correction) | {
+        "corrected_at": _time(correction.corrected_at),
+        "status": hits.status(correction),
+        "hits": hits.of(correction),
+        "annotation_id": correction.annotation,
+    }
+    return {column: fields[column] for column in CORRECTION_COLUMNS}
 
 
 def _row(answer: Sequence[Any]) -> tuple[object, ...]:

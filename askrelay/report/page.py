@@ -7,7 +7,7 @@ from datetime import date, timedelta
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from askrelay.report import content
+from askrelay.report import content, desk
 from askrelay.report.reconciliation import OUTCOMES
 from bot import text
 from storage.reports import Figures
@@ -56,7 +56,7 @@ def as_html(report: content.Report) -> str:
     environment.globals.update(zip=zip, map=map)
     charts = list(_charts(report.summary.days.rows)) if report.summary.days.rows else []
     return environment.get_template("page.html").render(
-        report=report, charts=charts, content=content, text=text, outcomes=OUTCOMES
+        report=report, charts=charts, content=content, desk=desk, text=text, outcomes=OUTCOMES
     )
 
 

@@ -10,6 +10,7 @@ from rich.padding import Padding
 from rich.table import Column, Table
 from rich.text import Text
 
+from askrelay.report import desk
 from askrelay.report.content import HEADINGS, LEGEND, Report, cells, cut_short, moment, votes
 from askrelay.report.reconciliation import OUTCOMES
 from bot.text import counted, shorten
@@ -32,6 +33,12 @@ def show(report: Report, console: Console) -> None:
         console.print(_table(["Kind", "Answers"], kinds))
     if report.worst:
         _worst(report, console)
+    if report.desk.watched.results:
+        _results(report.desk, console)
+    if report.desk.watched.newest_open:
+        _open_questions(report.desk, console)
+    if report.desk.corrections.count:
+        _corrections(report.desk, console)
     if report.reconciliations:
         _reconciliations(report, console)
 
@@ -64,10 +71,43 @@ def _worst(report: Report, console: Console) -> None:
         lines += [f"> {comment}" for comment in answer.comments]
         if answer.more_comments:
             lines.append(f"and {counted(answer.more_comments, 'earlier comment')}")
-        for line in filter(None, lines):
-            console.print(Padding(_inert(shorten(line, 300)), (0, 0, 0, 2), expand=False))
-        if answer.link:
-            console.print(_inert(f"  {answer.link}", "blue"), soft_wrap=True)
+        _details(console, lines, answer.link)
+
+
+def _results(report: desk.DeskReport, console: Console) -> None:
+    _title(console, "Watched channels")
+    console.print(_inert(desk.LEGEND, "dim"))
+    rows = [[app, *shares] for app, shares in report.by_app.items()]
+    if len(rows) > 1:
+        rows.append(["All apps", *desk.shares(report.total)])
+    console.print(_table(["App", *desk.RESULTS.values()], rows))
+
+
+def _open_questions(report: desk.DeskReport, console: Console) -> None:
+    _title(console, "Open questions", report.open_note)
+    for one in report.watched.newest_open:
+        where = f"{one.app} · {one.workspace} · {moment(one.asked_at)}"
+        console.print(_inert(desk.RESULTS[one.result], "yellow") + _inert(f" · {where}", "dim"))
+        asked = "(asked in private)" if one.question is None else one.question
+        _details(console, [asked], one.link)
+
+
+def _corrections(report: desk.DeskReport, console: Console) -> None:
+    _title(console, "Corrections", report.corrections_note)
+    for app, note in report.hits.notes.items():
+        console.print(_inert(f"{app}: {note}"), soft_wrap=True)
+    for one in report.corrections.newest:
+        about = filter(None, (one.app, shorten(one.helper, 80), moment(one.corrected_at)))
+        standing = _inert(report.standing(one), "green")
+        console.print(standing + _inert(f" · {' · '.join(about)}", "dim"))
+        _details(console, [one.question, f"> {one.answer}"], one.link)
+
+
+def _details(console: Console, lines: Iterable[str], link: str) -> None:
+    for line in filter(None, lines):
+        console.print(Padding(_inert(shorten(line, 300)), (0, 0, 0, 2), expand=False))
+    if link:
+        console.print(_inert(f"  {link}", "blue"), soft_wrap=True)
 
 
 def _reconciliations(report: Report, console: Console) -> None:

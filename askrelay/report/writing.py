@@ -13,11 +13,14 @@ from askrelay.config.config import Config
 from askrelay.config.environment import suggestion
 from askrelay.report import exports, page, terminal
 from askrelay.report.content import Report
+from askrelay.report.desk import DeskReport
+from askrelay.report.hits import count_hits
 from askrelay.report.reconciliation import reconcile
 from bot.access import DAY
 from bot.errors import Refusal, RelayError
 from bot.forms import fold
 from storage.database import Database
+from storage.desk_reports import DeskReports
 from storage.reports import Reports
 
 
@@ -31,15 +34,27 @@ async def write(
     json: bool,
     csv: Path | None,
     html: Path | None,
+    corrections_csv: Path | None,
 ) -> None:
     now = time.time()
     since = (now // DAY - days + 1) * DAY if days else 0
     async with Database.open(config.database, create=False) as database:
-        _check_apart(database.path, csv, html)
+        _check_apart(database.path, csv, html, corrections_csv)
         reports = Reports(database, since, app and await _stored_name(app, config, database))
         if csv:
             with _writing(csv) as file:
                 await exports.write_csv(reports, file)
+            if not (html or json or corrections_csv):
+                return
+        desk = DeskReports(reports)
+        # Read before Dify is asked, or one that is taught meanwhile would seem deleted there.
+        corrections = await desk.corrections(top)
+        hits = await count_hits(config, await desk.taught_apps(), offline=offline)
+        if corrections_csv:
+            with _writing(corrections_csv) as file:
+                await exports.write_corrections(desk, hits, file)
+            for name, note in hits.notes.items():
+                typer.echo(f"{name}: {note}", err=True)
             if not (html or json):
                 return
         found = Report(
@@ -49,6 +64,7 @@ async def write(
             summary=await reports.summary(top),
             worst=await reports.worst(top),
             reconciliations=[] if offline else await reconcile(config, reports),
+            desk=DeskReport(await desk.watched(top), corrections, hits),
         )
     if html:
         with _writing(html) as file:
@@ -71,7 +87,7 @@ async def _stored_name(given: str, config: Config, database: Database) -> str:
 def _check_apart(*paths: Path | None) -> None:
     files = [path.resolve() for path in paths if path]
     if len(set(files)) < len(files):
-        raise Refusal("The database, --csv and --html each need a file of their own.")
+        raise Refusal("The database and the outputs each need a file of their own.")
 
 
 @contextmanager

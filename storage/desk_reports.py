@@ -1,0 +1,141 @@
+"""What `askrelay report` reads about watched channels and helpers' corrections."""
+
+import json
+from collections import Counter, defaultdict
+from collections.abc import AsyncIterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import ColumnElement, Row, Select, func, select
+
+from bot.desk import Outcome
+from storage.reports import Columns, Reports, public_text
+from storage.tables import answers, corrections
+
+# An answer that nobody marked is unknown: silence is not solved.
+RESULTS = {
+    Outcome.SOLVED: "solved",
+    Outcome.HANDED: "handed",
+    Outcome.HELD: "held_back",
+    Outcome.DISCARDED: "held_back",
+    Outcome.DRAFT: "in_review",
+    Outcome.APPROVED: "in_review",
+    Outcome.OPEN: "unknown",
+}
+
+_A, _C = answers.c, corrections.c
+_UNSOLVED = [outcome.value for outcome in RESULTS if outcome is not Outcome.SOLVED]
+_OPEN = _A.outcome.in_(_UNSOLVED) & _A.id.not_in(select(_C.answer))
+
+
+@dataclass(frozen=True)
+class OpenQuestion:
+    id: str
+    app: str
+    workspace: str
+    asked_at: float
+    result: str
+    link: str
+    question: str | None
+
+
+@dataclass(frozen=True)
+class Watched:
+    # By app, then by the values of `RESULTS`.
+    results: dict[str, Counter[str]]
+    open_count: int
+    newest_open: Sequence[OpenQuestion]
+
+
+@dataclass(frozen=True)
+class Corrected:
+    id: str  # The wrong answer's.
+    app: str
+    workspace: str
+    corrected_at: float
+    helper: str
+    question: str
+    answer: str
+    link: str
+    annotation: str
+    due: bool
+
+
+@dataclass(frozen=True)
+class Corrections:
+    count: int
+    newest: Sequence[Corrected]
+
+
+class DeskReports:
+    """For the same app and time as `reports`."""
+
+    def __init__(self, reports: Reports) -> None:
+        self._reports = reports
+        self._chosen: list[ColumnElement[bool]] = [_C.at >= reports.since]
+        self._chosen += [_C.app == reports.app] if reports.app else []
+
+    async def watched(self, most: int) -> Watched:
+        counts = (
+            select(_A.app, _A.outcome, func.count(), func.count().filter(_OPEN))
+            .where(_A.outcome.in_([outcome.value for outcome in RESULTS]), *self._reports.chosen)
+            .group_by(_A.app, _A.outcome)
+            .order_by(_A.app)
+        )
+        newest = (
+            select(*_A["id", "app", "workspace", "asked_at", "outcome", "question"])
+            .where(_OPEN, *self._reports.chosen)
+            .order_by(_A.asked_at.desc())
+        )
+        results: dict[str, Counter[str]] = defaultdict(Counter)
+        open_count = 0
+        async with self._reports.snapshot() as connection:
+            for app, outcome, count, still_open in await connection.execute(counts):
+                results[app][RESULTS[Outcome(outcome)]] += count
+                open_count += still_open
+            # Asking for more than there are would read every answer again.
+            rows = await connection.execute(newest.limit(min(most, open_count)))
+            return Watched(dict(results), open_count, [_open_question(row) for row in rows])
+
+    async def corrections(self, most: int) -> Corrections:
+        count = select(func.count()).select_from(corrections).where(*self._chosen)
+        async with self._reports.snapshot() as connection:
+            rows = await connection.execute(self._corrected().order_by(_C.at.desc()).limit(most))
+            newest = [_corrected(row) for row in rows]
+            return Corrections(await connection.scalar(count) or 0, newest)
+
+    async def each_correction(self) -> AsyncIterator[Corrected]:
+        """The oldest first."""
+        async for batch in self._reports.batches(self._corrected().order_by(_C.at)):
+            for row in batch:
+                yield _corrected(row)
+
+    async def taught_apps(self) -> Sequence[str]:
+        """Those with a correction that the backend has taken."""
+        apps = select(_C.app).where(_C.annotation != "", *self._chosen).distinct()
+        async with self._reports.snapshot() as connection:
+            return sorted(await connection.scalars(apps))
+
+    def _corrected(self) -> Select[*Columns]:
+        return (
+            select(_A.id, _C.app, _A.workspace, _C.at.label("corrected_at"))
+            .add_columns(_C.helper_name.label("helper"), _C.question, _C.text.label("answer"))
+            .add_columns(_A.link, _C.annotation, _C.due_at.is_not(None).label("due"))
+            .join_from(corrections, answers, _A.id == _C.answer)
+            .where(*self._chosen)
+        )
+
+
+def _open_question(row: Row[*Columns]) -> OpenQuestion:
+    id, app, workspace, asked_at, outcome, stored = row
+    link, result = _https(json.loads(stored).get("link", "")), RESULTS[Outcome(outcome)]
+    return OpenQuestion(id, app, workspace, asked_at, result, link, public_text(stored))
+
+
+def _corrected(row: Row[*Columns]) -> Corrected:
+    fields: dict[str, Any] = row._asdict() | {"link": _https(row.link)}
+    return Corrected(**fields)
+
+
+def _https(link: str) -> str:
+    return link if link.startswith("https://") else ""
