@@ -8,21 +8,20 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from PIL import Image, ImageDraw
-from rich.console import Console, Group
-from rich.live import Live
+from rich.console import Group
 
-from adapters import network
 from adapters.dify.backend import DifyBackend
 from askrelay.config.config import Config
 from askrelay.config.schema import Settings
 from askrelay.demo.screen import save_picture, screen
+from askrelay.demo.stage import perform, reach_stand_ins
 from askrelay.sandbox.chat import File, Message
 from askrelay.sandbox.dify import Dify
 from askrelay.sandbox.discord import Discord
 from askrelay.sandbox.model import Script
 from askrelay.sandbox.server import until
 from askrelay.sandbox.slack import Slack
-from askrelay.service import Service, running
+from askrelay.service import Service
 from bot.answer import Answer, State
 from bot.apps import App
 from bot.errors import Misconfigured, RelayError
@@ -51,8 +50,7 @@ LIVE_INTRO = "The bot and your app are real, and so is the rating. Slack and Dis
 
 
 async def play(live: Config | None, picture: Path | None) -> None:
-    env = live.env if live else {}
-    network.use({**env, "no_proxy": f"127.0.0.1,{env.get('no_proxy') or env.get('NO_PROXY', '')}"})
+    reach_stand_ins(live.env if live else {})
     feedback: list[str] = []
     async with Slack() as slack, Discord() as discord, Dify() as dify:
         dify.default.mode = "chat"
@@ -60,19 +58,12 @@ async def play(live: Config | None, picture: Path | None) -> None:
 
         def draw() -> Group:
             chats = {"Slack": slack.messages, "Discord": discord.messages}
-            return screen(LIVE_INTRO if live else INTRO, chats, feedback)
+            intro = LIVE_INTRO if live else INTRO
+            return screen(intro, chats, lambda _: "Ada", "Feedback that Dify received", feedback)
 
         with TemporaryDirectory() as folder:
             config = _config(live, dify.env, slack.env | discord.env, Path(folder))
-            async with running(config) as service:
-                await until(lambda: service.ready, 30)
-                with Live(draw(), console=Console(), auto_refresh=False) as view:
-                    acting = asyncio.create_task(_act(service, slack, discord, feedback))
-                    while not acting.done():
-                        await asyncio.wait([acting], timeout=0.1)
-                        view.update(draw(), refresh=True)
-                print()
-                acting.result()
+            await perform(config, lambda service: _act(service, slack, discord, feedback), draw)
         if picture:
             save_picture(draw(), picture)
 

@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from rich.console import Console, Group, RenderableType
@@ -16,31 +16,48 @@ from askrelay.sandbox.chat import Message
 _EMOJI = {"+1": "👍", "-1": "👎"}
 
 
-def screen(intro: str, chats: Mapping[str, Sequence[Message]], feedback: Sequence[str]) -> Group:
+def screen(
+    intro: str,
+    chats: Mapping[str, Sequence[Message]],
+    name_of: Callable[[str], str],
+    title: str,
+    at_dify: Sequence[str],
+) -> Group:
     columns = Table.grid(expand=True)
     for _ in chats:
         columns.add_column(ratio=1)
     panels = [
-        Panel(Group(*_conversation(messages)), title=f"{name} (stand-in)", border_style=colour)
+        Panel(
+            Group(*_conversation(messages, name_of)),
+            title=f"{name} (stand-in)",
+            border_style=colour,
+        )
         for (name, messages), colour in zip(chats.items(), ("magenta", "blue"), strict=True)
     ]
     columns.add_row(*panels)
-    lines = Text("\n".join(feedback) or "Nothing yet.")
-    return Group(Text(intro), columns, Panel(lines, title="Feedback that Dify received"))
+    lines = Text("\n".join(at_dify) or "Nothing yet.")
+    return Group(Text(intro), columns, Panel(lines, title=title))
 
 
-def _conversation(messages: Sequence[Message]) -> Iterator[RenderableType]:
+def _conversation(
+    messages: Sequence[Message], name_of: Callable[[str], str]
+) -> Iterator[RenderableType]:
     for message in messages:
         if not message.from_bot:
-            name = "\nAda, in reply  " if message.parent else "Ada  "
+            gap = "" if message is messages[0] else "\n"
+            name = f"{gap}{name_of(message.author)}{', in reply' if message.parent else ''}  "
             yield Text.assemble((name, "bold green"), re.sub(r"<@\w+>", "@askrelay", message.text))
             yield from (Text(f"[{file.name}]", "dim") for file in message.files)
             continue
-        yield Text.assemble(
-            ("\naskrelay  ", "bold cyan"), (f"edit {len(message.versions) - 1}", "dim")
-        )
+        edits = f"edit {len(message.versions) - 1}"
+        aside = f"only for {name_of(message.only_for)}" if message.only_for else edits
+        yield Text.assemble(("\naskrelay  ", "bold cyan"), (aside, "dim"))
+        headings = [line for line in message.small_print if line.endswith(":")]
+        yield from (Text(line, "dim italic") for line in headings)
         yield Markdown(message.text)
-        yield from (Text(line, "dim italic") for line in message.small_print)
+        yield from (
+            Text(line, "dim italic") for line in message.small_print if line not in headings
+        )
         yield Text("  ".join(f"[{label}]" for label in message.buttons), "dim")
         yield Text(
             "  ".join(f"{_EMOJI.get(e, e)} {len(by)}" for e, by in message.reactions.items())
