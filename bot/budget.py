@@ -8,7 +8,7 @@ All time comes from the event loop, so tests can run this in virtual time.
 
 import asyncio
 from bisect import bisect_right, insort
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Collection
 from contextlib import AsyncExitStack, asynccontextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from weakref import WeakValueDictionary
@@ -71,13 +71,12 @@ class Bucket:
     def capacity(self) -> int:
         """The stated limit, lowered by each 429 and raised by one for each quiet window."""
         forgiven = int(max(0.0, now() - self._paused_until) / self.rate.seconds)
-        lowered = self.rate.calls - max(0, self._penalty - forgiven)
-        ours = lowered // self.budget.replicas if self.rate.divided else lowered
-        return max(ours, min(2, self.rate.calls))
+        return self._share_of(self.rate.calls - max(0, self._penalty - forgiven))
 
     @property
     def reserved(self) -> int:
-        theirs = sum(count for count, until in self._peers.values() if until > now())
+        standing = (claim for peer, claim in self._peers.items() if self.budget.knows(peer))
+        theirs = sum(count for count, until in standing if until > now())
         return theirs + sum(seat.held for seat in self.seats)
 
     @property
@@ -178,8 +177,14 @@ class Bucket:
         del self._returns[: bisect_right(self._returns, now())]
         return len(self._returns)
 
+    def _share_of(self, calls: int) -> int:
+        ours = calls // self.budget.replicas if self.rate.divided else calls
+        return max(ours, min(2, self.rate.calls))
+
     def _wait(self, keep: int) -> float:
-        if self._spent() + keep < self.capacity:
+        # By the stated limit. The estimate holds progress back, but what has to be sent is better
+        # off with another 429 than in a backlog.
+        if self._spent() + keep < self._share_of(self.rate.calls):
             return self._paused_until - now()
         # Look again soon: a call in flight comes back earlier than it is booked to.
         return min(0.05, max(0.001, self._returns[0] - now())) if self._returns else 0.05
@@ -257,6 +262,13 @@ class Budget:
     def hear(self, peer: int, news: Spending) -> None:
         self._heard[peer] = now()
         self.bucket(news.rate).hear(peer, news)
+
+    def knows(self, peer: int) -> bool:
+        return peer in self._heard
+
+    def outlive(self, alive: Collection[int]) -> None:
+        """What a dead replica had reserved is free, and is needed to finish its answers."""
+        self._heard = {peer: at for peer, at in self._heard.items() if peer in alive}
 
     def bucket(self, rate: Rate) -> Bucket:
         if (bucket := self._buckets.get(rate.key)) is None:

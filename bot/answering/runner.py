@@ -157,6 +157,7 @@ class Runner:
         # In this order: a replica that starts between the two calls then owns nothing in the list.
         owners = await self._store.unfinished()
         others = await self._peers.alive() - {self._peers.id}
+        self._budget.outlive(others)
         for id, owner in owners.items():
             if owner in others or id in self._live or self.closing:
                 continue

@@ -204,6 +204,20 @@ def test_stray_429s_never_take_more_than_half_of_the_allowance():
     assert simulate(capacity_afterwards()) == [25]
 
 
+def test_a_dead_replicas_reservations_and_a_lowered_estimate_hold_no_final_text_back():
+    async def seconds_for_the_backlog():
+        budget, rate = Budget(), Rate("edits", 50, 60, shared=True)
+        budget.hear(7, Spending(rate, spent=False, reserved=40, pause=1))
+        budget.outlive(set())
+        began = now()
+        for _ in range(50):
+            async with budget.bucket(rate).call():
+                pass
+        return now() - began
+
+    assert simulate(seconds_for_the_backlog()) == [pytest.approx(1)]
+
+
 def test_a_429_pauses_the_bucket_and_lowers_the_estimate():
     platform, budget = Platform(update=12), Budget()
     surface = Surface(platform, slack(1))
