@@ -34,6 +34,7 @@ class Runner:
         self, catalog: Catalog, policy: Policy, store: AnswerStore, peers: Peers, budget: Budget
     ) -> None:
         self._catalog, self.policy, self._store, self._peers = catalog, policy, store, peers
+        self._budget = budget
         self.platforms: dict[str, Platform] = {}
         # Those that are configured, though they may not have been reached yet.
         self.expected: set[str] = set()
