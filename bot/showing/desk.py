@@ -30,7 +30,9 @@ def preface(answer: Answer) -> str:
 
 def notes(answer: Answer) -> list[str]:
     automatic = answer.question.unasked and not answer.outcome.in_review
-    return [f"An automatic answer by {answer.question.app}. It may be wrong."] * automatic
+    checked = answer.desk and (answer.desk.annotation or answer.desk.review_channel)
+    caveat = "" if checked else " It may be wrong."
+    return [f"An automatic answer by {answer.question.app}.{caveat}"] * automatic
 
 
 def only_actions(answer: Answer) -> list[Action] | None:
