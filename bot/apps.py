@@ -171,6 +171,7 @@ class Catalog:
         """None where there are no helpers and nothing is watched, which leaves answers plain."""
         rules = self.rules(app)
         desk = Desk(any(rule.helpers for rule in rules) and not question.place.direct)
+        desk.previewed = question.private
         desk.edits = question.quoted and helps(rules, question.asker)
         # An app that is told to use a marker uses it wherever it is asked.
         here = self.watch_at(question.place)

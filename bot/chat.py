@@ -222,6 +222,12 @@ class Threads(Protocol):
 
 
 @runtime_checkable
+class Hangs(Protocol):
+    async def adrift(self) -> bool:
+        """Whether the question's message is known to have been deleted."""
+
+
+@runtime_checkable
 class Calls(Protocol):
     async def call(self, group: str, text: str, key: str, after: str | None) -> None:
         """Post the one kind of message that pings: this group or role, and nobody else."""

@@ -7,6 +7,8 @@ from enum import StrEnum
 from bot.forms import fold
 
 NO_ANSWER = "I have no answer to that."
+CHECKED = "✓ A helper, or the app's author, has checked this answer."
+NOT_POSTED = "⚠️ It was not posted"
 # Models like to dress a marker up, and to escape its underscore.
 _DRESS = re.compile(r"[\s*_`\"'“”#>\[\]<\\]+")
 
@@ -39,6 +41,8 @@ class Desk:
 
     corrects: bool = False
     edits: bool = False
+    # Whether it was asked in private, so that others know no more of the question than its gist.
+    previewed: bool = False
     silence: str = ""
     needs_sources: bool = False
     review_channel: str = ""
@@ -47,8 +51,8 @@ class Desk:
     # The address of the question's own place, while the answer is elsewhere as a draft.
     home: str = ""
     sourced: bool = False
-    # The backend's ID for the stored reply that this answer is, if it is one.
-    annotation: str = ""
+    # Whether the answer is one of the backend's stored replies.
+    checked: bool = False
     edited: bool = False
     # The ID under which its latest correction is shown.
     correction: str = ""

@@ -120,7 +120,7 @@ class Correction:
     helper_name: str
     question: str
     text: str
-    # The backend's ID for the stored reply that it is, or is to replace.
+    # The backend's ID for the stored reply that it has become.
     annotation: str = ""
 
 

@@ -9,6 +9,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 
 from bot.access import DAY, Spent
 from bot.answer import Answer
+from bot.desk import Outcome
 from storage.rows import workspace_of
 from storage.tables import answers
 
@@ -18,6 +19,7 @@ _TOTALS = (
     func.count(case((_TODAY, 1))),
     func.coalesce(func.sum(case((_TODAY, answers.c.tokens))), 0),
 )
+_ASKED = answers.c.outcome != Outcome.CORRECTION.value
 _BY_PERSON = (
     select(
         *answers.c["workspace", "asker"],
@@ -26,12 +28,12 @@ _BY_PERSON = (
         *_TOTALS,
         func.max(_AT),
     )
-    .where(answers.c.asker.in_(bindparam("askers")), bindparam("earliest") <= _AT)
+    .where(answers.c.asker.in_(bindparam("askers")), bindparam("earliest") <= _AT, _ASKED)
     .group_by(answers.c.asker, answers.c.workspace)
 )
 _BY_WORKSPACE = (
     select(answers.c.workspace, *_TOTALS)
-    .where(answers.c.workspace.in_(bindparam("workspaces")), _TODAY)
+    .where(answers.c.workspace.in_(bindparam("workspaces")), _TODAY, _ASKED)
     .group_by(answers.c.workspace)
 )
 

@@ -12,7 +12,8 @@ from bot.questions import Content
 
 def opens_a_topic(message: discord.Message) -> str | None:
     """The channel or forum in which this message is new, and addressed to nobody."""
-    if message.author.bot or message.edited_at or message.mentions or message.role_mentions:
+    addressed = message.mentions or message.role_mentions or message.mention_everyone
+    if message.author.bot or message.edited_at or addressed:
         return None
     if isinstance(message.channel, discord.Thread):
         # A forum's post can be announced before it has a message. That message has the post's ID.

@@ -256,7 +256,8 @@ class Events:
                     await intake.compose(self._about_message(blank, interaction), dialog)
                 case _ if data.get("name") == PICK:
                     dialog.private = True
-                    await controls.pick(self._about_message(blank, interaction), dialog)
+                    at = discord.utils.snowflake_time(int(data["target_id"])).timestamp()
+                    await controls.pick(self._about_message(blank, interaction), at, dialog)
                 case _ if data.get("name") == self.commands.help:
                     dialog.private = True
                     await intake.help(blank, dialog)

@@ -97,7 +97,7 @@ class DiscordSurface:
                 self._lose_token(error)
         text = content(frame)
         # Discord returns the first message for a nonce that it has seen in the last minutes.
-        nonce = hashlib.sha256(f"{frame.key}{text}".encode()).hexdigest()[:24]
+        nonce = hashlib.sha256(f"{self._at.channel}{frame.key}{text}".encode()).hexdigest()[:24]
         view = components.buttons(frame.buttons)
         return self._id(
             await self._send(after, lambda: {"content": text, "view": view, "nonce": nonce})
@@ -158,6 +158,13 @@ class DiscordSurface:
             await call(self._webhook.send(ephemeral=True, **notice))
         else:
             await call((await self._direct()).send(**notice))
+
+    async def adrift(self) -> bool:
+        try:
+            await call(self._message(self._question.message).fetch())
+        except PlatformError as error:
+            return isinstance(error, MessageGone)
+        return False
 
     async def call(self, group: str, text: str, key: str, after: str | None) -> None:
         only = discord.AllowedMentions(

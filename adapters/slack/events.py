@@ -217,7 +217,7 @@ class Incoming:
             quoted=True,
         )
         if body.get("callback_id") == PICK:
-            await self._relay.controls.pick(question, dialog)
+            await self._relay.controls.pick(question, float(message["ts"]), dialog)
         else:
             await self._relay.intake.compose(question, dialog)
 

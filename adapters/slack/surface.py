@@ -170,6 +170,14 @@ class SlackSurface:
     async def confide(self, text: str) -> None:
         await self._tell(text)
 
+    async def adrift(self) -> bool:
+        where = {"channel": self._channel, "ts": self._thread, "limit": 1}
+        try:
+            found = await self._api.query("conversations.replies", **where)
+        except PlatformError as error:
+            return isinstance(error, Refused) and error.code == "thread_not_found"
+        return any(message.get("subtype") == "tombstone" for message in found["messages"])
+
     async def call(self, group: str, text: str, key: str, after: str | None) -> None:
         await self._in_place("chat.postMessage", blocks.call(group, text, key) | NO_PREVIEWS)
 

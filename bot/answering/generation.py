@@ -35,6 +35,7 @@ from bot.backend import (
     Usage,
 )
 from bot.budget import now
+from bot.desk import CHECKED
 from bot.errors import (
     BackendError,
     BadRequest,
@@ -327,10 +328,10 @@ class Generation:
         if sources := list(dict.fromkeys(event.sources)):
             answer.notes.append("Sources: " + " · ".join(shorten(name, 80) for name in sources))
         if answer.desk:
-            answer.desk.annotation = event.annotation
+            answer.desk.checked = bool(event.annotation)
             answer.desk.sourced = bool(sources or event.annotation)
             if event.annotation and answer.desk.corrects:
-                answer.notes.append("✓ A helper, or the app's author, has checked this answer.")
+                answer.notes.append(CHECKED)
         if self._policy.answers.show_usage:
             usage = event.usage
             cost = f" · {usage.cost.normalize():f} {usage.currency}" if usage.cost else ""

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -10,8 +10,8 @@ from bot.answer import Answer
 from bot.answering import judging
 from bot.apps import Catalog
 from bot.budget import Budget
-from bot.chat import Confides, Platform, Reviews, Surface, Threads
-from bot.desk import Desk, Outcome
+from bot.chat import Confides, Hangs, Platform, Reviews, Surface, Threads
+from bot.desk import NOT_POSTED, Desk, Outcome
 from bot.errors import PlatformError
 from bot.showing.layout import Layout
 from bot.showing.writer import Writer
@@ -28,6 +28,7 @@ class Presenting:
     budget: Budget
     platform: Callable[[str], Platform]
     errands: Tasks
+    fetch_again: Callable[[Answer], Awaitable[None]]
 
     async def present(
         self, answer: Answer, surface: Surface, working: asyncio.Task[None], *, resumed: bool
@@ -35,22 +36,18 @@ class Presenting:
         """Returns once `working` is done. False if this has to be taken up again later."""
         if answer.desk and answer.outcome is Outcome.PENDING:
             await asyncio.wait([working])
-            surface = self._judge(answer, answer.desk, surface)
+            surface = await self._judge(answer, answer.desk, surface)
         if answer.outcome is Outcome.HELD:
             await asyncio.wait([working])
             return True
         shown = await self._write(answer, surface, working, resumed)
         if shown and answer.desk and answer.outcome is Outcome.APPROVED:
-            question = answer.question
-            home = self.platform(question.asker.platform).reopen(question, answer.desk.home)
-            answer.outcome, answer.pages, answer.posted = Outcome.OPEN, [], []
-            answer.address = home.address
-            return await self._write(answer, home, working, resumed=False)
+            return await self._post_draft(answer, answer.desk, surface, working)
         return shown
 
-    def _judge(self, answer: Answer, desk: Desk, surface: Surface) -> Surface:
+    async def _judge(self, answer: Answer, desk: Desk, surface: Surface) -> Surface:
         platform = self.platform(answer.question.asker.platform)
-        if doubt := judging.doubt(answer, desk):
+        if doubt := judging.doubt(answer, desk) or await _gone(surface):
             log.info("It is held back, because %s", doubt)
             judging.hold(answer)
         elif desk.review_channel and isinstance(platform, Reviews):
@@ -60,6 +57,26 @@ class Presenting:
         else:
             answer.outcome = Outcome.OPEN
         return surface
+
+    async def _post_draft(
+        self, answer: Answer, desk: Desk, review: Surface, working: asyncio.Task[None]
+    ) -> bool:
+        """If it cannot be posted, it is a draft again, and says why."""
+        question, as_draft = answer.question, (answer.pages, answer.posted)
+        home = self.platform(question.asker.platform).reopen(question, desk.home)
+        if not (trouble := await _gone(home)):
+            answer.pages, answer.posted, answer.files = [], [], []
+            answer.outcome, answer.address = Outcome.OPEN, home.address
+            await self.fetch_again(answer)
+            shown = await self._write(answer, home, working, resumed=False)
+            if answer.pages or not shown:
+                return shown
+            trouble = "the bot may not write where the question is"
+        answer.pages, answer.posted = as_draft
+        answer.outcome, answer.address = Outcome.DRAFT, review.address
+        edits = [note for note in answer.notes if not note.startswith("Posted by")]
+        answer.notes = [f"{NOT_POSTED}, because {trouble}.", *edits]
+        return await self._write(answer, review, working, resumed=True)
 
     async def _write(
         self, answer: Answer, surface: Surface, working: asyncio.Task[None], resumed: bool
@@ -84,3 +101,10 @@ class Presenting:
             with suppress(PlatformError):
                 await surface.confide(answer.rejection)
         return shown
+
+
+async def _gone(surface: Surface) -> str:
+    """A reply to a message that has been deleted would land in the channel itself."""
+    return (
+        "the question is deleted" if isinstance(surface, Hangs) and await surface.adrift() else ""
+    )

@@ -45,7 +45,12 @@ class Runner:
         self._tasks, self._errands = Tasks(), Tasks()
         self._work = Work(catalog, store, lambda name: self.platforms[name], self._save_soon)
         self._presenting = Presenting(
-            catalog, store, budget, lambda name: self.platforms[name], self._errands
+            catalog,
+            store,
+            budget,
+            lambda name: self.platforms[name],
+            self._errands,
+            self._work.fetch_again,
         )
         self.queue, self.speech = self._work.queue, self._work.speech
         self.closing = False
@@ -166,9 +171,7 @@ class Runner:
         finally:
             await self._store.save(answer)
         self._live[answer.id] = answer
-        goes_home = answer.outcome is Outcome.APPROVED
-        work = self._work.fetch_again(answer) if goes_home else asyncio.sleep(0)
-        self._show(answer, self._surface_of(answer), work, resumed=True, counts=False)
+        self._show(answer, self._surface_of(answer), asyncio.sleep(0), resumed=True, counts=False)
 
     def _refuse_if_closing(self) -> None:
         if self.closing:

@@ -112,11 +112,11 @@ class Controls:
                     helper = Question(event, person, place, app.name, thread=asked.thread)
                     await self.correcting.take(answer, app, helper, given, dialog)
 
-    async def pick(self, reply: Question, dialog: Dialog) -> None:
+    async def pick(self, reply: Question, at: float, dialog: Dialog) -> None:
         """Offer a person's reply, from its menu, as the right answer."""
         async with self.intake.explaining(reply.event, dialog):
             if self.correcting:
-                answer = await self.correcting.answer_above(reply)
+                answer = await self.correcting.answer_above(reply, at)
                 answer, app, person = await self._behind(answer.id, reply.asker)
                 await self.correcting.offer(answer, app, person, dialog, reply.text)
 

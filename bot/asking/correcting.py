@@ -10,7 +10,7 @@ from bot.apps import App
 from bot.asking import parts
 from bot.asking.helping import MOST_BOXES, TOO_LATE, Helping, name_of
 from bot.chat import Action, Button, Dialog
-from bot.desk import Desk, Outcome
+from bot.desk import CHECKED, Desk, Outcome
 from bot.errors import Refusal
 from bot.forms import Field, Value
 from bot.questions import Person, Question
@@ -32,7 +32,7 @@ class Correcting:
     ) -> None:
         self.helping.check(app, person)
         earlier = await self.teaching.correction_of(answer.id)
-        asked = earlier.question if earlier else _as_typed(answer.question, app)
+        asked = earlier.question if earlier else _as_typed(answer, app)
         label = "The question, as the next person would ask it"
         question = Field(_QUESTION, label, "paragraph", True, asked[: parts.PART // 2] or None)
         text = right or (earlier.text if earlier else "")
@@ -43,14 +43,15 @@ class Correcting:
         if not await dialog.ask_for(button, "Correct", [question, *boxes]):
             raise Refusal(TOO_LATE)
 
-    async def answer_above(self, reply: Question) -> Answer:
-        """The public answer that a person's reply most likely speaks to."""
+    async def answer_above(self, reply: Question, at: float) -> Answer:
+        """The public answer that a person's reply, made at this time, most likely speaks to."""
         found = None
         for message in (reply.replied.message if reply.replied else "", reply.place.root):
             found = found or (await self.store.load_at(message) if message else None)
         if found and not reply.replied:
             turns = (await self.store.thread(found.question.thread, reply.asker.id)).turns
-            found = next((t for t in reversed(turns) if not t.question.private), found)
+            asked = (t for t in reversed(turns) if not (t.question.private or t.question.quoted))
+            found = next((turn for turn in asked if turn.asked_at < at), found)
         if not found or found.question.private or found.outcome is Outcome.CORRECTION:
             raise Refusal("Pick a reply in the thread of a question that the bot has taken.")
         return found
@@ -69,23 +70,28 @@ class Correcting:
         asked, text = clean(str(given[_QUESTION])).strip(), clean(parts.joined(given))
         if not (asked and text):
             raise Refusal("A correction needs both a question and an answer. Nothing was changed.")
-        annotation = wrong.desk.annotation if wrong.desk else ""
         await self.teaching.keep(
-            Correction(wrong.id, app.name, person.id, name_of(person), asked, text, annotation)
+            Correction(wrong.id, app.name, person.id, name_of(person), asked, text)
         )
         shown = _to_show(helper, app, text)
         await dialog.tell(_what_happens(app))
         if not await runner.post(shown, dialog.surface(shown.question)):
             return
-        replaced = wrong.desk.correction if wrong.desk else ""
+        standing = [wrong.id]
 
-        def mark(_: Answer, desk: Desk) -> None:
+        def mark(answer: Answer, desk: Desk) -> None:
+            if answer.id == wrong.id and desk.correction:
+                standing.append(desk.correction)
             desk.correction = shown.id
+            answer.notes = [note for note in answer.notes if note != CHECKED]
+            if answer.outcome is Outcome.DRAFT:
+                answer.outcome = Outcome.DISCARDED
+                answer.notes.insert(0, f"Discarded: {name_of(person)} has given the answer.")
 
-        # One from before there were helpers has kept no text, so it cannot be written again.
-        for id in filter(None, (wrong.id, replaced)):
+        while standing:
+            # One from before there were helpers has kept no text, so it cannot be written again.
             with suppress(Refusal):
-                await runner.amend(id, mark)
+                await runner.amend(standing.pop(), mark)
 
 
 def _to_show(helper: Question, app: App, text: str) -> Answer:
@@ -96,8 +102,11 @@ def _to_show(helper: Question, app: App, text: str) -> Answer:
     return answer
 
 
-def _as_typed(question: Question, app: App) -> str:
+def _as_typed(answer: Answer, app: App) -> str:
     """Without any context, since the next person's question will be matched against it."""
+    question = answer.question
+    if answer.desk and answer.desk.previewed:
+        return question.gist
     main = app.known and app.known.form.main({})
     return question.text or (str(question.values.get(main.name, "")) if main else "")
 

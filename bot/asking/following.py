@@ -84,6 +84,8 @@ class Following:
         # A question that has been left to people, or solved, is theirs.
         if any(turn.outcome not in (Outcome.NONE, Outcome.OPEN) for turn in public):
             return False
+        if public[-1].question.quoted or (public[-1].desk and public[-1].desk.correction):
+            return False
         interrupted = f"talk:{public[-1].id}"
         if to_others or not by_one_person(public[-1], question):
             await self._store.claim(interrupted)

@@ -9,7 +9,7 @@ from bot.answering.runner import Runner
 from bot.apps import App, Catalog
 from bot.asking import parts
 from bot.chat import Action, Button, Dialog
-from bot.desk import Desk, Outcome
+from bot.desk import NOT_POSTED, Desk, Outcome
 from bot.errors import Refusal
 from bot.forms import Field, Value
 from bot.markdown.reasoning import hide_reasoning
@@ -37,6 +37,7 @@ class Helping:
         def decide(draft: Answer, _: Desk) -> None:
             if draft.outcome is not Outcome.DRAFT:
                 raise Refusal(_DECIDED)
+            _clear_failure(draft)
             draft.outcome = Outcome.APPROVED if posts else Outcome.DISCARDED
             draft.notes.insert(0, f"{'Posted' if posts else 'Discarded'} by {name_of(person)}.")
 
@@ -63,6 +64,7 @@ class Helping:
         def edit(draft: Answer, desk: Desk) -> None:
             if draft.outcome is not Outcome.DRAFT:
                 raise Refusal(f"{_DECIDED} Your text was:\n\n{parts.joined(given)}")
+            _clear_failure(draft)
             rewrite(draft, desk, person, given)
             draft.outcome = Outcome.APPROVED
 
@@ -97,6 +99,10 @@ def rewrite(answer: Answer, desk: Desk, helper: Person, given: Mapping[str, Valu
     # The words are no longer the model's, so the backend should neither be rated nor read them.
     answer.message, desk.edited = "", True
     answer.notes.insert(0, f"Edited by {name_of(helper)}.")
+
+
+def _clear_failure(draft: Answer) -> None:
+    draft.notes = [note for note in draft.notes if not note.startswith(NOT_POSTED)]
 
 
 def name_of(person: Person) -> str:

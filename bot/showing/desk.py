@@ -5,6 +5,8 @@ from bot.chat import Action
 from bot.desk import Outcome
 from bot.text import shorten
 
+# Kept free on each page, so that a later heading or note moves no text to another message.
+ROOM = 250
 _QUESTION_LENGTH = 1000
 
 
@@ -30,7 +32,7 @@ def preface(answer: Answer) -> str:
 
 def notes(answer: Answer) -> list[str]:
     automatic = answer.question.unasked and not answer.outcome.in_review
-    checked = answer.desk and (answer.desk.annotation or answer.desk.review_channel)
+    checked = answer.desk and (answer.desk.checked or answer.desk.review_channel)
     caveat = "" if checked else " It may be wrong."
     return [f"An automatic answer by {answer.question.app}.{caveat}"] * automatic
 

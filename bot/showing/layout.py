@@ -45,19 +45,23 @@ class Layout:
         self._asked = answer.question
         # The text of the last frames, and how much of the answer that came from.
         self._visible, self._read = "", 0
-        room = dialect.message_size - _STATUS_ROOM
+        room = dialect.message_size - _STATUS_ROOM - desk.ROOM * answer.amendable
         self.pager = Pager(
             dialect,
             room=min(dialect.page_size, room),
-            first_room=min(dialect.page_size, room - units(self._header)),
+            first_room=min(dialect.page_size, room - units(self._echo)),
         )
 
     @property
     def _header(self) -> str:
+        heading = desk.heading(self._answer)
+        return "\n".join(filter(None, (heading and self._dialect.small_print(heading), self._echo)))
+
+    @property
+    def _echo(self) -> str:
         """The question as it was asked, under a name that may be learnt only later."""
         name = self._answer.question.asker.name
-        said = desk.heading(self._answer), _echo(self._asked, name) if self._asked.echo else ""
-        return self._dialect.small_print(" ".join(filter(None, said))) if any(said) else ""
+        return self._dialect.small_print(_echo(self._asked, name)) if self._asked.echo else ""
 
     def key(self, index: int) -> str:
         # A preview that is posted is the same answer, in other messages.

@@ -9,8 +9,9 @@ from rich.console import Console
 
 from askrelay.config.config import Config
 from askrelay.doctor import doctor
+from askrelay.sandbox.chat import File
 from askrelay.sandbox.dify import App, paragraph, select
-from askrelay.sandbox.model import Pause, Script
+from askrelay.sandbox.model import Made, Pause, Script
 from askrelay.sandbox.server import until
 from bot.desk import NO_ANSWER
 from tests.world import Bot, become, discord_only, held, rating, slack_only, small_print
@@ -90,6 +91,7 @@ async def test_it_is_never_the_loudest_one_there(bot, chat, dify, desk):
     raw = {"raw": True} if chat.name == "slack" else {}
     await chat.ada.say(f"<@{desk.helper.id}> can you look?", **raw)
     await chat.ben.say("I am denied")
+    await chat.ada.say("<!here> lunch" if raw else "@here lunch", **raw)
     await chat.user("U1", channel=desk.review).say("not watched")
     await chat.ada.say("the only question")
     await with_button(chat, "Solved")
@@ -228,6 +230,68 @@ async def test_a_discarded_draft_reaches_neither_the_asker_nor_a_later_turn(bot,
     await chat.ben.reply(asked, "me too")
     await chat.answer()
     assert "SECRET" not in dify.runs[1].query
+
+
+async def test_a_draft_brings_its_files_and_stays_a_draft_if_it_cannot_be_posted(
+    bot, chat, dify, desk
+):
+    dify.default.mode = "advanced-chat"
+    dify.say(Script(["See the plan.", Made(File("plan.pdf", b"%PDF-1.4", "application/pdf"))]))
+    await bot.start(desk.settings(f'review_channel = "{desk.review}"'))
+    await chat.ada.say("one")
+    draft = await with_button(chat, "Discard")
+    await chat.next(lambda m: m.files)
+    await desk.helper.click(draft, "Post")
+    await chat.next(lambda m: m.files and m.channel != desk.review)
+    deleted = await chat.ada.say("two")
+    draft = await with_button(chat, "Discard")
+    chat.stand_in.delete(deleted)
+    await desk.helper.click(draft, "Post")
+    await until(lambda: "because the question is deleted" in small_print(draft))
+    assert ("Post" in draft.buttons, "Posted by" in small_print(draft)) == (True, False)
+
+
+@discord_only
+async def test_corrections_at_once_leave_one_standing_and_move_no_text(bot, chat, dify, desk):
+    dify.say("word " * 340)
+    quota = "limits.questions_per_user_per_minute = 1"
+    await bot.start(desk.settings(top=quota))
+    await chat.ada.say("question")
+    wrong = await chat.next(lambda m: "Correct" in m.buttons)
+    pages = list(chat.said)
+    helpers = (desk.helper, desk.other)
+    await asyncio.gather(*(fill(chat, h, wrong, "Correct", {RIGHT: "Right."}) for h in helpers))
+    await chat.next(lambda m: "A later correction replaces" in small_print(m))
+    assert sum("corrects:" in small_print(message) for message in chat.said) == 1
+    assert [message for message in chat.said if "word" in message.text] == pages
+    await desk.helper.mention("A correction is no question.")
+    await chat.answer()
+
+
+@slack_only
+async def test_a_picked_reply_answers_the_turn_before_it_and_ends_its_draft(bot, chat, dify, desk):
+    await bot.start(desk.settings(f'review_channel = "{desk.review}"'))
+    asked = await chat.ada.say("first")
+    draft = await with_button(chat, "Discard")
+    reply = (await chat.ben.reply(asked, "Right.", mention=False)).message
+    await chat.ada.reply(asked, "second")
+    await chat.answer()
+    await desk.helper.shortcut("use_as_answer", reply)
+    assert (await until(lambda: desk.helper.modal)).controls[QUESTION].value == "first"
+    await desk.helper.submit()
+    await until(lambda: "Discarded: U7" in small_print(draft) and not draft.buttons)
+
+
+@slack_only
+async def test_a_correction_shows_no_more_of_a_private_question_than_its_gist(
+    bot, chat, dify, desk
+):
+    dify.say("Wrong.")
+    await bot.start(desk.settings())
+    await chat.command(chat.ada, "word " * 60 + "SECRET", private=True)
+    await chat.ada.click(await chat.answer(), "Post")
+    await desk.helper.click(await with_button(chat, "Correct"), "Correct")
+    assert "SECRET" not in (await until(lambda: desk.helper.modal)).controls[QUESTION].value
 
 
 async def test_a_helper_edits_a_preview_before_posting_it(bot, chat, dify, desk):
