@@ -7,7 +7,7 @@ demo init run: .venv/installed
 	$(BIN)/askrelay $@
 
 test: .venv/installed-dev
-	$(BIN)/pytest -q -n 4
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 8
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -104,10 +104,13 @@ def certificates() -> ssl.SSLContext:
 
 
 def _trust(context: ssl.SSLContext, path: Path) -> int:
-    """How many files were read. OpenSSL itself would read only a folder's hashed names."""
+    """How many files, or folders of hashed names, were read."""
     read = 0
     with suppress(OSError, RuntimeError):
         path = path.expanduser()
+        if any(path.glob("*.0")):  # OpenSSL finds these by their names, when it needs one.
+            context.load_verify_locations(capath=path)
+            return 1
         for file in path.iterdir() if path.is_dir() else [path]:
             with suppress(OSError):
                 context.load_verify_locations(file)

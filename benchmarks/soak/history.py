@@ -114,5 +114,6 @@ class History:
 
     def lost_id_of(self, generation: Generation) -> bool:
         """Whether a lost reply, or a kill before it was stored, left nothing to stop it by."""
-        killed = self.killed_before_storing(generation.spans[0][0], generation.named_at)
+        spans = generation.spans
+        killed = bool(spans) and self.killed_before_storing(spans[0][0], generation.named_at)
         return generation.nameless or (killed and generation.run.task not in self.tasks)

@@ -4,9 +4,10 @@ from sqlalchemy import select
 from adapters.slack import installs
 from bot.backend import Rating
 from bot.errors import ConfigError, StoreError
-from bot.store import Mark
+from bot.store import Correction, Mark
 from storage import tables
 from storage.answers import Answers
+from storage.corrections import Corrections
 from storage.database import Database
 from storage.peers import Alone, join
 from storage.transfer import transfer
@@ -60,6 +61,7 @@ async def test_a_store_moves_to_postgres_whole_and_only_into_an_empty_one(sqlite
     await answers.start_afresh("t", "U1")
     await votes.mark(answer.id, Mark("U2", "m", "+1", Rating.LIKE, 1.5))
     await votes.comment(answer.id, "U2", "héllo 😀")
+    await Corrections(sqlite, Alone()).keep(Correction(answer.id, "ask", "U2", "Ben", "q", "a"))
     bot = {"client_id": "c", "app_id": "a", "bot_token": "t"}
     async with sqlite.transaction() as connection:
         await connection.run_sync(slack[0].create)
