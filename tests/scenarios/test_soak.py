@@ -231,6 +231,7 @@ def turn(number, conversation, *, asker="U7", thread=7, span=None, **differences
     text = differences.pop("text", said(0, question=number))
     notes = differences.pop("small_print", [])
     shown = page(text, f"m{number}", small_print=notes, buttons={"Try again": f"retry:a{number}"})
+    shown.versions = [Version(ended, text)]
     rest = {"app": "chat", "spans": [(began, ended)]} | differences
     return asked, Generation(run, 1, **rest), shown
 
