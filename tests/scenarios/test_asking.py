@@ -119,7 +119,7 @@ async def test_a_failure_keeps_the_text_and_hides_the_providers_words(bot, chat,
 
 async def test_replaced_text_is_taken_back_with_its_surplus_pages(bot, chat, dify):
     await bot.start()
-    dify.say(Script(["bad words\n\n" * (chat.page_size // 8), Replace("Withheld.")], pace=2))
+    dify.say(Script(["bad words\n\n" * (chat.page_size // 8), Replace("Withheld.")], pace=4))
     await chat.command(chat.ada, "hi")
     answer = await chat.answer()
     assert (chat.said, answer.text) == ([answer], "Withheld.")

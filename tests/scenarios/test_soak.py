@@ -33,11 +33,11 @@ async def survive(plan, folder, postgres=None):
 
 
 async def test_a_killed_bot_loses_nothing(tmp_path):
-    await survive(Plan(questions=24, kills=1, per_minute=140), tmp_path)
+    await survive(Plan(questions=40, kills=1, per_minute=140), tmp_path)
 
 
 async def test_a_replica_finishes_what_its_dead_peer_began(tmp_path, postgres_url):
-    await survive(Plan(questions=24, kills=1, replicas=2, per_minute=140), tmp_path, postgres_url)
+    await survive(Plan(questions=40, kills=1, replicas=2, per_minute=140), tmp_path, postgres_url)
 
 
 def test_a_seed_decides_what_the_model_says_and_when_the_bot_dies():
