@@ -82,7 +82,7 @@ async def play_helpers(picture: Path | None) -> None:
         def draw() -> Group:
             chats = {"Slack": slack.messages, "Discord": discord.messages}
             taught = _taught(dify.default)
-            return screen(INTRO, chats, names.__getitem__, "What Dify was taught", taught)
+            return screen(INTRO, chats, taught, "What Dify was taught", names.__getitem__)
 
         with TemporaryDirectory() as folder:
             config = Config(dify.env | slack.env | discord.env, _settings(casts), Path(folder))

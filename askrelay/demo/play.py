@@ -59,7 +59,7 @@ async def play(live: Config | None, picture: Path | None) -> None:
         def draw() -> Group:
             chats = {"Slack": slack.messages, "Discord": discord.messages}
             intro = LIVE_INTRO if live else INTRO
-            return screen(intro, chats, lambda _: "Ada", "Feedback that Dify received", feedback)
+            return screen(intro, chats, feedback)
 
         with TemporaryDirectory() as folder:
             config = _config(live, dify.env, slack.env | discord.env, Path(folder))

@@ -19,9 +19,9 @@ _EMOJI = {"+1": "👍", "-1": "👎"}
 def screen(
     intro: str,
     chats: Mapping[str, Sequence[Message]],
-    name_of: Callable[[str], str],
-    title: str,
-    at_dify: Sequence[str],
+    feedback: Sequence[str],
+    title: str = "Feedback that Dify received",
+    name_of: Callable[[str], str] = lambda _: "Ada",
 ) -> Group:
     columns = Table.grid(expand=True)
     for _ in chats:
@@ -35,7 +35,7 @@ def screen(
         for (name, messages), colour in zip(chats.items(), ("magenta", "blue"), strict=True)
     ]
     columns.add_row(*panels)
-    lines = Text("\n".join(at_dify) or "Nothing yet.")
+    lines = Text("\n".join(feedback) or "Nothing yet.")
     return Group(Text(intro), columns, Panel(lines, title=title))
 
 
