@@ -1,6 +1,5 @@
 """The HTTP that adapters share: one long-lived client, and reads that cannot grow without bound."""
 
-import asyncio
 import io
 import json
 import logging
@@ -11,10 +10,11 @@ from typing import Any
 import aiohttp
 import httpx
 from httpx_aiohttp import AiohttpTransport
-from httpx_sse import EventSource
+from httpx_sse._decoders import SSEDecoder, SSELineDecoder
 from pydantic_core import from_json
 
 from adapters import network
+from adapters.gulps import Gulps
 from adapters.network import proxy_for as proxy_for  # Released from here.
 from bot.errors import (
     BackendError,
@@ -32,8 +32,6 @@ from bot.text import megabytes, shorten
 log = logging.getLogger(__name__)
 
 MOST_FRAME = 8 * 2**20
-FEW_STREAMS = 50
-LONGEST_REST = 0.6
 TIMEOUT = httpx.Timeout(30, connect=10)
 # A generation's headers can be as late as its first token. The core times out a silent one.
 PATIENT = httpx.Timeout(30, connect=10, read=None)
@@ -60,7 +58,11 @@ class _ByProxy(httpx.AsyncBaseTransport):
                 limits=httpx.Limits(max_connections=None, keepalive_expiry=4),
                 proxy=httpx.Proxy(proxy) if proxy else None,
             )
-        return await self._transports[proxy].handle_async_request(request)
+        if Gulps.needed() and request.extensions["timeout"] == PATIENT.as_dict():
+            request.headers["Connection"] = "close"  # So that its end cuts a rest short.
+        response = await self._transports[proxy].handle_async_request(request)
+        response.extensions["aiohttp"] = vars(response.stream)["_aiohttp_response"]
+        return response
 
     async def aclose(self) -> None:
         for transport in self._transports.values():
@@ -85,34 +87,13 @@ class _Frames(httpx.AsyncByteStream):
     async def __aiter__(self) -> AsyncIterator[bytes]:
         pending = 0
         async for chunk in self._stream:
-            pending = 0 if any(end in chunk for end in self._ends) else pending + len(chunk)
+            pending = 0 if any(map(chunk.__contains__, self._ends)) else pending + len(chunk)
             if pending > self._most:
                 raise GenerationFailed(f"The app sent more than {megabytes(self._most)} at once.")
             yield chunk
 
     async def aclose(self) -> None:
         await self._stream.aclose()
-
-
-class _Tokens(_Frames):
-    """A model's stream. Among many, it rests between reads, and takes what has gathered.
-
-    Waking a reader costs several times as much as the token that it wakes for, and with so many
-    answers none is shown more often than every few seconds.
-    """
-
-    open = 0
-
-    async def __aiter__(self) -> AsyncIterator[bytes]:
-        _Tokens.open += 1
-        try:
-            async for chunk in super().__aiter__():
-                yield chunk
-                # A large chunk is part of a backlog, which a rest would only add to.
-                if _Tokens.open > FEW_STREAMS and len(chunk) < 8192:
-                    await asyncio.sleep(min(LONGEST_REST, _Tokens.open / 800))
-        finally:
-            _Tokens.open -= 1
 
 
 @asynccontextmanager
@@ -178,12 +159,29 @@ async def read_error(response: httpx.Response) -> dict[str, Any]:
     return body if isinstance(body, dict) else {"message": content.decode(errors="replace")}
 
 
+async def gathered_events(response: httpx.Response) -> AsyncGenerator[list[str]]:
+    """The data of the server-sent events that each read has brought. A ping's is empty.
+
+    httpx-sse's own loop would wake every reader above it for each one.
+    """
+    response.stream = _Frames(response, MOST_FRAME, (b"\n\n", b"\n\r\n"))
+    gulps, split, decode = _gulps(response), SSELineDecoder(), SSEDecoder().decode
+    with gulps.reading():
+        async for text in response.aiter_text():
+            gulps.took()
+            yield [event.data for event in map(decode, split.decode(text)) if event]
+    yield [event.data for event in map(decode, split.flush()) if event]
+
+
 async def server_events(response: httpx.Response) -> AsyncGenerator[str]:
-    """The data of each server-sent event. A ping's is empty."""
-    response.stream = _Tokens(response, MOST_FRAME, (b"\n\n", b"\n\r\n"))
-    async with aclosing(EventSource(response).aiter_sse()) as events:
-        async for event in events:
-            yield event.data
+    async with aclosing(gathered_events(response)) as reads:
+        async for events in reads:
+            for data in events:
+                yield data
+
+
+def _gulps(response: httpx.Response) -> Gulps:
+    return Gulps(response.extensions.get("aiohttp"))
 
 
 def parse(frame: str | bytes) -> Any:
@@ -196,12 +194,14 @@ def parse(frame: str | bytes) -> Any:
 
 async def lines(response: httpx.Response) -> AsyncGenerator[bytes]:
     """Split at LF alone: httpx would also split at U+2028, which JSON may hold unescaped."""
-    response.stream = _Tokens(response, MOST_FRAME, (b"\n",))
-    pending = b""
-    async for chunk in response.aiter_bytes():
-        *whole, pending = (pending + chunk).split(b"\n")
-        for line in filter(bytes.strip, whole):
-            yield line
+    response.stream = _Frames(response, MOST_FRAME, (b"\n",))
+    gulps, pending = _gulps(response), b""
+    with gulps.reading():
+        async for chunk in response.aiter_bytes():
+            gulps.took()
+            *whole, pending = (pending + chunk).split(b"\n")
+            for line in filter(bytes.strip, whole):
+                yield line
     if pending.strip():
         yield pending
 

@@ -10,6 +10,7 @@ from contextlib import suppress
 from askrelay.config.config import Config
 from askrelay.reloading import Reloading
 from askrelay.service import running
+from bot.budget import Budget
 from bot.tasks import Tasks
 
 TRIM_SECONDS = 20.0
@@ -19,7 +20,7 @@ def run(config: Config) -> None:
     # SQLite's thread waits for the interpreter after every row, by default for up to 5 ms.
     sys.setswitchinterval(0.0005)
     # Each event makes a few objects that die at once, and needs no collection to follow it.
-    gc.set_threshold(20_000, 10, 10)
+    gc.set_threshold(50_000, 10, 10)
     asyncio.run(_serve(config))
 
 
@@ -43,7 +44,7 @@ async def _serve(config: Config) -> None:
             gc.freeze()  # The SDKs' many objects never go, and every collection would walk them.
             reloading = Reloading(service, config, Config.load)
             chores = Tasks()
-            chores.spawn(_keep_trimming())
+            chores.spawn(_keep_trimming(service.relay.budget))
             chores.spawn(reloading.whenever(hangup))
             try:
                 await service.until(stop)
@@ -51,10 +52,11 @@ async def _serve(config: Config) -> None:
                 await chores.close()
 
 
-async def _keep_trimming() -> None:
+async def _keep_trimming(budget: Budget) -> None:
     """glibc keeps the memory that is freed between blocks in use, unless it is asked for it."""
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         while True:
             await asyncio.sleep(TRIM_SECONDS)
-            gc.collect()
+            if budget.strain == 1:  # Among many answers, it would hold the loop for a while.
+                gc.collect()
             trim(0)

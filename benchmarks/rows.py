@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from benchmarks.contenders import ASKRELAY, NATIVE, RELEASE, THREADS, Contender
 from benchmarks.results import FINAL, FIRST, FREEZE, STALENESS, Figure, Result, soundness
 from benchmarks.traces import limit, percentile
-from benchmarks.trials import LATENCY, Ask, Entry, Load, Outcome
+from benchmarks.trials import LATENCY, PATIENCE, Ask, Entry, Load, Outcome
 
 NOISE = 0.05
 SLACK_EDITS = 50
@@ -68,7 +68,7 @@ def minute(peers: Peers) -> Contest:
         return _with_native(Result("Slack, 200 answers of 10 s in a minute", figures, outcomes))
 
     # Six such loads at once are too much for the stand-ins, so ours wait for the peers' to end.
-    ours = [Entry(contender, load, after=75) for contender in (ASKRELAY, NATIVE)]
+    ours = [Entry(contender, load, after=75 + PATIENCE) for contender in (ASKRELAY, NATIVE)]
     return Contest([*ours, *(Entry(peer, load) for peer in peers)], judge)
 
 

@@ -7,6 +7,7 @@ All time comes from the event loop, so tests can run this in virtual time.
 """
 
 import asyncio
+import time
 from bisect import bisect_right, insort
 from collections.abc import AsyncIterator, Callable, Collection
 from contextlib import AsyncExitStack, asynccontextmanager, nullcontext, suppress
@@ -23,6 +24,7 @@ HEADROOM = 1 / 32  # The part of a bucket that progress leaves for whoever asks 
 MARGIN = 1 / 16  # And the part that replicas leave for each other.
 SHORT_WINDOW = 10.0  # In a window this short, a borrowed call is back before it is missed.
 TRANSIT = 1.0  # A call is taken to have reached the platform by its reply, or after this long.
+WORKING = 0.5  # The part of its time that the loop may work. The rest is for whoever asks next.
 PEER_MEMORY = 120.0  # A silent replica's reservations lapse.
 
 
@@ -283,7 +285,7 @@ class Budget:
         """Kept because it was released. Pacing has no use for the lengths of answers."""
 
     def learn_lag(self, seconds: float) -> None:
-        """A loop that runs late is short of CPU, and progress edits are the work that can wait."""
+        """A loop that is late, or works overtime, is short of CPU. Progress edits can wait."""
         self.strain = (
             min(40.0, self.strain * 1.25) if seconds > 0.015 else max(1, self.strain * 0.98)
         )
@@ -291,7 +293,7 @@ class Budget:
     async def watch(self) -> None:
         while True:
             for _ in range(100):
-                due = now() + 0.1
+                due, worked = now() + 0.1, time.thread_time()
                 await asyncio.sleep(0.1)
-                self.learn_lag(now() - due)
+                self.learn_lag(max(now() - due, time.thread_time() - worked - 0.1 * WORKING))
             self._kept = {bucket for bucket in self._kept if not bucket.idle}

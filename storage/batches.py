@@ -5,11 +5,15 @@ store keeps up however many answers there are.
 """
 
 import asyncio
+from collections import deque
 from collections.abc import Awaitable, Callable
 from typing import Generic, TypeVar
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
+
+# The most batches in a second, but for a first flurry.
+BRISK = 15
 
 
 class Batches(Generic[Item, Outcome]):
@@ -18,6 +22,7 @@ class Batches(Generic[Item, Outcome]):
         self._items: list[Item] = []
         self._next: asyncio.Task[Outcome] | None = None
         self._writing = asyncio.Lock()
+        self._began: deque[float] = deque(maxlen=BRISK)
 
     async def add(self, item: Item) -> Outcome:
         """Returns the outcome of the whole batch that the item went into."""
@@ -26,6 +31,10 @@ class Batches(Generic[Item, Outcome]):
         return await asyncio.shield(self._next)
 
     async def _flush(self) -> Outcome:
+        clock = asyncio.get_running_loop().time
         async with self._writing:
+            if len(self._began) == BRISK and clock() - self._began[0] < 1.5:
+                await asyncio.sleep(self._began[-1] + 1 / BRISK - clock())
+            self._began.append(clock())
             batch, self._items, self._next = self._items, [], None
             return await self._write(batch)

@@ -19,7 +19,6 @@ from adapters.dify.files import DifyFiles, origin
 from bot.backend import (
     MOST_AUDIO,
     Decision,
-    Delta,
     Event,
     File,
     Finished,
@@ -269,10 +268,7 @@ async def _read(response: httpx.Response, run: events.Run) -> AsyncGenerator[Eve
             yield event
         run.ended = True
         return
-    async with aclosing(http.server_events(response)) as frames:
-        async for data in frames:
-            if data:
-                for event in run.read(http.parse(data)):
-                    yield event
-            elif run.has_steps:
-                yield Delta("")
+    async with aclosing(http.gathered_events(response)) as reads:
+        async for frames in reads:
+            for event in run.read_all(frames):
+                yield event

@@ -1,9 +1,10 @@
 """Dify's stream events and blocking replies as the core's events."""
 
 from base64 import b64decode
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from adapters import http
 from adapters.dify import results, wire
 from adapters.dify.errors import dify_error, rejected
 from bot.backend import Audio, Delta, Event, Finished, Output, Pause, Replace, Started, Step, Usage
@@ -37,12 +38,29 @@ class Run:
         self._gap = ""
         self._forms: list[Frame] = []
 
+    def read_all(self, frames: Iterable[str]) -> Iterator[Event]:
+        """Frames that came together. Nearly all are plain text, which is passed on in one piece."""
+        words: list[str] = []
+        for data in frames:
+            try:
+                frame = http.parse(data) if data else {}
+                is_text = frame.get("event") == "message"
+            except (ValueError, AttributeError):
+                yield Delta("".join(words))
+                raise
+            if is_text and self._named.task and not (self.ended or self._agent_spoke):
+                words.append(str(frame.get("answer") or ""))
+                continue
+            if words or (self.has_steps and not data):
+                yield Delta("".join(words))
+                words = []
+            if data:
+                yield from self.read(frame)
+        if words:
+            yield Delta("".join(words))
+
     def read(self, frame: Frame) -> Iterator[Event]:
-        kind = frame.get("event")
-        # Nearly every frame is this one, so it takes the shortest way.
-        if kind == "message" and self._named.task and not (self.ended or self._agent_spoke):
-            yield Delta(str(frame.get("answer") or ""))
-        elif kind in ("tts_message", "tts_message_end") and frame.get("audio"):
+        if frame.get("event") in ("tts_message", "tts_message_end") and frame.get("audio"):
             yield Audio(b64decode(frame["audio"]))
         # After an annotation's reply, a chatflow goes on to report a failure that never was.
         elif not self.ended:

@@ -16,6 +16,7 @@ import discord
 
 from adapters.discord import api, components, threads
 from adapters.discord.api import NOBODY, QUIET, Refused, call
+from adapters.discord.indicator import indicator_in
 from adapters.discord.text import DIALECT, content, escape
 from bot.backend import File, Rating
 from bot.budget import Rate
@@ -72,6 +73,7 @@ class DiscordSurface:
     ) -> None:
         self._client, self._question, self._reactions = client, question, reactions
         self._at, self._acknowledge = at, acknowledge
+        self._indicator = indicator_in(client, at.channel)
 
     @property
     def address(self) -> str:
@@ -84,8 +86,8 @@ class DiscordSurface:
         if at.wants_thread:
             writes = api.channel_rate(at.event)  # A thread has limits of its own.
         react = None if self._ephemeral else api.reaction_rate(at.channel)
-        # Typing lasts ten seconds, but any post of ours in the channel ends it, and all share it.
-        return Rates(writes, writes, react, Rate(f"discord:{at.channel}:typing", 1, 1), 0.5)
+        # Few promises become calls: the indicator sees to that.
+        return Rates(writes, writes, react, Rate(f"discord:{at.event}:typing", 1, 1), 0.6)
 
     async def post(self, frame: Frame, after: str | None) -> str:
         await self._acknowledge()
@@ -150,7 +152,9 @@ class DiscordSurface:
 
     async def promise(self, stop: Button) -> None:
         """A channel has no private messages, so the bot is shown typing."""
-        await call(self._client.http.send_typing(self._at.channel))
+        # A command has its placeholder, and a post in a new thread would not end the typing.
+        if not (self._at.token or self._at.wants_thread):
+            await self._indicator.show(self._at.event)
 
     async def confide(self, text: str) -> None:
         notice: dict[str, Any] = {"content": escape(text)} | QUIET
@@ -307,7 +311,9 @@ class DiscordSurface:
                 message_id=reply_to, channel_id=self._at.channel, fail_if_not_exists=False
             )
         channel = self._client.get_partial_messageable(self._at.channel)
-        return await call(channel.send(**how | what()))
+        message: discord.Message = await call(channel.send(**how | what()))
+        self._indicator.posted(self._at.event)
+        return message
 
     def _target(self, after: str | None) -> int | None:
         """Each page replies to the one before, so that interleaved answers can be followed."""

@@ -27,6 +27,7 @@ _MARKUP = re.compile(
     re.MULTILINE,
 )
 FALLBACK_BYTES = 4000
+_EMOJI = re.compile("[\u2190-\u2bff\U0001f000-\U0001faff]")
 _EMOJI_BYTES = 60  # Slack counts an emoji as its name, and some names are nearly this long.
 
 
@@ -56,15 +57,15 @@ DIALECT = Dialect(
 def fallback(text: str) -> str:
     """For notifications and screen readers, in the bytes that Slack allows."""
     text = _LIKE_A_PING.sub(lambda ping: defuse(ping[0]), text.strip()[:FALLBACK_BYTES])
-    if text.isascii() and len(whole := escape(text)) < FALLBACK_BYTES:
+    whole = escape(text)
+    if len(whole.encode()) + _EMOJI_BYTES * len(_EMOJI.findall(text)) < FALLBACK_BYTES:
         return whole
     room = FALLBACK_BYTES - len("…".encode())
     for length, char in enumerate(text):
-        is_emoji = "\u2190" <= char <= "\u2bff" or "\U0001f000" <= char <= "\U0001faff"
-        room -= _EMOJI_BYTES if is_emoji else len(escape(char).encode())
+        room -= _EMOJI_BYTES if _EMOJI.match(char) else len(escape(char).encode())
         if room < 0:
             return escape(text[:length]) + "…"
-    return escape(text)
+    return whole
 
 
 def spoken(page: str) -> str:

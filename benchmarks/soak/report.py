@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from statistics import median
 
 from benchmarks.soak.history import History
 from benchmarks.soak.screens import replies_by_question
@@ -46,6 +47,7 @@ def report(history: History, tally: Tally) -> str:
         _line("private Slack notes that keep their Stop button", tally.standing_promises),
         _line("tracebacks", tally.tracebacks),
     ]
+    lines += (_by_tenths(life) for life in history.memory if len(life) >= 200)
     if tally.memory:
         early, late = (size / 2**20 for size in tally.memory)
         lines.append(
@@ -87,3 +89,9 @@ def _screens(history: History, numbers: list[int]) -> list[str]:
             files = [file.name for file in reply.files]
             lines.append(f"  {reply.id} {text!r} {reply.small_print} {[*reply.buttons, *files]}")
     return lines
+
+
+def _by_tenths(samples: Sequence[int]) -> str:
+    tenth = len(samples) // 10
+    sizes = (median(samples[n * tenth : (n + 1) * tenth]) / 2**20 for n in range(10))
+    return f"MiB in each tenth of a process's life: {' '.join(f'{size:.1f}' for size in sizes)}"

@@ -18,7 +18,7 @@ class Turns:
         # While the answer is streamed: its seats for adding to the stream, and for closing it.
         self._lane: tuple[Seat, Seat] | None = None
         self._began = now()
-        self._next_promise = self._began + min(PROMISE_AFTER, surface.rates.promise_seconds)
+        self.next_promise = self._began + min(PROMISE_AFTER, surface.rates.promise_seconds)
         self._replacements = 0
 
     @property
@@ -51,19 +51,21 @@ class Turns:
 
     async def hold_back(self) -> None:
         """Let a moment pass with nothing shown, and say that the answer is coming."""
-        answer = self._answer
-        waited = now() - self._began
-        if not answer.pages and now() >= self._next_promise:
-            rates = self._surface.rates
-            bucket = self._budget.bucket(rates.promise)
-            if bucket.spare() > bucket.capacity // 5:
-                self._next_promise = now() + rates.promise_seconds
-                with suppress(PlatformError):
-                    async with bucket.call():
-                        await self._surface.promise(Button(Action.STOP, answer.id))
-        await nap(
-            (0.1 if waited < PROMISE_AFTER else 0.5) * self._budget.strain, unless=answer.over
-        )
+        await self.promise()
+        moment = 0.1 if now() - self._began < PROMISE_AFTER else 0.5
+        await nap(moment * self._budget.strain, unless=self._answer.over)
+
+    async def promise(self) -> None:
+        """If one is due, and nothing of the answer is on show."""
+        if self._answer.pages or now() < self.next_promise:
+            return
+        rates = self._surface.rates
+        bucket = self._budget.bucket(rates.promise)
+        if bucket.spare() > bucket.capacity // 5:
+            self.next_promise = now() + rates.promise_seconds
+            with suppress(PlatformError):
+                async with bucket.call():
+                    await self._surface.promise(Button(Action.STOP, self._answer.id))
 
     @asynccontextmanager
     async def edit(self) -> AsyncIterator[None]:

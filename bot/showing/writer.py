@@ -76,7 +76,10 @@ class Writer:
         answer, deadline = self._answer, now() + FIRST_WORDS
         while not (answer.length or answer.status or answer.ended) and deadline - now() > 0.001:
             answer.changed.clear()
-            await nap(deadline - now(), unless=answer.changed)
+            wakes = (at for at in (deadline, self._turns.next_promise) if at > now())
+            await nap(min(wakes, default=0) - now(), unless=answer.changed)
+            if not answer.changed.is_set():
+                await self._turns.promise()
 
     async def _persist(self) -> bool:
         failures = 0

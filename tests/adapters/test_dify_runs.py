@@ -8,12 +8,12 @@ import re
 import httpx
 import pytest
 
-from adapters.dify import wire
+from adapters.dify import events, wire
 from adapters.dify.client import DifyClient
 from adapters.dify.files import DifyFiles
 from adapters.dify.profile import profile_of
 from bot import errors
-from bot.backend import Decision, File, Finished, Output, Pause, Resumed, Started, Step
+from bot.backend import Decision, Delta, File, Finished, Output, Pause, Resumed, Started, Step
 from tests import recordings
 from tests.adapters.test_dify import Pieces, text_of
 
@@ -200,3 +200,11 @@ async def test_only_the_apps_own_files_are_fetched_with_no_key_and_no_redirect(u
     with pytest.raises(errors.BackendError):
         await files.fetch(url, 100, io.BytesIO())
     assert seen == ([(fetched, None)] if fetched else [])
+
+
+def test_text_that_came_together_is_one_piece_and_outlives_a_bad_frame():
+    frames = [json.dumps({"event": "message", "task_id": "t", "answer": word}) for word in "abc"]
+    read = events.Run().read_all([*frames, "{"])
+    assert [next(read) for _ in range(3)] == [Started("t"), Delta("a"), Delta("bc")]
+    with pytest.raises(ValueError, match="Expecting"):
+        next(read)

@@ -2,14 +2,15 @@
 
 import asyncio
 import socket
+from contextlib import ExitStack
 
 import httpx
 import pytest
+from aiohttp import web
 
-from adapters import http
-from bot.budget import now
+from adapters import gulps, http
+from askrelay.sandbox.server import StandIn
 from bot.errors import Unreachable
-from tests.world import simulate
 
 HEAD = b"HTTP/1.1 200 OK\r\nContent-Length: 10\r\n\r\n"
 
@@ -57,20 +58,37 @@ async def test_a_port_where_nothing_listens():
             pass
 
 
-def test_streams_rest_between_reads_only_among_many():
+@pytest.mark.skipif(not gulps.POSSIBLE, reason="only Linux reports a lowered mark")
+@pytest.mark.parametrize("closes", [True, False])
+async def test_among_many_streams_each_is_read_in_gulps_and_none_is_cut(closes):
+    async def tokens(request):
+        response = web.StreamResponse(headers={"Content-Type": "text/event-stream"})
+        await response.prepare(request)
+        for number in range(20):
+            await response.write(b"data: %d\n\n" % number)
+            await asyncio.sleep(0.03)
+        return response
+
     async def reads():
-        async def tokens():
-            for number in range(3):
-                await asyncio.sleep(0.001)
-                yield b"%d\n" % number
+        timeout = http.PATIENT if closes else http.TIMEOUT
+        async with http.exchange(client, "GET", server.url, timeout=timeout) as response:
+            got = [events async for events in http.gathered_events(response) if events]
+        assert [data for events in got for data in events] == list(map(str, range(20)))
+        return len(got), response.headers.get("Connection") == "close"
 
-        began = now()
-        got = [line async for line in http.lines(httpx.Response(200, content=tokens()))]
-        assert got == [b"0", b"1", b"2"]
-        return now() - began
-
-    assert min(simulate(*(reads() for _ in range(400)))) > 0.5
-    assert max(simulate(*(reads() for _ in range(http.FEW_STREAMS)))) < 0.01
+    server = StandIn()
+    server.app.router.add_get("/", tokens)
+    async with server, http.new_client() as client:
+        alone, closed = await reads()
+        assert alone > 12
+        assert not closed
+        with ExitStack() as crowd:
+            for _ in range(500):
+                crowd.enter_context(gulps.Gulps(None).reading())
+            for _ in range(2):  # The second takes over the connection, if that was kept.
+                among_many, closed = await reads()
+                assert among_many < 7
+                assert closed == closes
 
 
 def test_half_a_surrogate_pair_is_parsed():

@@ -1,4 +1,5 @@
 import asyncio
+import time
 from itertools import pairwise
 
 from askrelay.sandbox.dify import App
@@ -257,3 +258,20 @@ async def test_when_no_edit_can_be_reserved_the_asker_is_told_and_it_is_posted_w
     assert {answer.text for answer in answers} == {"all of it"}
     assert sum(len(answer.versions) == 1 for answer in answers) == 2
     assert not [call for call in chat.stand_in.calls if call.status == 429]
+
+
+@discord_only
+async def test_typing_comes_back_after_each_post_while_anyone_waits(bot, chat, dify):
+    dify.say(script := held("some words"))
+    await bot.start()
+    for name in "ABCDE":
+        await chat.person(name).mention("hi")
+    await until(lambda: len(dify.runs) == 5)
+    channel = chat.ada.channel
+    await until(lambda: any(end > time.monotonic() for _, end in chat.stand_in.typing(channel)))
+    script.hold.set()
+    answers = [await chat.answer() for _ in range(5)]
+    last = max(answer.versions[0].at for answer in answers)
+    spans = chat.stand_in.typing(channel)
+    assert len(spans) > 1
+    assert any(since < last <= end + 0.05 for since, end in spans)

@@ -1,0 +1,44 @@
+"""The typing indicator, which all who wait in a channel share, and which any post of ours ends."""
+
+import time
+from weakref import WeakValueDictionary
+
+import discord
+
+from adapters.discord.api import call
+from bot.tasks import Tasks
+
+SHOWN_SECONDS = 10.0
+RENEW_SECONDS = 4.0
+
+
+class Indicator:
+    def __init__(self, client: discord.Client, channel: int) -> None:
+        self._client, self._channel = client, channel
+        # When each answer that has nothing on show last asked for it.
+        self._waiting: dict[int, float] = {}
+        self._sent = -RENEW_SECONDS
+        self._tasks = Tasks()
+
+    async def show(self, answer: int) -> None:
+        self._waiting[answer] = now = time.monotonic()
+        if now > self._sent + RENEW_SECONDS:
+            await self._send()
+
+    def posted(self, answer: int) -> None:
+        """Bring it back for the others. The post does not wait for that."""
+        since, self._sent = time.monotonic() - SHOWN_SECONDS, -RENEW_SECONDS
+        self._waiting = {a: at for a, at in self._waiting.items() if a != answer and at > since}
+        if self._waiting:
+            self._tasks.spawn(self._send())
+
+    async def _send(self) -> None:
+        self._sent = time.monotonic()
+        await call(self._client.http.send_typing(self._channel))
+
+
+_in_use: WeakValueDictionary[tuple[discord.Client, int], Indicator] = WeakValueDictionary()
+
+
+def indicator_in(client: discord.Client, channel: int) -> Indicator:
+    return _in_use.setdefault((client, channel), Indicator(client, channel))
