@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo init run test lint live bench soak
+.PHONY: demo init run test lint messages live bench soak
 
 demo init run: .venv/installed
 	$(BIN)/askrelay $@
@@ -14,6 +14,9 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+messages: .venv/installed-dev
+	$(BIN)/python -m tools.messages
 
 live: .venv/installed-dev
 	$(if $(and $(LIVE_URL),$(LIVE_MODEL)),,$(error Set LIVE_URL and LIVE_MODEL, and LIVE_KEY if the server wants one))

@@ -27,6 +27,7 @@ from bot.errors import (
     Refusal,
     Unreachable,
 )
+from bot.phrases import say, sentences
 from bot.text import megabytes, shorten
 
 log = logging.getLogger(__name__)
@@ -37,8 +38,8 @@ TIMEOUT = httpx.Timeout(30, connect=10)
 PATIENT = httpx.Timeout(30, connect=10, read=None)
 # The transport lets some of aiohttp's own errors through.
 NETWORK_ERRORS = (httpx.HTTPError, aiohttp.ClientError, OSError)
-UNREACHED = "The app's server cannot be reached."
-BROKE_OFF = "The connection to the app broke off before the answer was complete. Try again."
+UNREACHED = say("The app's server cannot be reached.")
+BROKE_OFF = say("The connection to the app broke off before the answer was complete. Try again.")
 
 
 class _ByProxy(httpx.AsyncBaseTransport):
@@ -89,7 +90,9 @@ class _Frames(httpx.AsyncByteStream):
         async for chunk in self._stream:
             pending = 0 if any(map(chunk.__contains__, self._ends)) else pending + len(chunk)
             if pending > self._most:
-                raise GenerationFailed(f"The app sent more than {megabytes(self._most)} at once.")
+                raise GenerationFailed(
+                    say("The app sent more than {limit} at once.", limit=megabytes(self._most))
+                )
             yield chunk
 
     async def aclose(self) -> None:
@@ -111,7 +114,10 @@ async def exchange(
     except BackendError as error:
         if isinstance(error, BadKey) and response and _is_a_page(response):
             raise Misconfigured(
-                "Something in front of the app turned the bot away. The operator has to check it.",
+                say(
+                    "Something in front of the app turned the bot away. The operator has to check "
+                    "it."
+                ),
                 error.detail,
             ).advising(
                 f"A web page answered with HTTP {response.status_code}, in place of the API. "
@@ -130,12 +136,14 @@ async def exchange(
             raise Unreachable(BROKE_OFF, detail) from None
         advice = network.advice(error, url)
         if network.is_untrusted(error):
-            untrusted = "The app's certificate is not trusted. The operator has to mend that."
+            untrusted = say("The app's certificate is not trusted. The operator has to mend that.")
             raise Misconfigured(untrusted, detail).advising(advice) from None
-        raise Unreachable(f"{UNREACHED} Try again in a minute.", detail).advising(advice) from None
+        raise Unreachable(sentences(UNREACHED, say("Try again in a minute.")), detail).advising(
+            advice
+        ) from None
     except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError) as error:
         raise GenerationFailed(
-            "The app's reply could not be understood. The operator should check its base URL.",
+            say("The app's reply could not be understood. The operator should check its base URL."),
             type(error).__name__,
         ) from None
 
@@ -210,25 +218,35 @@ def error_for_status(status: int, said: str) -> BackendError:
     """The error that an HTTP status means when the backend has no finer code for it."""
     detail = f"HTTP {status}: {shorten(said, 300)}"
     if status in (401, 403):
-        return BadKey("The app's API key was refused. The operator has to replace it.", detail)
+        return BadKey(say("The app's API key was refused. The operator has to replace it."), detail)
     if status == 402:
-        return OutOfQuota("The model's quota is used up. The operator has to raise it.", detail)
+        return OutOfQuota(
+            say("The model's quota is used up. The operator has to raise it."), detail
+        )
     if status == 429:
-        return Busy("The app is busy. Try again in a minute.", detail)
+        return Busy(say("The app is busy. Try again in a minute."), detail)
     if status in (404, 405, 410, 501) or status < 400:
-        return Misconfigured("No app answers at its address. The operator has to check it.", detail)
+        return Misconfigured(
+            say("No app answers at its address. The operator has to check it."), detail
+        )
     if status >= 500 or status == 408:
-        return Unreachable("The app's server has a problem. Try again in a minute.", detail)
-    return BadRequest("The app did not accept the question. It may be too long.", detail)
+        return Unreachable(say("The app's server has a problem. Try again in a minute."), detail)
+    return BadRequest(say("The app did not accept the question. It may be too long."), detail)
 
 
 async def read_file(response: httpx.Response, name: str, limit: int) -> bytes:
     """A person's attachment, given up on as soon as it is known to be too large."""
     if not response.is_success:
-        raise Refusal(f"{name} could not be downloaded. Attach it again.")
+        raise Refusal(say("{file} could not be downloaded. Attach it again.", file=name))
     content = io.BytesIO()  # It hands its bytes over without a copy.
     async for chunk in response.aiter_bytes():
         content.write(chunk)
         if content.tell() > limit:
-            raise Refusal(f"{name} is over the limit of {megabytes(limit)}. Send a smaller file.")
+            raise Refusal(
+                say(
+                    "{file} is over the limit of {limit}. Send a smaller file.",
+                    file=name,
+                    limit=megabytes(limit),
+                )
+            )
     return content.getvalue()

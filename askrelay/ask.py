@@ -20,7 +20,7 @@ from askrelay.backends import build_app, meet
 from askrelay.config.config import Config
 from askrelay.config.environment import read_bytes, suggestion
 from askrelay.piped import Piped
-from bot.answer import Answer, State, Turn
+from bot.answer import STOPPED, Answer, State, Turn
 from bot.answering.context import Context
 from bot.answering.generation import Generation
 from bot.answering.preparation import Preparation, check
@@ -130,7 +130,7 @@ async def _follow(answer: Answer, work: Coroutine[Any, Any, None], printed: str)
             print(text[len(printed) :], end="", flush=True)
             printed = text
     finally:
-        answer.end(State.STOPPED, "Stopped.")  # After Ctrl-C, this stops the backend too.
+        answer.end(State.STOPPED, STOPPED)  # After Ctrl-C, this stops the backend too.
         await working
     if printed and not printed.endswith("\n"):
         print()

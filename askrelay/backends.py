@@ -94,6 +94,7 @@ async def open_catalog(
     What the apps from `before` have learnt about their servers' room carries over.
     """
     apps = [build_app(name, config, http) for name in config.apps]
+    languages = config.languages()
     servers: dict[str, Capacity | None] = {}
     for app in (*before, *apps):
         if isinstance(app.backend, DifyBackend):
@@ -104,4 +105,4 @@ async def open_catalog(
             raise outcome
         if app.trouble:
             log.warning("%s is down for now: %s", app.name, app.trouble.explained)
-    return Catalog(apps, config.settings)
+    return Catalog(apps, config.settings, languages)

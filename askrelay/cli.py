@@ -197,6 +197,14 @@ def manifest_discord() -> None:
     typer.echo(invite.instructions(discord.token if discord else "", **wants), nl=False)
 
 
+@app.command()
+def translations(language: Annotated[str, Argument(help="A code such as de, ja or en.")]) -> None:
+    """Print a .po file of all that the bot says, to translate or reword."""
+    from askrelay.config.translations import starting_point
+
+    typer.echo(starting_point(language).encode(), nl=False)
+
+
 app.command()(report)
 
 

@@ -62,6 +62,9 @@ async def _settings(config: Config) -> AsyncIterator[Finding]:
     port = f"port {config.http.port}" if config.http.port else "no HTTP port"
     ids = "pseudonyms" if config.pseudonym_key else "plain user IDs"
     yield Finding("ok", f"{counted(len(config.apps), 'app')}, {port}, {ids}.")
+    languages = config.languages()
+    spoken = languages.tags if languages.follow_people else [languages.of("").tag]
+    yield Finding("ok", f"The bot speaks {listing(spoken)}.")
 
 
 async def _database(config: Config) -> AsyncIterator[Finding]:
@@ -112,7 +115,7 @@ async def _app(
 
 def _for_helpers(app: App, config: Config) -> Iterator[Finding]:
     profile = app.profile
-    if (config.settings.access.helpers or app.policy.access.helpers) and not profile.learns:
+    if config.settings.has_helpers(app.policy) and not profile.learns:
         cure = " To teach it, turn on its annotation reply in Dify." * profile.keeps_corrections
         yield Finding("note", f"Helpers' corrections do not change what it answers.{cure}")
     watches = (w for w in config.settings.watch.values() if fold(w.app) == fold(app.name))

@@ -20,5 +20,6 @@ def slack_manifest(config: Config, *, http: bool = False, oauth: bool = False) -
         oauth=oauth,
         follow=settings.conversations.follow,
         watch=any(not channel.isdecimal() for channel in settings.watch),
-        helpers=any(each.access.helpers for each in (settings, *settings.apps.values())),
+        helpers=settings.has_helpers(*settings.apps.values()),
+        language=config.languages().of(""),
     )

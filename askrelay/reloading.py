@@ -59,7 +59,7 @@ class Reloading:
             log.error("The settings stay as they were. %s", error.explained)
             return
         service.answers.keep_to(config.settings.limits)
-        service.relay.reconfigure(list(catalog), config.settings)
+        service.relay.reconfigure(list(catalog), config.settings, catalog.languages)
         logs.adjust(config.settings.logs)
         log.info("Reloaded the settings. Serving %s", ", ".join(config.apps))
         if fixed := _need_a_restart(self._at_start, config):

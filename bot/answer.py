@@ -10,8 +10,16 @@ from enum import StrEnum
 from bot.backend import Output, Pause, Usage
 from bot.desk import Desk, Outcome
 from bot.files.spool import Spooled
+from bot.phrases import say, sentences
 from bot.questions import Question
 from bot.text import clean
+
+WARNING = "⚠️"  # Starts each note that says what is wrong with an answer.
+STOPPED = say("Stopped.")
+
+
+def warning(*said: object) -> str:
+    return sentences(WARNING, *said)
 
 
 class State(StrEnum):
@@ -109,7 +117,7 @@ class Answer:
     def revision(self) -> tuple[object, ...]:
         """Changes with all that can still change after the end."""
         added = len(self.notes), len(self.files), len(self.suggestions)
-        return self.replacements, self.length, self.question.asker.name, *added
+        return self.replacements, self.length, self.question.asker, *added
 
     @property
     def last_page(self) -> str | None:
@@ -166,7 +174,7 @@ class Answer:
     def reopen(self) -> None:
         """Go on after a pause, whose length is no part of the answer's own."""
         self._waited = time.time() - self.asked_at - (self.seconds or 0)
-        self.notes = [note for note in self.notes if not note.startswith(("⚠️", "Stopped."))]
+        self.notes = [note for note in self.notes if not note.startswith((WARNING, STOPPED))]
         self.posted = [output.name for output in self.outputs]
         self.state, self.closed = State.WRITING, False
         self.over.clear()
@@ -174,10 +182,10 @@ class Answer:
     def expire(self) -> None:
         self.reopen()
         self.pause = None
-        self.end(State.STOPPED, "This form has expired: nobody answered it in time.")
+        self.end(State.STOPPED, say("This form has expired: nobody answered it in time."))
 
     def fail(self, error: Exception) -> None:
-        self.end(State.FAILED, f"⚠️ {error}", type(error).__name__)
+        self.end(State.FAILED, warning(error), type(error).__name__)
 
     def withdraw(self, error: Exception) -> None:
         """Fail and take the text back, even if it was complete."""
@@ -186,7 +194,8 @@ class Answer:
         self.fail(error)
 
     def interrupt(self) -> None:
-        self.end(State.INTERRUPTED, "⚠️ Interrupted: the bot was restarted before this was done.")
+        why = say("Interrupted: the bot was restarted before this was done.")
+        self.end(State.INTERRUPTED, warning(why))
 
 
 async def nap(seconds: float, unless: asyncio.Event) -> None:

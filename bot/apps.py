@@ -11,7 +11,9 @@ from bot.backend import Backend, Profile
 from bot.capacity import Capacity
 from bot.desk import Desk
 from bot.errors import BackendError, InvalidInputs, Refusal, Unreachable
-from bot.forms import Form, Value, fold
+from bot.forms import Field, Form, Value, fold
+from bot.languages import Languages
+from bot.phrases import say, sentences
 from bot.policy import Access, AppPolicy, Policy, Watch
 from bot.questions import Person, Place, Question
 from bot.text import listing, shorten
@@ -37,13 +39,14 @@ class App:
     @property
     def profile(self) -> Profile:
         if self.known is None:
-            raise Refusal(f"{self.name} is not ready. {self.trouble or 'Try again in a moment.'}")
+            why = self.trouble or say("Try again in a moment.")
+            raise Refusal(sentences(say("{app} is not ready.", app=self.name), why))
         return self.known
 
     @property
     def description(self) -> str:
         theirs = self.known and (self.known.description or self.known.title)
-        return self.policy.description or theirs or f"Ask {self.name}"
+        return self.policy.description or theirs or say("Ask {app}", app=self.name)
 
     @property
     def wants_identity(self) -> bool:
@@ -93,35 +96,24 @@ class App:
                 profile = await asyncio.wait_for(self.backend.describe(), DESCRIBE_SECONDS)
             self.known, self.trouble = self._with_presets(profile), None
         except TimeoutError:
-            silent = "Its server did not answer in time."
-            self.trouble = Unreachable(f"{silent} Try again in a minute.").advising(
+            silent = say("Its server did not answer in time.")
+            self.trouble = Unreachable(sentences(silent, say("Try again in a minute."))).advising(
                 f"{silent} Check that it runs, and that no firewall or proxy is in the way."
             )
         except BackendError as error:
             self.trouble = error
         return self.known != before
 
+    def said_in(self, question: Question) -> str:
+        """Its free text, which may have been given as the main input."""
+        main = self.known and self.known.form.main({})
+        return question.text or (str(question.values.get(main.name, "")) if main else "")
+
     def preset_problems(self) -> Iterator[str]:
-        fields = {entry.name: entry for entry in self.profile.form.fields}
-        for name, value in self.policy.presets.items():
-            if name not in fields:
-                yield f"{name} is not an input. The app has {listing(fields or ['none'])}."
-            elif not _PLACEHOLDER.search(str(value)):
-                try:
-                    Form((fields[name],)).fill({})
-                except InvalidInputs as problem:
-                    yield str(problem)
+        return _problems(self.profile.form.fields, self.policy.presets)
 
     def input_problems(self, given: Mapping[str, Value]) -> Iterator[str]:
-        fields = {entry.name: entry for entry in self.profile.form.asked}
-        for name, value in given.items():
-            if name not in fields:
-                yield f"{name} is not an input. The app has {listing(fields or ['none'])}."
-                continue
-            try:
-                Form((fields[name],)).fill({name: value})
-            except InvalidInputs as problem:
-                yield str(problem)
+        return _problems(self.profile.form.asked, given)
 
     def _presets_use(self, placeholder: str) -> bool:
         return any(placeholder in str(value) for value in self.policy.presets.values())
@@ -137,14 +129,31 @@ class App:
         return replace(profile, form=replace(profile.form, fields=fields))
 
 
-class Catalog:
-    def __init__(self, apps: Sequence[App], policy: Policy) -> None:
-        self.on_change: list[Callable[[], None]] = []
-        self.change(apps, policy)
+def _problems(fields: Sequence[Field], given: Mapping[str, Value]) -> Iterator[str]:
+    """What is wrong with values that the operator has set."""
+    by_name = {entry.name: entry for entry in fields}
+    for name, value in given.items():
+        if not (entry := by_name.get(name)):
+            yield f"{name} is not an input. The app has {listing(by_name or ['none'])}."
+        elif not (entry.hidden and _PLACEHOLDER.search(str(value))):
+            try:
+                Form((entry,)).fill({name: value})
+            except InvalidInputs as problem:
+                yield str(problem)
 
-    def change(self, apps: Sequence[App], policy: Policy) -> None:
+
+class Catalog:
+    def __init__(
+        self, apps: Sequence[App], policy: Policy, languages: Languages | None = None
+    ) -> None:
+        self.on_change: list[Callable[[], None]] = []
+        self.change(apps, policy, languages)
+
+    def change(
+        self, apps: Sequence[App], policy: Policy, languages: Languages | None = None
+    ) -> None:
         self._apps = {fold(app.name): app for app in apps}
-        self.policy = policy
+        self.policy, self.languages = policy, languages or Languages(policy.language)
         for listener in self.on_change:
             listener()
 
@@ -162,7 +171,12 @@ class Catalog:
             name = watch.app
         if app := self.find(name or self.policy.default_app or next(iter(self)).name):
             return app
-        raise Refusal(f"There is no app called “{shorten(name, 40)}”. Ask for help to list them.")
+        raise Refusal(
+            say(
+                "There is no app called “{name}”. Ask for help to list them.",
+                name=shorten(name, 40),
+            )
+        )
 
     def watch_at(self, place: Place) -> Watch | None:
         return self.policy.watch.get(place.channel) or self.policy.watch.get(place.parent)
@@ -170,7 +184,7 @@ class Catalog:
     def desk_for(self, question: Question, app: App) -> Desk | None:
         """None where there are no helpers and nothing is watched, which leaves answers plain."""
         rules = self.rules(app)
-        desk = Desk(any(rule.helpers for rule in rules) and not question.place.direct)
+        desk = Desk(self.policy.has_helpers(app.policy) and not question.place.direct)
         desk.previewed = question.private
         desk.edits = question.quoted and helps(rules, question.asker)
         # An app that is told to use a marker uses it wherever it is asked.
@@ -183,7 +197,7 @@ class Catalog:
 
     @property
     def has_helpers(self) -> bool:
-        return any(rule.helpers for app in self for rule in self.rules(app))
+        return self.policy.has_helpers(*(app.policy for app in self))
 
     def rules(self, app: App) -> tuple[Access, ...]:
         return self.policy.access, app.policy.access
@@ -201,9 +215,9 @@ class Catalog:
         )
 
     def check_access(self, app: App, person: Person, place: Place) -> None:
-        if reason := barrier(self.rules(app), person, place):
-            log.debug("%s %s: %s in %s", app.name, reason, person.key, place.channel)
-            raise Refusal(f"{app.name} {reason}. The bot's operator can change that.")
+        if reason := barrier(self.rules(app), person, place, app.name):
+            log.debug("%s (%s in %s)", reason, person.key, place.channel)
+            raise Refusal(sentences(reason, say("The bot's operator can change that.")))
 
     def open_to(self, person: Person, place: Place) -> list[App]:
         return [app for app in self if not barrier(self.rules(app), person, place)]

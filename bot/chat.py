@@ -2,21 +2,25 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 from bot.backend import File, Rating
 from bot.budget import Rate
 from bot.forms import Field
+from bot.languages import ENGLISH, Language
 from bot.markdown.dialect import Dialect
+from bot.phrases import say
 from bot.questions import Attachment, Person, Place, Question, Remark
+from bot.text import shorten
 
 if TYPE_CHECKING:
     from bot.apps import App
 
 
 PRIVATELY = "privately"  # Ends the detail of a button whose question is private.
+LONGEST_LABEL = 75
 
 
 class Action(StrEnum):
@@ -56,23 +60,24 @@ class Action(StrEnum):
 
 
 _LABELS = {
-    Action.STOP: "Stop",
-    Action.RETRY: "Try again",
-    Action.RETRY_PRIVATELY: "Try again",
-    Action.LISTEN: "Listen",
-    Action.COMMENT: "Tell us why",
+    Action.STOP: say("Stop"),
+    Action.RETRY: say("Try again"),
+    Action.RETRY_PRIVATELY: say("Try again"),
+    Action.LISTEN: say("Listen"),
+    Action.COMMENT: say("Tell us why"),
     Action.LIKE: "👍",
     Action.DISLIKE: "👎",
-    Action.PUBLISH: "Post",
-    Action.FORM: "Fill in the form",
-    Action.FOLLOW_UP: "Follow up",
-    Action.AMEND: "Change the question",
-    Action.APPROVE: "Post",
-    Action.EDIT: "Edit",
-    Action.DISCARD: "Discard",
-    Action.SOLVE: "Solved",
-    Action.CALL: "Ask a person",
-    Action.CORRECT: "Correct",
+    Action.PUBLISH: say("Post"),
+    Action.FORM: say("Fill in the form"),
+    Action.FOLLOW_UP: say("Follow up"),
+    Action.AMEND: say("Change the question"),
+    Action.APPROVE: say("Post"),
+    Action.EDIT: say("Edit"),
+    Action.DISCARD: say("Discard"),
+    Action.SOLVE: say("Solved"),
+    Action.CALL: say("Ask a person"),
+    # Translators: a verb. A helper presses it to give the right answer.
+    Action.CORRECT: say("Correct"),
 }
 
 
@@ -95,6 +100,10 @@ class Button:
     def label(self) -> str:
         return self.text or _LABELS[self.action]
 
+    def said_in(self, language: Language) -> "Button":
+        label = shorten(language(self.label), LONGEST_LABEL)
+        return self if label == self.label else replace(self, text=label)
+
     @classmethod
     def parse(cls, id: str) -> "Button | None":
         action, target, detail, *_ = *id.split(":", 2), "", ""
@@ -112,6 +121,8 @@ class Frame:
     footer: tuple[str, ...] = ()
     buttons: tuple[Button, ...] = ()
     finished: bool = True
+    # That of its small print, for any words that a platform has to add.
+    language: Language = field(default=ENGLISH, compare=False)
 
 
 @dataclass(frozen=True)
@@ -243,7 +254,7 @@ class Dialog(Protocol):
     """The private exchange with the person behind one event."""
 
     async def tell(self, text: str, *buttons: Button) -> None:
-        """Say plain text that only this person sees."""
+        """Say plain text that only this person sees, in their language."""
 
     async def show_form(self, draft: Draft) -> bool:
         """Open the form. False if this kind of event cannot open one."""

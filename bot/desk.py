@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from bot.forms import fold
+from bot.phrases import say
 
-NO_ANSWER = "I have no answer to that."
-CHECKED = "✓ A helper, or the app's author, has checked this answer."
-NOT_POSTED = "⚠️ It was not posted"
+NO_ANSWER = say("I have no answer to that.")
+CHECKED = say("✓ A helper, or the app's author, has checked this answer.")
+# How notes of these kinds begin. Notes are kept in English, whatever they are shown in.
+NOT_POSTED, POSTED = "⚠️ It was not posted", "Posted by"
 # Models like to dress a marker up, and to escape its underscore.
 _DRESS = re.compile(r"[\s*_`\"'“”#>\[\]<\\]+")
 

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Self
 
+from bot.phrases import say, sentences
+
 
 class RelayError(Exception):
     # The cause and the cure, where only the operator can use them. It may name hosts.
@@ -34,7 +36,7 @@ class InvalidInputs(Refusal):
     """Values that the app's form does not accept, with a sentence for each input by name."""
 
     def __init__(self, problems: Mapping[str, str]) -> None:
-        super().__init__(" ".join(problems.values()))
+        super().__init__(sentences(*problems.values()))
         self.problems = problems
 
 
@@ -111,7 +113,7 @@ class Unavailable(PlatformError):
 
 class RateLimited(PlatformError):
     def __init__(self, seconds: float) -> None:
-        super().__init__(f"Rate limited for {seconds:g} s.")
+        super().__init__(say("Rate limited for {seconds} s.", seconds=seconds))
         self.seconds = seconds
 
 

@@ -8,13 +8,14 @@ from zlib import crc32
 
 from bot.errors import InvalidInputs, MissingInputs
 from bot.numbers import read_number
+from bot.phrases import say, say_n
 from bot.text import listing, shorten
 
 Value = str | int | float | bool
 Kind = Literal["text", "paragraph", "select", "number", "checkbox"]
 
-_TICKS = dict.fromkeys(("true", "yes", "y", "on", "1"), True) | dict.fromkeys(
-    ("false", "no", "n", "off", "0"), False
+_TICKS = dict.fromkeys(("true", "yes", "y", "on", "1", "да", "はい", "是"), True) | dict.fromkeys(
+    ("false", "no", "n", "off", "0", "нет", "いいえ", "否"), False
 )
 
 
@@ -50,22 +51,29 @@ class Field:
         return self.required and self.default is None and self.kind != "checkbox"
 
     def read(self, given: Value) -> Value:
-        """Raises ValueError, with the end of a sentence that starts with the label."""
+        """Raises ValueError, with a sentence that names the input."""
         text = str(given)
         match self.kind:
             case "number":
                 if isinstance(given, str | bool):
-                    return read_number(text)
+                    return read_number(text, self.label)
                 return int(given) if float(given).is_integer() else given
             case "checkbox":
                 if fold(text) not in _TICKS:
-                    raise ValueError("must be yes or no.")
+                    # Translators: these words are typed, so keep them in English.
+                    raise ValueError(say("{label} must be yes or no.", label=self.label))
                 return _TICKS[fold(text)]
             case "select":
                 return self._choose(text)
         if self.max_length and len(text) > self.max_length:
             raise ValueError(
-                f"takes up to {self.max_length:,} characters, and you gave {len(text):,}."
+                say_n(
+                    "{label} takes up to {n} character, and you gave {given}.",
+                    "{label} takes up to {n} characters, and you gave {given}.",
+                    self.max_length,
+                    label=self.label,
+                    given=len(text),
+                )
             )
         return text
 
@@ -76,8 +84,15 @@ class Field:
         alike = [option for option in self.options if fold(option) == fold(text)]
         if len(alike) == 1:
             return alike[0]
-        choices = shorten(listing(alike or self.options or ["(nothing)"], "or"), 300)
-        raise ValueError(f"must be {choices}, not “{shorten(text, 40)}”.")
+        choices = listing(alike or self.options or [say("(nothing)")], "or", limit=300)
+        raise ValueError(
+            say(
+                "{label} must be {choices}, not “{given}”.",
+                label=self.label,
+                choices=choices,
+                given=shorten(text, 40),
+            )
+        )
 
 
 @dataclass(frozen=True)
@@ -123,9 +138,9 @@ class Form:
                 try:
                     inputs[field.name] = field.read(given)
                 except ValueError as problem:
-                    wrong[field.name] = f"{field.label} {problem}"
+                    wrong[field.name] = str(problem)
             elif field.needs_value and not field.hidden:
-                missing[field.name] = f"{field.label} is required."
+                missing[field.name] = say("{label} is required.", label=field.label)
             elif field.is_text:
                 inputs[field.name] = ""
             elif field.kind == "checkbox":

@@ -3,10 +3,18 @@
 from typing import Annotated, Any
 from zlib import crc32
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PositiveFloat, PositiveInt
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PositiveFloat,
+    PositiveInt,
+)
 
 from bot import ids
-from bot.forms import Value
+from bot.forms import Value, fold
 
 
 def _as_id(value: Any) -> Any:
@@ -123,6 +131,7 @@ class Trigger(Table):
 
 
 class Policy(Table):
+    language: Annotated[str, AfterValidator(fold)] = "auto"
     default_app: str | None = None
     channels: dict[Conversation, str] = {}
     access: Access = Access()
@@ -132,6 +141,10 @@ class Policy(Table):
     conversations: Conversations = Conversations()
     watch: dict[Channel, Watch] = {}
     triggers: tuple[Trigger, ...] = ()
+
+    def has_helpers(self, *apps: "AppPolicy") -> bool:
+        """Whether any are listed for all apps, or for one of these."""
+        return any(rule.helpers for rule in (self.access, *(app.access for app in apps)))
 
 
 class AppPolicy(Table):

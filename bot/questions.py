@@ -6,7 +6,10 @@ from dataclasses import dataclass, field
 
 from bot.backend import FileKind
 from bot.forms import Value
+from bot.phrases import say
 from bot.text import shorten
+
+SOMEONE = say("Someone")
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,10 @@ class Person:
     def key(self) -> str:
         """The user ID of the contract."""
         return f"{self.platform}:{self.workspace}:{self.id}"
+
+
+def name_or(person: Person, nameless: str = SOMEONE) -> str:
+    return shorten(person.name, 40) or nameless
 
 
 def pseudonym(user: str, key: bytes | None) -> str:

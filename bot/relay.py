@@ -11,6 +11,7 @@ from bot.asking.helping import Helping
 from bot.asking.intake import Intake
 from bot.asking.unasked import Unasked
 from bot.budget import Budget
+from bot.languages import Languages
 from bot.policy import Policy
 from bot.rating.teaching import Teaching
 from bot.rating.votes import Votes
@@ -41,10 +42,12 @@ class Relay:
         self.controls = Controls(catalog, answers, self.intake, self.runner, self.votes, correcting)
         self._reconfigured = asyncio.Event()
 
-    def reconfigure(self, apps: Sequence[App], policy: Policy) -> None:
+    def reconfigure(
+        self, apps: Sequence[App], policy: Policy, languages: Languages | None = None
+    ) -> None:
         """Answers that are under way end with the app that they began with."""
         self.policy = self.runner.policy = self.intake.policy = policy
-        self.catalog.change(apps, policy)
+        self.catalog.change(apps, policy, languages)
         self.runner.queue.keep_to(policy.limits)
         self._reconfigured.set()
 

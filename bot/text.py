@@ -2,6 +2,12 @@
 
 import math
 from collections.abc import Iterable
+from itertools import accumulate
+
+from bot.phrases import joined, say, say_n, sentences
+
+# Translators: what stands between the items of a list.
+COMMA = say(", ")
 
 
 def clean(text: str) -> str:
@@ -22,25 +28,40 @@ def shorten(text: str, limit: int) -> str:
     return line if len(line) <= limit else line[: limit - 1].rstrip() + "…"
 
 
-def listing(items: Iterable[str], last: str = "and") -> str:
+def listing(items: Iterable[str], last: str = "and", *, limit: int | None = None) -> str:
+    """One that would be longer than `limit` ends in an ellipsis."""
     *others, final = items
-    return f"{', '.join(others)} {last} {final}" if others else final
+    if not others:
+        return shorten(final, limit) if limit and len(final) > limit else final
+    if limit and sum(len(item) + 2 for item in (*others, final)) > limit:
+        ends = accumulate(len(item) + 2 for item in others)
+        shown = [item for item, end in zip(others, ends, strict=True) if end < limit]
+        return joined([*(shown or [shorten(others[0], limit - 3)]), "…"], COMMA)
+    before = joined(others, COMMA)
+    if last == "and":
+        return say("{others} and {last}", others=before, last=final)
+    if last == "or":
+        return say("{others} or {last}", others=before, last=final)
+    return sentences(before, last, final)
 
 
 def counted(number: int, noun: str) -> str:
+    """For logs and the command line. In a chat, a whole sentence takes the plural."""
     return f"{number:,} {noun}" + ("" if number == 1 else "s")
 
 
 def duration(seconds: float) -> str:
     """A wait, rounded up so that someone who waits that long is not refused again."""
-    for unit, size in (("hour", 3600), ("minute", 60)):
-        if seconds > 1.5 * size:
-            return counted(math.ceil(seconds / size), unit)
-    return counted(max(1, math.ceil(seconds)), "second")
+    if seconds > 1.5 * 3600:
+        # Translators: a length of time, as in "Try again in 2 hours". So are the next two.
+        return say_n("{n} hour", "{n} hours", math.ceil(seconds / 3600))
+    if seconds > 1.5 * 60:
+        return say_n("{n} minute", "{n} minutes", math.ceil(seconds / 60))
+    return say_n("{n} second", "{n} seconds", max(1, math.ceil(seconds)))
 
 
 def megabytes(size: int) -> str:
-    return f"{size / 2**20:.3g} MB"
+    return say("{size} MB", size=float(f"{size / 2**20:.3g}"))
 
 
 def pieces(text: str, size: int) -> list[str]:

@@ -1,7 +1,8 @@
 """Answers and questions as rows, and back."""
 
 import json
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any
 
@@ -11,6 +12,7 @@ from sqlalchemy import Row
 from bot.answer import Answer, State, Turn
 from bot.backend import Output, Pause, Usage
 from bot.desk import Desk, Outcome
+from bot.phrases import Phrase
 from bot.questions import Question
 from storage.tables import COST_UNIT
 
@@ -76,32 +78,51 @@ def changing(answer: Answer, owner: int) -> dict[str, Any]:
 
 
 def _dump_details(answer: Answer) -> str:
-    if not (answer.turn or answer.pause or answer.outputs or answer.posted or answer.desk):
-        return ""
-    return _json(Details(**{name: getattr(answer, name) for name in Details.__annotations__}))
+    kept = answer.turn or answer.pause or answer.outputs or answer.posted or answer.desk
+    details = {name: getattr(answer, name) for name in Details.__annotations__} if kept else {}
+    details |= _recipes(answer.notes)
+    return _json(details) if details else ""
 
 
 def dump_question(question: Question) -> str:
-    return _json(question)
+    replied = question.replied.unread if question.replied else ()
+    return _json(vars(question) | _recipes([*question.unread, *replied]))
 
 
-def _json(record: Question | Details) -> str:
+def _recipes(texts: Iterable[str]) -> dict[str, Any]:
+    """Phrases are stored in English, and beside that how to say them in another language."""
+    recipes = [text.recipe for text in texts if isinstance(text, Phrase)]
+    return {"phrases": recipes} if recipes else {}
+
+
+def _phrased(texts: Iterable[str], record: dict[str, Any]) -> list[str]:
+    phrases: dict[str, str] = {
+        phrase: phrase for phrase in map(Phrase.of, record.get("phrases", ()))
+    }
+    return [phrases.get(text, text) for text in texts]
+
+
+def _json(record: dict[str, Any]) -> str:
     # The json module escapes what a database would refuse: NUL, and half a surrogate pair.
     return json.dumps(record, default=vars, separators=(",", ":"))
 
 
 def load_question(stored: str) -> Question:
-    return _QUESTION.validate_python(json.loads(stored))
+    question = _QUESTION.validate_python(record := json.loads(stored))
+    if replied := question.replied:
+        replied = replace(replied, unread=tuple(_phrased(replied.unread, record)))
+    return replace(question, replied=replied, unread=tuple(_phrased(question.unread, record)))
 
 
 def load_answer(row: Row[Any]) -> Answer:
+    details = json.loads(row.details or "{}")
     answer = Answer(
         question=load_question(row.question),
         user=row.backend_user,
         id=row.id,
         asked_at=row.asked_at,
         state=State(row.state),
-        notes=row.notes,
+        notes=_phrased(row.notes, details),
         error=row.error,
         task=row.task,
         message=row.message,
@@ -114,7 +135,7 @@ def load_answer(row: Row[Any]) -> Answer:
         posting=row.posting,
         closed=row.closed,
         outcome=Outcome(row.outcome),
-        **vars(_DETAILS.validate_python(json.loads(row.details or "{}"))),
+        **vars(_DETAILS.validate_python(details)),
     )
     answer.append(row.text)
     return answer

@@ -12,6 +12,7 @@ from adapters.dify.client import DifyClient
 from adapters.dify.profile import profile_of
 from bot.backend import Decision, Event, File, Pause, Profile, Rating, Request, Started, Upload
 from bot.errors import BadRequest, Misconfigured, NotFound, WrongAppType
+from bot.phrases import say
 
 # Each mode, by the name that Dify's console has for it.
 TYPES = {
@@ -36,7 +37,10 @@ class DifyBackend:
         self.mode = info.mode or self.mode or await self._probe_mode()
         if self.mode not in TYPES:
             raise WrongAppType(
-                f"The key belongs to a type of Dify app that askrelay cannot run ({self.mode})."
+                say(
+                    "The key belongs to a type of Dify app that askrelay cannot run ({mode}).",
+                    mode=self.mode,
+                )
             )
         try:
             site = await self.client.site()
@@ -164,7 +168,7 @@ def _json_object(name: str, text: str) -> Any:
     with suppress(ValueError, RecursionError):
         if isinstance(value := json.loads(text or "null"), dict | None):
             return value
-    raise BadRequest(f'{name} must be a JSON object, such as {{"a": 1}}.')
+    raise BadRequest(say('{label} must be a JSON object, such as {"a": 1}.', label=name))
 
 
 def _file(upload: Upload) -> dict[str, str]:

@@ -31,6 +31,7 @@ from bot.backend import (
 )
 from bot.errors import BackendError, BadRequest, Misconfigured, NotFound, Unreachable
 from bot.files.kinds import extension
+from bot.phrases import say
 from bot.text import listing
 
 CLOUD = "https://api.dify.ai/v1"
@@ -204,14 +205,21 @@ class DifyClient:
         """Dify goes by the part's type, and knows only its own spellings of that."""
         if (format := extension(sound.name)) not in _SPEECH:
             raise BadRequest(
-                f"Dify's speech-to-text takes {listing(_SPEECH)}, and {sound.name} is none of "
-                "them. Type your question instead."
+                say(
+                    "Dify's speech-to-text takes {formats}, and {file} is none of them. Type your "
+                    "question instead.",
+                    formats=listing(_SPEECH),
+                    file=sound.name,
+                )
             )
         part = File(f"speech.{format}", sound.content, f"audio/{format}")
         try:
             return await self._send_file("/audio-to-text", part, user, "text")
         except BadRequest as error:
-            deaf = f"Dify's speech-to-text did not take {sound.name}. Type your question instead."
+            deaf = say(
+                "Dify's speech-to-text did not take {file}. Type your question instead.",
+                file=sound.name,
+            )
             raise BadRequest(deaf, error.detail) from None
 
     async def text_to_audio(self, message: str, user: str) -> bytes:
@@ -220,9 +228,9 @@ class DifyClient:
             async with self._request("POST", "/text-to-audio", json=body, timeout=120) as response:
                 audio = await http.read(response, MOST_AUDIO)
         except BadRequest as error:
-            raise Misconfigured("The app cannot read this aloud.", error.detail) from None
+            raise Misconfigured(say("The app cannot read this aloud."), error.detail) from None
         if audio.strip() in (b"", b"null"):
-            raise NotFound("Dify has no saved text of this answer to read aloud.")
+            raise NotFound(say("Dify has no saved text of this answer to read aloud."))
         return audio
 
     async def _get(self, path: str, model: type[W], **query: Any) -> W:

@@ -17,48 +17,77 @@ from bot.errors import (
     Unreachable,
     WrongAppType,
 )
+from bot.phrases import say, sentences
 from bot.text import shorten
 
-_AUTHOR = "Its author can mend that in Dify."
-_BUSY = Busy, "The app is busy. Try again in a minute."
-_TOO_LARGE = BadRequest, "The file is too large for the app. Send a smaller one."
-_UNSUPPORTED = BadRequest, "The app does not take that type of file. Send another type."
-_SERVER = Unreachable, "Dify had an internal error. Try again in a minute."
-_WRONG_TYPE = WrongAppType, "The key is for another type of app. The operator has to replace it."
+
+def _for_author(problem: str) -> str:
+    return sentences(problem, say("Its author can mend that in Dify."))
+
+
+_BUSY = Busy, say("The app is busy. Try again in a minute.")
+_TOO_LARGE = BadRequest, say("The file is too large for the app. Send a smaller one.")
+_UNSUPPORTED = BadRequest, say("The app does not take that type of file. Send another type.")
+_SERVER = Unreachable, say("Dify had an internal error. Try again in a minute.")
+_WRONG_TYPE = (
+    WrongAppType,
+    say("The key is for another type of app. The operator has to replace it."),
+)
 _CODES: dict[str, tuple[type[BackendError], str]] = {
-    "unauthorized": (BadKey, "Dify refused the app's API key. The operator has to replace it."),
-    "forbidden": (Misconfigured, f"The app's API is switched off. {_AUTHOR}"),
+    "unauthorized": (
+        BadKey,
+        say("Dify refused the app's API key. The operator has to replace it."),
+    ),
+    "forbidden": (Misconfigured, _for_author(say("The app's API is switched off."))),
     "invalid_param": (
         BadRequest,
-        "The app did not accept the inputs. Its form may have just changed: ask again in a minute.",
+        say(
+            "The app did not accept the inputs. Its form may have just changed: ask again in "
+            "a minute."
+        ),
     ),
-    "app_unavailable": (Misconfigured, f"The app is not published or not set up. {_AUTHOR}"),
+    "app_unavailable": (Misconfigured, _for_author(say("The app is not published or not set up."))),
     "not_completion_app": _WRONG_TYPE,
     "not_chat_app": _WRONG_TYPE,
     "not_workflow_app": _WRONG_TYPE,
-    "provider_not_initialize": (Misconfigured, f"The app's model has no credentials. {_AUTHOR}"),
-    "model_currently_not_support": (Misconfigured, f"The app's model is unavailable. {_AUTHOR}"),
-    "provider_quota_exceeded": (OutOfQuota, f"The app's model has used up its quota. {_AUTHOR}"),
-    "rate_limit_error": (OutOfQuota, f"The app has used up its plan's quota. {_AUTHOR}"),
-    "completion_request_error": (GenerationFailed, "The app's model failed. Try again."),
+    "provider_not_initialize": (
+        Misconfigured,
+        _for_author(say("The app's model has no credentials.")),
+    ),
+    "model_currently_not_support": (
+        Misconfigured,
+        _for_author(say("The app's model is unavailable.")),
+    ),
+    "provider_quota_exceeded": (
+        OutOfQuota,
+        _for_author(say("The app's model has used up its quota.")),
+    ),
+    "rate_limit_error": (OutOfQuota, _for_author(say("The app has used up its plan's quota."))),
+    "completion_request_error": (GenerationFailed, say("The app's model failed. Try again.")),
     "too_many_requests": _BUSY,
-    "not_found": (NotFound, "Dify no longer has that answer. Ask the question again."),
-    "human_input_form_submitted": (BadRequest, "The form has been answered already."),
-    "human_input_form_expired": (NotFound, "This form has expired. Ask the question again."),
-    "invalid_form_data": (BadRequest, "The app did not accept the form's values."),
-    "no_file_uploaded": (BadRequest, "The file did not reach the app. Attach it again."),
-    "filename_not_exists_error": (BadRequest, "The file has no name. Name it and attach it again."),
-    "too_many_files": (BadRequest, "The app takes one file at a time. Send fewer."),
+    "not_found": (NotFound, say("Dify no longer has that answer. Ask the question again.")),
+    "human_input_form_submitted": (BadRequest, say("The form has been answered already.")),
+    "human_input_form_expired": (NotFound, say("This form has expired. Ask the question again.")),
+    "invalid_form_data": (BadRequest, say("The app did not accept the form's values.")),
+    "no_file_uploaded": (BadRequest, say("The file did not reach the app. Attach it again.")),
+    "filename_not_exists_error": (
+        BadRequest,
+        say("The file has no name. Name it and attach it again."),
+    ),
+    "too_many_files": (BadRequest, say("The app takes one file at a time. Send fewer.")),
     "file_too_large": _TOO_LARGE,
     "s3_file_too_large": _TOO_LARGE,
     "unsupported_file_type": _UNSUPPORTED,
     "unsupported_preview": _UNSUPPORTED,
     "unsupported_estimate": _UNSUPPORTED,
     "file_extension_blocked": _UNSUPPORTED,
-    "s3_connection_failed": (Unreachable, "Dify cannot reach its file storage. Try again later."),
+    "s3_connection_failed": (
+        Unreachable,
+        say("Dify cannot reach its file storage. Try again later."),
+    ),
     "s3_permission_denied": (
         Misconfigured,
-        "Dify may not write to its file storage. Its administrator has to allow that.",
+        say("Dify may not write to its file storage. Its administrator has to allow that."),
     ),
     "internal_server_error": _SERVER,
     "unknown": _SERVER,

@@ -9,7 +9,8 @@ from adapters.dify import results, wire
 from adapters.dify.errors import dify_error, rejected
 from bot.backend import Audio, Delta, Event, Finished, Output, Pause, Replace, Started, Step, Usage
 from bot.errors import GenerationFailed
-from bot.text import shorten
+from bot.phrases import joined, say
+from bot.text import COMMA, shorten
 
 Frame = Mapping[str, Any]
 
@@ -128,7 +129,7 @@ class Run:
             if result.error and not ran:
                 raise rejected(result.error)
             detail = f"{result.status}: {shorten(result.error, 300)}"
-            raise GenerationFailed("The app's workflow did not finish. Try again.", detail)
+            raise GenerationFailed(say("The app's workflow did not finish. Try again."), detail)
         elif self._chat:
             # Its outputs must not be shown: they still hold what moderation has replaced.
             self.succeeded = result
@@ -174,7 +175,7 @@ def _tools(thought: Frame) -> str:
 
     def label(tool: str) -> str:
         if tool.startswith("dataset_"):
-            return "Searching the knowledge base"
+            return say("Searching the knowledge base")
         return str((labels.get(tool) or {}).get("en_US") or tool)
 
-    return ", ".join(dict.fromkeys(map(label, thought["tool"].split(";"))))
+    return joined(dict.fromkeys(map(label, thought["tool"].split(";"))), COMMA)

@@ -7,6 +7,7 @@ import httpx
 
 from adapters import http
 from bot.errors import BadRequest, Misconfigured, NotFound
+from bot.phrases import say
 from bot.text import megabytes
 
 _ID = r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}"
@@ -29,20 +30,27 @@ class DifyFiles:
         url = self._roots[0] + url if url.startswith("/files/") else url
         if not self._is_ours(url):
             raise Misconfigured(
-                "It is not at the app's own address. The operator can name another as files_url.",
+                say(
+                    "It is not at the app's own address. The operator can name another as "
+                    "files_url."
+                ),
                 origin(url),
             )
         async with http.exchange(self._client, "GET", url, timeout=60) as response:
             if response.is_server_error or response.status_code == 429:
                 raise http.error_for_status(response.status_code, "")
             if not response.is_success:
-                raise NotFound("Its link has expired, or is wrong.", f"HTTP {response.status_code}")
+                raise NotFound(
+                    say("Its link has expired, or is wrong."), f"HTTP {response.status_code}"
+                )
             async for chunk in response.aiter_bytes():
                 if into.tell() + len(chunk) > limit:
-                    raise BadRequest(f"It is over the {megabytes(limit)} that were left.")
+                    raise BadRequest(
+                        say("It is over the {limit} that were left.", limit=megabytes(limit))
+                    )
                 into.write(chunk)
         if not into.tell():
-            raise NotFound("It is empty.")
+            raise NotFound(say("It is empty."))
 
     def _is_ours(self, url: str) -> bool:
         paths = (url.removeprefix(root) for root in self._roots if url.startswith(f"{root}/files/"))

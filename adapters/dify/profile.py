@@ -3,6 +3,7 @@
 from adapters.dify import wire
 from bot.backend import FileKind, Profile, Slot
 from bot.forms import Field, Form, Kind
+from bot.phrases import say
 
 # Other types are not asked for. The server fills `external_data_tool` by itself.
 _KINDS: dict[str, Kind] = {
@@ -35,7 +36,7 @@ def profile_of(
     # Only this switch counts. With the legacy `image.enabled` alone, Dify drops files silently.
     if parameters.file_upload.enabled:
         slots.append(
-            _slot(parameters.file_upload, "", "Files", parameters.file_upload.number_limits)
+            _slot(parameters.file_upload, "", say("Files"), parameters.file_upload.number_limits)
         )
     limits = parameters.system_parameters
     megabytes: dict[FileKind, float] = {

@@ -9,6 +9,7 @@ from adapters.dify import wire
 from bot.backend import Choice, Event, Output, Pause, Replace
 from bot.errors import Misconfigured
 from bot.forms import Field, Kind
+from bot.phrases import say
 
 _INPUT_MARK = re.compile(r"\{\{#\$output\.[^#]*#\}\}")
 
@@ -37,13 +38,18 @@ def pause(forms: Iterable[Mapping[str, Any]], run: str) -> Pause:
     form = next((wire.HumanForm.model_validate(f) for f in forms if f.get("form_token")), None)
     if not form or not form.actions:
         raise Misconfigured(
-            "The app is waiting for a form that it does not offer here. Its author can turn on "
-            "web app delivery in the Human Input node."
+            say(
+                "The app is waiting for a form that it does not offer here. Its author can turn "
+                "on web app delivery in the Human Input node."
+            )
         )
     if unfit := [entry for entry in form.inputs if entry.type.startswith("file")]:
         raise Misconfigured(
-            f"The app is waiting for a form with a file in it ({unfit[0].output_variable_name}). "
-            "That can only be answered in Dify."
+            say(
+                "The app is waiting for a form with a file in it ({name}). That can only be "
+                "answered in Dify.",
+                name=unfit[0].output_variable_name,
+            )
         )
     text = _INPUT_MARK.sub("", form.form_content).strip() or form.node_title
     fields = tuple(_field(entry, form.resolved_default_values) for entry in form.inputs)

@@ -17,6 +17,7 @@ from bot.errors import (
     RateLimited,
     Unavailable,
 )
+from bot.phrases import say
 from bot.tasks import uninterrupted
 
 T = TypeVar("T")
@@ -31,7 +32,9 @@ _EVERYTHING = Rate("discord", 50, 1, shared=True)
 
 class Refused(Forbidden):
     def __init__(self, code: int, text: str) -> None:
-        super().__init__(f"Discord refused the call: {text} ({code}).")
+        super().__init__(
+            say("Discord refused the call: {reason} ({code}).", reason=text, code=str(code))
+        )
         self.code = code
 
 
@@ -62,7 +65,9 @@ async def call(request: Coroutine[Any, Any, T]) -> T:
         raise _meaning(error) from None
     except (aiohttp.ClientError, OSError) as error:
         # Only the type: aiohttp's own text may hold an interaction's token.
-        unreached = Unavailable(f"Discord cannot be reached ({type(error).__name__}).")
+        unreached = Unavailable(
+            say("Discord cannot be reached ({cause}).", cause=type(error).__name__)
+        )
         raise unreached.advising(network.advice(error)) from None
 
 
@@ -70,11 +75,11 @@ def _meaning(error: discord.HTTPException) -> PlatformError:
     if error.status == 429:
         return RateLimited(float(error.response.headers.get("Retry-After", 1)))
     if error.status >= 500:
-        return Unavailable(f"Discord answered with HTTP {error.status}.")
+        return Unavailable(say("Discord answered with HTTP {status}.", status=error.status))
     if error.code in (10003, 10008):
-        return MessageGone("The message or its channel was deleted.")
+        return MessageGone(say("The message or its channel was deleted."))
     if error.code in (200000, 200001, 240000):
-        return ContentBlocked("Discord's moderation refused this answer. Ask in another way.")
+        return ContentBlocked(say("Discord's moderation refused this answer. Ask in another way."))
     if error.code in (40005, 50006, 50035) or error.status == 413:
-        return PageRefused(f"Discord refused the content: {error.text}")
+        return PageRefused(say("Discord refused the content: {reason}", reason=error.text))
     return Refused(error.code, error.text)

@@ -8,20 +8,23 @@ from dataclasses import dataclass, replace
 from typing import Any, cast
 
 import discord
+from discord.http import Route
 
 from adapters.discord.api import call
-from bot.apps import App
-from bot.asking.modal import PRIVATE, TEXT
+from bot.apps import App, Catalog
+from bot.asking.modal import ONLY_ME, PRIVATE, TEXT
 from bot.backend import Profile, Slot
 from bot.errors import PageRefused
 from bot.forms import Field, option_key
+from bot.languages import Languages
+from bot.phrases import Phrase, say
 from bot.text import shorten
 
 log = logging.getLogger(__name__)
 
 Json = dict[str, Any]
 
-MENU, PICK = "Ask about this", "Use as the answer"
+MENU, PICK = say("Ask about this"), say("Use as the answer")
 MOST_OPTIONS = MOST_CHOICES = 25
 MOST_COMMANDS = 100
 MOST_CHARACTERS = 8000
@@ -29,6 +32,7 @@ FILES_PER_SLOT = 4
 _STRING, _BOOLEAN, _NUMBER, _ATTACHMENT = 3, 5, 10, 11
 _NOT_IN_A_NAME = re.compile(r"[^\w\-\u0900-\u097f\u0e01-\u0e3a\u0e40-\u0e5b]+")
 _COMPARED = ("name", "description", "type", "required", "autocomplete", "max_length", "value")
+_LOCALIZED = ("name_localizations", "description_localizations")
 # Left out, it is whatever the application allows, and a new one lets people install it for
 # themselves and bring its commands to any server.
 _SERVERS_ONLY = {"integration_types": [0]}
@@ -71,26 +75,43 @@ class Command:
         names = valid_names(control.name or "file" for control in kept)
         return cls(app, dict(zip(names, kept, strict=True)), len(controls) + 1 - len(kept))
 
-    def payload(self, name: str) -> Json:
-        described = {
-            "name": name,
-            "type": 1,
-            "description": shorten(self.app.description, 100) or name,
-        }
+    def payload(self, name: str, languages: Languages | None = None) -> Json:
+        languages = languages or Languages()
+        described = {"type": 1} | _described(name, self.app.description, languages)
         for with_choices in (True, False):
-            options = [_option(*option, with_choices) for option in self.options.items()]
+            options = [_option(*option, with_choices, languages) for option in self.options.items()]
             if _characters(described | {"options": options}) <= MOST_CHARACTERS:
                 break
         return described | {"options": options}
 
 
-FREE_TEXT = Field(TEXT, "Your text", "paragraph")
-QUESTION = Field("query", "Your question", "paragraph", required=True)
-PRIVATELY = Field(PRIVATE, "Only I can see the answer", "checkbox")
+FREE_TEXT = Field(TEXT, say("Your text"), "paragraph")
+QUESTION = Field("query", say("Your question"), "paragraph", required=True)
+PRIVATELY = Field(PRIVATE, ONLY_ME, "checkbox")
 
 
-def _option(name: str, control: Field | Slot, with_choices: bool) -> Json:
-    option: Json = {"name": name, "description": shorten(control.label, 100) or name}
+def _described(name: str, description: str, languages: Languages) -> Json:
+    usual = shorten(languages.of("")(description), 100) or name
+    others = _localized(description, usual, 100, languages)
+    return {"name": name, "description": usual, "description_localizations": others or None}
+
+
+def _menu(name: str, languages: Languages) -> Json:
+    """An interaction carries the default name, so that stays English."""
+    others = _localized(name, name, 32, languages)
+    return {"name": name, "type": 3, "name_localizations": others or None}
+
+
+def _localized(text: str, usual: str, limit: int, languages: Languages) -> dict[str, str]:
+    if not isinstance(text, Phrase):
+        return {}
+    locales = (locale.value for locale in discord.Locale)
+    said = {locale: shorten(languages.of(locale)(text), limit) for locale in locales}
+    return {locale: words for locale, words in said.items() if words != usual}
+
+
+def _option(name: str, control: Field | Slot, with_choices: bool, languages: Languages) -> Json:
+    option = _described(name, control.label, languages)
     if isinstance(control, Slot):
         return option | {"type": _ATTACHMENT}
     option["type"] = {"number": _NUMBER, "checkbox": _BOOLEAN}.get(control.kind, _STRING)
@@ -109,19 +130,26 @@ def choices(options: Sequence[str]) -> list[Json]:
 
 
 def _characters(node: Json) -> int:
-    own = sum(len(node.get(key, "")) for key in ("name", "description", "value"))
+    descriptions = (
+        node.get("description", ""),
+        *(node.get("description_localizations") or {}).values(),
+    )
+    own = len(node["name"]) + len(node.get("value", "")) + max(map(len, descriptions))
     return own + sum(map(_characters, node.get("options", []) + node.get("choices", [])))
 
 
 def _essence(node: Mapping[str, Any]) -> Json:
     """What we set, without the IDs and defaults that Discord adds or leaves out."""
     children = (*(node.get("options") or ()), *(node.get("choices") or ()))
-    own = {key: node.get(key) or None for key in (*_COMPARED, *_SERVERS_ONLY)}
+    own = {key: node.get(key) or None for key in (*_COMPARED, *_LOCALIZED, *_SERVERS_ONLY)}
     return own | {"in": list(map(_essence, children))}
 
 
 class Commands:
-    def __init__(self, apps: Iterable[App], *, helpers: bool = False) -> None:
+    def __init__(
+        self, apps: Iterable[App], *, helpers: bool = False, languages: Languages | None = None
+    ) -> None:
+        self._languages = languages or Languages()
         self._menus = [MENU, *[PICK] * helpers]
         listed = list(apps)
         if len(listed) >= MOST_COMMANDS:
@@ -130,10 +158,15 @@ class Commands:
         *names, self.help = valid_names([*(app.name for app in listed), "help"])
         self.apps = dict(zip(names, listed, strict=True))
 
+    @classmethod
+    def of(cls, catalog: Catalog) -> "Commands":
+        return cls(catalog, helpers=catalog.has_helpers, languages=catalog.languages)
+
     async def changes(self, client: discord.Client) -> list[Json] | None:
         """The commands as they should be, unless Discord has exactly those already."""
         assert client.application_id
-        existing = await call(client.http.get_global_commands(client.application_id))
+        route = Route("GET", "/applications/{id}/commands", id=client.application_id)
+        existing = await call(client.http.request(route, params={"with_localizations": "true"}))
         wanted = self._payloads({command["name"]: dict(command) for command in existing})
         return None if _ordered(wanted) == _ordered(existing) else wanted
 
@@ -159,7 +192,7 @@ class Commands:
         for name, app in self.apps.items():
             command = Command.of(app)
             if not app.known and name in existing:  # It is down, so its last form stands.
-                kept = ("name", "type", "description", "options")
+                kept = ("name", "type", "description", "description_localizations", "options")
                 payloads.append({key: existing[name][key] for key in kept if key in existing[name]})
                 continue
             if command.left_out:
@@ -169,9 +202,9 @@ class Commands:
                     app.name,
                     command.left_out,
                 )
-            payloads.append(command.payload(name))
-        about = {"name": self.help, "type": 1, "description": "List the apps and their inputs"}
-        payloads += [about, *({"name": name, "type": 3} for name in self._menus)]
+            payloads.append(command.payload(name, self._languages))
+        about = _described(self.help, say("List the apps and their inputs"), self._languages)
+        payloads += [about | {"type": 1}, *(_menu(name, self._languages) for name in self._menus)]
         return [payload | _SERVERS_ONLY for payload in payloads]
 
 

@@ -15,6 +15,8 @@ from bot.asking.controls import COMMENT_LENGTH
 from bot.backend import Slot
 from bot.chat import Action, Button, Draft
 from bot.forms import Field, Value, option_key
+from bot.languages import ENGLISH, Language
+from bot.phrases import say
 from bot.questions import Attachment
 from bot.text import shorten
 
@@ -33,34 +35,39 @@ def buttons(row: Sequence[Button]) -> ui.View:
     return view
 
 
-def form(draft: Draft) -> ui.Modal:
+def form(draft: Draft, language: Language = ENGLISH) -> ui.Modal:
     """Five rows at a time. If more are required, the next five follow behind a button."""
     rows = modal.rows(draft, most=5, longest=_LONGEST, redraws=False)
     if not rows:
-        rows = [modal.Row(modal.PRIVATE, Field("", "Only I can see the answer", "checkbox"))]
-    title = "Ask" if draft.choices else draft.app.profile.title.strip() or draft.app.name
-    return _modal(f"{FORM}:{draft.id}:{draft.app.name}", title, rows)
+        rows = [modal.Row(modal.PRIVATE, Field("", modal.ONLY_ME, "checkbox"))]
+    title = modal.ASK if draft.choices else draft.app.profile.title.strip() or draft.app.name
+    return _modal(f"{FORM}:{draft.id}:{draft.app.name}", title, rows, language)
 
 
-def comment(answer: str) -> ui.Modal:
-    field = Field(COMMENT, "What was good or bad about it?", "paragraph", max_length=COMMENT_LENGTH)
-    return _modal(f"{COMMENT}:{answer}", "Tell us why", [modal.Row(COMMENT, field, required=True)])
+def comment(answer: str, language: Language = ENGLISH) -> ui.Modal:
+    row = modal.Row(
+        COMMENT, Field(COMMENT, modal.WHY, "paragraph", max_length=COMMENT_LENGTH), True
+    )
+    return _modal(f"{COMMENT}:{answer}", say("Tell us why"), [row], language)
 
 
-def decision(button: Button, title: str, fields: Sequence[Field]) -> ui.Modal:
-    window = _modal(button.id, title, modal.rows_of(fields, most=5, longest=_LONGEST))
+def decision(
+    button: Button, title: str, fields: Sequence[Field], language: Language = ENGLISH
+) -> ui.Modal:
+    window = _modal(button.id, title, modal.rows_of(fields, most=5, longest=_LONGEST), language)
     if not window.children:
-        window.add_item(ui.TextDisplay("Its text is too long to be changed here."))
+        window.add_item(ui.TextDisplay(language(modal.TOO_LONG)))
     return window
 
 
-def _modal(id: str, title: str, rows: Sequence[modal.Row]) -> ui.Modal:
-    window = ui.Modal(title=shorten(title, 45), custom_id=id)
+def _modal(id: str, title: str, rows: Sequence[modal.Row], language: Language) -> ui.Modal:
+    window = ui.Modal(title=shorten(language(title), 45), custom_id=id)
     for row in rows:
-        options = row.control.options if isinstance(row.control, Field) else ()
+        options, hint = row.control.options if isinstance(row.control, Field) else (), None
         # A menu that is too long becomes a text box, and this says what to type into it.
-        hint = shorten("One of: " + ", ".join(options), 100) if len(options) > _MENU else None
-        label = shorten(row.control.label, 45)
+        if len(options) > _MENU:
+            hint = shorten(language(say("One of: {options}", options=", ".join(options))), 100)
+        label = shorten(language(row.control.label), 45)
         window.add_item(ui.Label(text=label, description=hint, component=_component(row)))
     window.stop()
     return window

@@ -7,6 +7,7 @@ import discord
 from adapters.discord.api import call
 from adapters.discord.reading import read
 from bot.errors import Forbidden, MessageGone, Refusal
+from bot.phrases import say
 from bot.questions import Content
 
 
@@ -34,5 +35,7 @@ async def content_of(client: discord.Client, channel: Any, message: int) -> Cont
     try:
         raw = await call(client.http.get_message(channel.id, message))
     except (Forbidden, MessageGone):
-        raise Refusal("I may not read that message. Try Ask about this, in its menu.") from None
+        raise Refusal(
+            say("I may not read that message. Try Ask about this, in its menu.")
+        ) from None
     return read(discord.Message(state=client._connection, channel=channel, data=raw))

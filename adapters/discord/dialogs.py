@@ -1,7 +1,7 @@
 """Talking to one person in Discord, after an interaction or after a message."""
 
 import asyncio
-from collections.abc import Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, cast
 
@@ -10,20 +10,22 @@ import discord
 from adapters.discord import api, components
 from adapters.discord.api import QUIET, Refused, call
 from adapters.discord.surface import Address, DiscordSurface
-from adapters.discord.text import escape
+from adapters.discord.text import DIALECT, escape
 from bot.chat import Action, Button, Draft
 from bot.errors import Forbidden, PlatformError
 from bot.forms import Field
+from bot.languages import Language
 from bot.questions import Place, Question
 from bot.relay import Relay
+from bot.showing.layout import THINKING
 from bot.text import pieces
 
 
-def _notices(text: str, buttons: tuple[Button, ...]) -> list[dict[str, Any]]:
+def _notices(text: str, buttons: tuple[Button, ...], language: Language) -> list[dict[str, Any]]:
     # Escaping can double the length.
-    notices = [{"content": escape(piece)} | QUIET for piece in pieces(text, 1000)]
+    notices = [{"content": escape(piece)} | QUIET for piece in pieces(language(text), 1000)]
     if buttons:
-        notices[-1]["view"] = components.buttons(buttons)
+        notices[-1]["view"] = components.buttons([button.said_in(language) for button in buttons])
     return notices
 
 
@@ -32,6 +34,17 @@ def place_of(id: int | None, channel: object, in_guild: bool, anchor: int | None
     # A thread has the ID of the message that it was started on.
     root = f"{parent}/{id}" if parent else ""
     return Place(str(id), str(parent), str(anchor or ""), not in_guild, root)
+
+
+def surface_at(
+    at: Address,
+    question: Question,
+    rest: discord.Client,
+    relay: Relay,
+    acknowledge: Callable[[], Awaitable[None]] | None = None,
+) -> DiscordSurface:
+    language = relay.catalog.languages.of(question.asker.locale)
+    return DiscordSurface(rest, question, relay.policy.reactions, at, acknowledge, language)
 
 
 def _starts(question: Question, channel: object) -> bool:
@@ -52,6 +65,7 @@ class InteractionDialog:
     ) -> None:
         self._threads = threads
         self._rest, self._relay, self._interaction = rest, relay, interaction
+        self._language = relay.catalog.languages.of(str(interaction.locale))
         # Whether the placeholder is for the asker alone.
         self.private = False
         # A button's own form is sent under the button's ID, and is as silent as a press.
@@ -75,13 +89,12 @@ class InteractionDialog:
                     await call(response.defer())
                 else:
                     # Not a defer, which cannot turn link previews off.
-                    await call(
-                        response.send_message("-# Thinking…", ephemeral=self.private, **QUIET)
-                    )
+                    thinking = DIALECT.small_print(self._language(THINKING))
+                    await call(response.send_message(thinking, ephemeral=self.private, **QUIET))
 
     async def tell(self, text: str, *buttons: Button) -> None:
         interaction, self._told = self._interaction, True
-        for notice in _notices(text, buttons):
+        for notice in _notices(text, buttons, self._language):
             async with self._turn:
                 if not self._responded:
                     self._responded = True
@@ -93,13 +106,13 @@ class InteractionDialog:
             await call(interaction.delete_original_response())
 
     async def show_form(self, draft: Draft) -> bool:
-        return await self._open(components.form(draft))
+        return await self._open(components.form(draft, self._language))
 
     async def ask_why(self, answer: str) -> bool:
-        return await self._open(components.comment(answer))
+        return await self._open(components.comment(answer, self._language))
 
     async def ask_for(self, button: Button, title: str, fields: Sequence[Field]) -> bool:
-        return await self._open(components.decision(button, title, fields))
+        return await self._open(components.decision(button, title, fields, self._language))
 
     def beneath(self, place: Place) -> Place | None:
         interaction = self._interaction
@@ -121,8 +134,7 @@ class InteractionDialog:
             at.wants_thread = (
                 self._threads and at.placeholder and _starts(question, interaction.channel)
             )
-        reactions = self._relay.policy.reactions
-        return DiscordSurface(self._rest, question, reactions, at, self.acknowledge)
+        return surface_at(at, question, self._rest, self._relay, self.acknowledge)
 
     @property
     def _may_send(self) -> bool:
@@ -149,14 +161,16 @@ class MessageDialog:
         *,
         threads: bool = False,
         person: int = 0,
+        locale: str = "",
     ) -> None:
         """With the message's author, unless another `person` has reacted to it."""
         self._threads, self._person = threads, person or cast(discord.Message, message).author.id
         self._rest, self._relay, self._message = rest, relay, message
+        self._language = relay.catalog.languages.of(locale)
 
     async def tell(self, text: str, *buttons: Button) -> None:
         """By DM. In the channel if DMs are closed, or to offer a form, which gives nothing away."""
-        message, notices = self._message, _notices(text, buttons)
+        message, notices = self._message, _notices(text, buttons, self._language)
         if message.guild and not any(button.action is Action.FORM for button in buttons):
             with suppress(Forbidden):
                 direct = await call(self._rest.create_dm(discord.Object(self._person)))
@@ -184,7 +198,7 @@ class MessageDialog:
     def surface(self, question: Question) -> DiscordSurface:
         at = Address(self._message.channel.id, self._message.id)
         at.wants_thread = self._threads and _starts(question, self._message.channel)
-        return DiscordSurface(self._rest, question, self._relay.policy.reactions, at)
+        return surface_at(at, question, self._rest, self._relay)
 
     async def _send(self, channel: int, notices: list[dict[str, Any]]) -> None:
         for notice in notices:

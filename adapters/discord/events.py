@@ -30,6 +30,7 @@ from bot.asking import modal
 from bot.backend import Slot
 from bot.errors import Refusal
 from bot.forms import Field, Value, fold
+from bot.phrases import say
 from bot.policy import Trigger
 from bot.questions import Person, Question, Remark
 from bot.rating.emoji import rating_of
@@ -51,7 +52,7 @@ class Events:
     ) -> None:
         self._threads = threads
         self._relay, self._rest, self._tasks = relay, rest, tasks
-        self.commands = Commands(relay.catalog, helpers=relay.catalog.has_helpers)
+        self.commands = Commands.of(relay.catalog)
         # A message has no locale, so that of the person's last interaction stands for it.
         self._locales: dict[int, discord.Locale] = {}
 
@@ -64,6 +65,7 @@ class Events:
         # The shard's own HTTP session closes when another replica takes the shard over.
         interaction._state = self._rest._connection
         interaction._session = vars(self._rest.http)["_HTTPClient__session"]
+        self._locales.pop(interaction.user.id, None)
         self._locales[interaction.user.id] = interaction.locale
         if len(self._locales) > REMEMBERED:
             del self._locales[next(iter(self._locales))]
@@ -99,7 +101,9 @@ class Events:
             return
         if not asks and self._relay.unasked.watches(desk.opens_a_topic(message) or ""):
             seen = self._question(message, text, None)
-            dialog = MessageDialog(self._rest, self._relay, message, threads=True)
+            dialog = MessageDialog(
+                self._rest, self._relay, message, threads=True, locale=seen.asker.locale
+            )
             self._tasks.spawn(
                 self._relay.unasked.watch(replace(seen, link=message.jump_url), dialog)
             )
@@ -107,7 +111,9 @@ class Events:
         if not (asks or (follows and (to_us or isinstance(message.channel, discord.Thread)))):
             return
         question, intake = self._question(message, text, target), self._relay.intake
-        dialog = MessageDialog(self._rest, self._relay, message, threads=self._threads)
+        dialog = MessageDialog(
+            self._rest, self._relay, message, threads=self._threads, locale=question.asker.locale
+        )
         if not asks:
             to_others = bool(target and not to_us) or message.mention_everyone
             to_others = to_others or bool(message.mentions or message.role_mentions)
@@ -156,7 +162,7 @@ class Events:
         if replied and guild and not place.root:
             place = replace(place, root=replied.message)
         content = read(message, typed=text, previews=False)
-        locale = self._locales.get(message.author.id) or (guild.preferred_locale if guild else None)
+        locale = self._locale_of(message.author.id, guild)
         return Question(
             event=f"discord:{message.id}",
             asker=_person(message.author, guild.id if guild else None, locale),
@@ -168,6 +174,9 @@ class Events:
             message=f"{message.channel.id}/{message.id}",
             replied=replied,
         )
+
+    def _locale_of(self, user: int, guild: discord.Guild | None) -> discord.Locale | None:
+        return self._locales.get(user) or (guild.preferred_locale if guild else None)
 
     async def on_raw_reaction_add(self, event: discord.RawReactionActionEvent) -> None:
         me = self._rest.user
@@ -187,7 +196,7 @@ class Events:
         channel: Any = known or self._rest.get_partial_messageable(
             event.channel_id, guild_id=event.guild_id, type=discord.ChannelType.private
         )
-        locale = self._locales.get(event.user_id)
+        locale = self._locale_of(event.user_id, member.guild if member else None)
         if member:
             person = _person(member, event.guild_id, locale)
         else:
@@ -197,7 +206,14 @@ class Events:
         key = f"discord:{id}:{person.id}:{trigger.id}:{int(time.time() / 60)}"
         reaction = Question(key, person, place, message=f"{event.channel_id}/{id}")
         message = discord.PartialMessage(channel=channel, id=id)
-        dialog = MessageDialog(self._rest, self._relay, message, threads=True, person=event.user_id)
+        dialog = MessageDialog(
+            self._rest,
+            self._relay,
+            message,
+            threads=True,
+            person=event.user_id,
+            locale=person.locale,
+        )
         read = partial(desk.content_of, self._rest, channel, id)
         await self._relay.unasked.pull(trigger, reaction, read, dialog)
 
@@ -268,7 +284,9 @@ class Events:
 
     def _from_options(self, blank: Question, data: Data) -> Question:
         if not (app := self.commands.apps.get(data.get("name", ""))):
-            raise Refusal(f"That command is gone. Use /{self.commands.help} to list the apps.")
+            raise Refusal(
+                say("That command is gone. Use /{help} to list the apps.", help=self.commands.help)
+            )
         question = replace(blank, app=app.name)
         if not app.known:
             return question  # The core says why it is not ready.
@@ -278,7 +296,9 @@ class Events:
         for option in data.get("options", ()):
             control, value = controls.get(option["name"]), option["value"]
             if control is None:
-                raise Refusal(f"{app.name}'s inputs have just changed. Type the command again.")
+                raise Refusal(
+                    say("{app}'s inputs have just changed. Type the command again.", app=app.name)
+                )
             if isinstance(control, Slot):
                 files.append(components.attachment(resolved["attachments"][value], control.name))
             elif control is PRIVATELY:

@@ -13,6 +13,7 @@ from aiohttp import web
 
 from adapters.discord import threads
 from adapters.discord.commands import Commands
+from adapters.discord.dialogs import surface_at
 from adapters.discord.events import Events
 from adapters.discord.invite import reads_messages
 from adapters.discord.login import logged_in
@@ -22,6 +23,7 @@ from adapters.discord.surface import Address, DiscordSurface
 from adapters.http import NETWORK_ERRORS, read_file
 from bot.chat import History
 from bot.errors import PlatformError, Refusal
+from bot.phrases import say
 from bot.questions import Attachment, Place, Question
 from bot.relay import Relay
 from bot.store import Peers
@@ -92,26 +94,25 @@ class DiscordPlatform:
             async with self._http.stream("GET", attachment.url) as response:
                 return await read_file(response, attachment.name, limit)
         except NETWORK_ERRORS:
-            raise Refusal(f"{attachment.name} could not be downloaded. Try again.") from None
+            raise Refusal(
+                say("{file} could not be downloaded. Try again.", file=attachment.name)
+            ) from None
 
     async def read_thread(self, address: str, place: Place, since: float) -> History:
         return await threads.read_thread(self._rest, place, since)
 
     def reopen(self, question: Question, address: str) -> DiscordSurface:
-        at = Address(**json.loads(address))
-        return DiscordSurface(self._rest, question, self._relay.policy.reactions, at)
+        return surface_at(Address(**json.loads(address)), question, self._rest, self._relay)
 
     def apart(self, question: Question, address: str, channel: str) -> DiscordSurface:
         at = Address(int(channel), json.loads(address)["event"], apart=True)
-        return DiscordSurface(self._rest, question, self._relay.policy.reactions, at)
+        return surface_at(at, question, self._rest, self._relay)
 
     async def _keep_commands_in_step(self) -> None:
         pause = 2.0
         while True:
             self._forms_changed.clear()
-            self.events.commands = Commands(
-                self._relay.catalog, helpers=self._relay.catalog.has_helpers
-            )
+            self.events.commands = Commands.of(self._relay.catalog)
             try:
                 await self.events.commands.sync(self._rest)
             except PlatformError as error:

@@ -7,6 +7,7 @@ import discord
 
 from adapters.discord import components
 from adapters.discord.text import decode
+from bot.phrases import say
 from bot.questions import Attachment, Content
 
 _PREVIEWS = ("link", "article", "image", "video", "gifv")
@@ -25,9 +26,9 @@ def read(message: discord.Message, *, typed: str | None = None, previews: bool =
     enclosed = "\n\n".join(filter(None, parts))
     every: list[discord.Message | discord.MessageSnapshot] = [message, *forwarded]
     files = tuple(_file(file) for it in every for file in it.attachments)
-    unread = [f"the sticker “{s.name}”" for it in every for s in it.stickers]
+    unread = [say("the sticker “{name}”", name=s.name) for it in every for s in it.stickers]
     if forwarded and not (enclosed or files):
-        unread.append("the forwarded message")
+        unread.append(say("the forwarded message"))
     names = _names(message, f"{own} {enclosed}")
     return Content(decode(own, names), decode(enclosed, names), files, tuple(unread))
 

@@ -23,9 +23,12 @@ from bot.budget import Rate
 from bot.chat import Button, Frame, Rates
 from bot.errors import Forbidden, MessageGone, PlatformError, Unavailable, Uneditable
 from bot.forms import fold
+from bot.languages import ENGLISH, Language
+from bot.phrases import say
 from bot.policy import Reactions
 from bot.questions import Question
 from bot.rating.emoji import choices
+from bot.showing.layout import echo
 from bot.text import shorten
 
 log = logging.getLogger(__name__)
@@ -35,7 +38,7 @@ THREAD_SECONDS = 3.0
 # The token has expired or was never acknowledged, or its follow-ups are used up.
 _DEAD_TOKEN = (10015, 10062, 40094, 50027)
 _NOT_KEPT = re.compile(r"[^A-Za-z0-9.]")
-_DIVERTED = "-# I cannot post this answer where you asked, so here it is."
+_DIVERTED = say("I cannot post this answer where you asked, so here it is.")
 
 
 @dataclass
@@ -56,10 +59,6 @@ class Address:
     apart: bool = False
 
 
-async def _nothing() -> None:
-    pass
-
-
 class DiscordSurface:
     dialect = DIALECT
 
@@ -69,10 +68,11 @@ class DiscordSurface:
         question: Question,
         reactions: Reactions,
         at: Address,
-        acknowledge: Callable[[], Awaitable[None]] = _nothing,
+        acknowledge: Callable[[], Awaitable[None]] | None = None,
+        language: Language = ENGLISH,
     ) -> None:
         self._client, self._question, self._reactions = client, question, reactions
-        self._at, self._acknowledge = at, acknowledge
+        self._at, self._respond, self._language = at, acknowledge, language
         self._indicator = indicator_in(client, at.channel)
 
     @property
@@ -157,7 +157,7 @@ class DiscordSurface:
             await self._indicator.show(self._at.event)
 
     async def confide(self, text: str) -> None:
-        notice: dict[str, Any] = {"content": escape(text)} | QUIET
+        notice: dict[str, Any] = {"content": escape(self._language(text))} | QUIET
         if self._has_token:
             await call(self._webhook.send(ephemeral=True, **notice))
         else:
@@ -174,7 +174,7 @@ class DiscordSurface:
         only = discord.AllowedMentions(
             everyone=False, users=False, roles=[discord.Object(int(group))], replied_user=False
         )
-        said = {"content": f"<@&{group}>, {text}", "allowed_mentions": only, "nonce": key}
+        said = {"content": f"<@&{group}> {escape(text)}", "allowed_mentions": only, "nonce": key}
         await self._send(after, lambda: said)
 
     async def tag(self, name: str) -> None:
@@ -223,6 +223,10 @@ class DiscordSurface:
         webhook.proxy = self._client.http.proxy  # `partial` does not take it from the client.
         return webhook
 
+    async def _acknowledge(self) -> None:
+        if self._respond:
+            await self._respond()
+
     def _lose_token(self, error: Refused) -> None:
         if error.code not in _DEAD_TOKEN:
             raise error
@@ -244,7 +248,7 @@ class DiscordSurface:
         title, starter = shorten(said, 90) or question.app, at.event
         try:
             if at.token:  # Follow-ups cannot go to a thread, but the response can hold one.
-                header = DIALECT.small_print(f"{question.asker.name} asked {question.app}: {title}")
+                header = DIALECT.small_print(self._language(echo(question, question.asker)))
                 opening = Frame("", "", header)
                 starter = (await self._edit_by_token(cast(int, "@original"), opening)).id
             start = self._client.http.start_thread_with_message(
@@ -298,7 +302,7 @@ class DiscordSurface:
                 if self._at.diverted or self._question.unasked or not divert:
                     raise
         direct = await self._direct()
-        await call(direct.send(_DIVERTED))
+        await call(direct.send(DIALECT.small_print(self._language(_DIVERTED))))
         self._at.channel, self._at.diverted = direct.id, True
         return await self._send_here(what, None)
 

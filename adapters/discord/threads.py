@@ -6,10 +6,15 @@ from adapters.discord.api import call
 from adapters.discord.reading import read
 from bot.chat import Action, Button, History
 from bot.errors import Forbidden
+from bot.phrases import say_n
 from bot.questions import Place, Remark
 
 MOST_MESSAGES = 100  # One call's worth.
-_GAP = f"The bot reads only the last {MOST_MESSAGES} messages of a thread."
+_GAP = say_n(
+    "The bot reads only the last {n} message of a thread.",
+    "The bot reads only the last {n} messages of a thread.",
+    MOST_MESSAGES,
+)
 
 
 async def read_thread(client: discord.Client, place: Place, since: float) -> History:

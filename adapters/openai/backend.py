@@ -14,6 +14,7 @@ from adapters.openai import dialect, replies
 from adapters.openai.errors import FieldsRefused
 from adapters.openai.server import Server
 from bot.backend import Event, Profile, Request, Slot, Upload
+from bot.phrases import say
 from bot.template import Template
 
 log = logging.getLogger(__name__)
@@ -40,7 +41,7 @@ class OpenAIBackend:
 
     async def describe(self) -> Profile:
         await self.server.models()
-        slot = Slot("", "Images", frozenset({"image"}), self.images)
+        slot = Slot("", say("Images"), frozenset({"image"}), self.images)
         return Profile(
             form=self.template.form,
             slots=(slot,) if self.images else (),

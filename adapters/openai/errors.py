@@ -7,6 +7,7 @@ import httpx
 
 from adapters import http
 from bot.errors import BackendError, BadRequest, Misconfigured
+from bot.phrases import say
 
 # Validation errors quote what they were sent, and the log must hold no prompts.
 _QUOTED_INPUT = re.compile(r"""(?:input_value=|['"]input['"]:).*""", re.DOTALL)
@@ -87,34 +88,36 @@ def error_for(status: int, body: Any) -> BackendError:
     if status in (400, 403) and (
         says("moderation|flagged|guardrail|content.(?:filter|policy)") or _is_flagged(said)
     ):
-        return BadRequest("The provider's content filter refused this question. Reword it.", detail)
+        return BadRequest(
+            say("The provider's content filter refused this question. Reword it."), detail
+        )
     if says("request too large|context.(?:length|size|window)"):
-        return BadRequest("The question is too long for the model. Shorten it.", detail)
+        return BadRequest(say("The question is too long for the model. Shorten it."), detail)
     if says("(?:for|support) image input|image input is not supported|not a multimodal model"):
         return misconfigured(
-            "The model cannot see images. Ask again without them.",
+            say("The model cannot see images. Ask again without them."),
             "The model takes no images. Set images = 0, or choose one with vision.",
         )
     if says("requires more system memory"):
         return misconfigured(
-            "The model does not fit its server. The operator has to choose another.",
+            say("The model does not fit its server. The operator has to choose another."),
             "The server lacks the memory for this model. Choose a smaller one.",
         )
     if status in (400, 404) and says(
         r"model_not_found|(?:invalid|unknown|valid).model|model \S+ (?:not found|does not exist)"
     ):
         return misconfigured(
-            "The app's server does not have its model. The operator has to check the name.",
+            say("The app's server does not have its model. The operator has to check the name."),
             "The server does not have this model. Correct `model`, or pull it first.",
         )
     if status in (400, 422) and (says(_UNWELCOME.pattern) or said.get("param") == "stream"):
-        refused = FieldsRefused("The model's server did not accept the request.", detail)
+        refused = FieldsRefused(say("The model's server did not accept the request."), detail)
         param = said.get("param")
         refused.names = frozenset([str(param)] if param else _NAME.findall(message))
         return refused
     if status in (400, 422) and says("temperature"):
         return misconfigured(
-            "The model does not take the app's temperature. The operator has to change it.",
+            say("The model does not take the app's temperature. The operator has to change it."),
             "The model does not take this `temperature`. Change it, or leave it out.",
         )
     if status == 400 and isinstance(body, str) and "HTTPS" in body:

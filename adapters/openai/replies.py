@@ -11,6 +11,7 @@ from adapters import http
 from adapters.openai.errors import error_in_reply
 from bot.backend import Delta, Event, Finished, Replace, Usage
 from bot.errors import GenerationFailed, Unreachable
+from bot.phrases import say
 from bot.text import megabytes, shorten
 
 _REASONS: dict[str, Literal["complete", "length", "filter"]] = {
@@ -45,7 +46,7 @@ async def read(response: httpx.Response, *, withdraws: bool) -> AsyncGenerator[E
     if not reason:
         raise Unreachable(http.BROKE_OFF, "the stream ended with no finish reason")
     if reason not in _REASONS:
-        unfinished = "The model stopped before its answer was complete. Try again."
+        unfinished = say("The model stopped before its answer was complete. Try again.")
         raise GenerationFailed(unfinished, f"finish_reason: {shorten(reason, 60)}")
     yield Finished(Usage(tokens), reason=_REASONS[reason])
 
@@ -74,7 +75,9 @@ async def _whole(response: httpx.Response) -> AsyncGenerator[str]:
     async for chunk in response.aiter_bytes():
         content += chunk
         if len(content) > http.MOST_FRAME:
-            raise GenerationFailed(f"The app sent more than {megabytes(http.MOST_FRAME)} at once.")
+            raise GenerationFailed(
+                say("The app sent more than {limit} at once.", limit=megabytes(http.MOST_FRAME))
+            )
         yield ""
     if content.strip():
         yield content.decode()

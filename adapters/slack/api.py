@@ -20,6 +20,7 @@ from bot.errors import (
     Unavailable,
     Uneditable,
 )
+from bot.phrases import say, sentences
 
 _MEANINGS: dict[type[PlatformError], str] = {
     PageRefused: "msg_too_long msg_blocks_too_long invalid_blocks too_many_attachments",
@@ -35,9 +36,13 @@ class Refused(Forbidden):
     """Any other error that Slack names."""
 
     def __init__(self, code: str, needed: str = "") -> None:
-        scope = f" The bot needs the {needed} scope." if needed else ""
-        super().__init__(f"Slack refused the call: {code}.{scope}")
+        scope = needed and say("The bot needs the {scope} scope.", scope=needed)
+        super().__init__(sentences(_refused(code), scope))
         self.code = code
+
+
+def _refused(code: str) -> str:
+    return say("Slack refused the call: {code}.", code=code)
 
 
 @contextmanager
@@ -54,12 +59,14 @@ def translated() -> Iterator[None]:
         if status == 429 or code in ("ratelimited", "rate_limited"):
             raise RateLimited(float(response.headers.get("Retry-After", 1))) from None
         if status >= 500 or not code:
-            raise Unavailable(f"Slack answered with HTTP {status}.") from None
+            raise Unavailable(say("Slack answered with HTTP {status}.", status=status)) from None
         if code in _BY_CODE:
-            raise _BY_CODE[code](f"Slack refused the call: {code}.") from None
+            raise _BY_CODE[code](_refused(code)) from None
         raise Refused(code, body.get("needed", "")) from None
     except (aiohttp.ClientError, OSError, SlackRequestError) as error:
-        unreached = Unavailable(f"Slack cannot be reached ({type(error).__name__}).")
+        unreached = Unavailable(
+            say("Slack cannot be reached ({cause}).", cause=type(error).__name__)
+        )
         raise unreached.advising(network.advice(error)) from None
 
 
@@ -140,4 +147,6 @@ class Api:
                 if 400 <= response.status < 500 and response.status != 429:
                     raise Refused("response_url_refused")  # It is used up, or has expired.
                 if not response.ok:
-                    raise Unavailable(f"Slack's response URL answered with HTTP {response.status}.")
+                    raise Unavailable(
+                        say("Slack answered with HTTP {status}.", status=response.status)
+                    )

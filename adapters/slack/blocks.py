@@ -5,9 +5,12 @@ from typing import Any
 
 from adapters.slack.text import fallback, inert, spoken
 from bot.chat import Button, Frame
+from bot.phrases import say
 from bot.text import shorten
 
 Block = dict[str, Any]
+
+_CONTINUED = say("Continued below")
 
 
 def plain(text: str, limit: int | None = None) -> Block:
@@ -29,14 +32,14 @@ def page(frame: Frame) -> dict[str, Any]:
         blocks.append({"type": "markdown", "text": frame.body})
     if frame.footer or not frame.buttons:
         # A message of Markdown alone is stored in a form that Slack may refuse to update.
-        blocks.append(context(frame.footer or ["Continued below"]))
+        blocks.append(context(frame.footer or [frame.language(_CONTINUED)]))
     if frame.buttons:
         blocks.append(_actions(frame.buttons))
     blocks[-1]["block_id"] = frame.key
     # A screen reader reads only `text`. While that keeps changing, its start is enough.
     words = spoken(frame.body[: None if frame.finished else 300])
     said = "\n".join(filter(None, (frame.header, words, *frame.footer)))
-    return {"blocks": blocks, "text": fallback(said or "Answer")}
+    return {"blocks": blocks, "text": fallback(said or frame.language(say("Answer")))}
 
 
 def controls(frame: Frame) -> list[Block]:
@@ -51,7 +54,6 @@ def notice(text: str, buttons: Sequence[Button] = ()) -> dict[str, Any]:
 
 
 def call(group: str, text: str, key: str) -> dict[str, Any]:
-    """`text` is the bot's own, so the group is all that this can ping."""
-    said = f"<!subteam^{group}>, {text}"
+    said = f"<!subteam^{group}> {fallback(text)}"
     section = {"type": "section", "text": {"type": "mrkdwn", "text": said}, "block_id": key}
     return {"blocks": [section], "text": said}

@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -14,6 +14,7 @@ from adapters.slack.surface import NO_PREVIEWS, SlackSurface, aside
 from bot.chat import Button, Draft
 from bot.errors import PlatformError, RateLimited, Unavailable
 from bot.forms import Field
+from bot.languages import ENGLISH, Language
 from bot.policy import Reactions
 from bot.questions import Place, Question
 from bot.text import pieces
@@ -32,21 +33,26 @@ class SlackDialog:
     # The message whose button was pressed.
     message: str = ""
     native: bool = False
+    # The person's language as far as it is known, and the way to find it out.
+    language: Callable[[], Language] = lambda: ENGLISH
+    learn_language: Callable[[], Awaitable[None]] | None = None
 
     async def tell(self, text: str, *buttons: Button) -> None:
-        *parts, last = pieces(text, 2500)
-        for notice in [*map(blocks.notice, parts), blocks.notice(last, buttons)]:
+        language = await self._language()
+        *parts, last = pieces(language(text), 2500)
+        row = [button.said_in(language) for button in buttons]
+        for notice in [*map(blocks.notice, parts), blocks.notice(last, row)]:
             await _persist(partial(self._whisper, notice))
 
     async def show_form(self, draft: Draft) -> bool:
-        return await self._open(modals.form(draft, self.response_url))
+        return await self._open(modals.form(draft, self.response_url, await self._language()))
 
     async def ask_why(self, answer: str) -> bool:
-        return await self._open(modals.comment(answer, self.channel))
+        return await self._open(modals.comment(answer, self.channel, await self._language()))
 
     async def ask_for(self, button: Button, title: str, fields: Sequence[Field]) -> bool:
-        where = self.channel, self.thread, self.message
-        return await self._open(modals.decision(button, title, fields, *where))
+        where, language = (self.channel, self.thread, self.message), await self._language()
+        return await self._open(modals.decision(button, title, fields, *where, language=language))
 
     def beneath(self, place: Place) -> Place | None:
         if self.channel != place.channel:
@@ -55,7 +61,13 @@ class SlackDialog:
 
     def surface(self, question: Question) -> SlackSurface:
         kind = StreamingSurface if self.native else SlackSurface
-        return kind(self.api, question, self.reactions, self.tell, response_url=self.response_url)
+        tell = replace(self, learn_language=None).tell  # An answer never waits for a look-up.
+        return kind(self.api, question, self.reactions, tell, response_url=self.response_url)
+
+    async def _language(self) -> Language:
+        if self.learn_language:
+            await self.learn_language()
+        return self.language()
 
     async def _open(self, view: dict[str, Any]) -> bool:
         if self.trigger:

@@ -22,6 +22,7 @@ from bot.access import DAY
 from bot.asking import modal
 from bot.chat import Button
 from bot.errors import Refusal
+from bot.languages import Language
 from bot.questions import Content, Person, Question
 from bot.rating.emoji import rating_of
 from bot.relay import Relay
@@ -43,6 +44,8 @@ class Incoming:
         # What the acknowledgement should say, if it is set in time.
         self.reply: dict[str, Any] | None = None
         self.acknowledged = False
+        # Done once all that is left is to speak, so that the acknowledgement need not wait.
+        self.settled: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._team = ""
 
     async def handle(self, body: Payload) -> None:
@@ -236,7 +239,7 @@ class Incoming:
             await self._api.send(
                 "views.update",
                 view_id=view["id"],
-                view=modals.form(draft, modals.response_url(view)),
+                view=modals.form(draft, modals.response_url(view), self._language_of_form(view)),
             )
 
     async def _submit_form(self, body: Payload) -> None:
@@ -255,7 +258,7 @@ class Incoming:
                 if not self.acknowledged:
                     self.reply = {
                         "response_action": "errors",
-                        "errors": modals.errors(view, refusal),
+                        "errors": modals.errors(view, refusal, self._language_of_form(view)),
                     }
                     return
             channel, url = question.place.channel, modals.response_url(view)
@@ -286,14 +289,29 @@ class Incoming:
     def _dialog(self, user: str, channel: str, thread: str | None, body: Payload) -> SlackDialog:
         url, trigger = body.get("response_url", ""), body.get("trigger_id", "")
         reactions, message = self._relay.policy.reactions, body.get("message", {}).get("ts", "")
-        return SlackDialog(
+        dialog = SlackDialog(
             self._api, reactions, user, channel, thread, url, trigger, message, self._native
         )
+        languages = self._relay.catalog.languages
+        return replace(
+            dialog,
+            language=lambda: languages.of(self._people.last_locale(user)),
+            learn_language=partial(self._learn_locale, user) if languages.follow_people else None,
+        )
+
+    async def _learn_locale(self, user: str) -> None:
+        if not self.settled.done():
+            self.settled.set_result(None)
+        await self._people.identify(self._api, Person("slack", self._workspace.id, user))
+
+    def _language_of_form(self, view: Payload) -> Language:
+        return self._relay.catalog.languages.of(modals.locale(view))
 
     async def _person(self, user: str, name: str, team: str) -> Person:
         home = self._workspace
         outsider = not team or team not in (home.team, home.enterprise)
-        person = Person("slack", home.id, user, name, outsider=outsider, team=self._team)
+        locale = self._people.last_locale(user)
+        person = Person("slack", home.id, user, name, locale, outsider=outsider, team=self._team)
         if (outsider and home.enterprise) or any(app.wants_identity for app in self._relay.catalog):
             member = await self._people.look_up(self._api, user)
             colleague = bool(home.enterprise) and member.enterprise == home.enterprise

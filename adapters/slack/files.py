@@ -11,6 +11,7 @@ from adapters.http import NETWORK_ERRORS, read_file
 from adapters.slack.api import Api, Refused
 from bot.errors import PlatformError, Refusal
 from bot.files.html import as_text
+from bot.phrases import say
 from bot.questions import Attachment
 
 _FILE_HOSTS = ("files.slack.com", "files-origin.slack.com", "files.slack-gov.com")
@@ -26,7 +27,7 @@ def attachments(files: Iterable[Mapping[str, Any]]) -> list[Attachment]:
 
 
 def _attachment(file: Mapping[str, Any]) -> Attachment:
-    name, mime = file.get("name") or "The file", file.get("mimetype", "")
+    name, mime = file.get("name") or say("The file"), file.get("mimetype", "")
     if file.get("mode") == "external":
         return Attachment(name, _EXTERNAL)
     if file.get("mode") in ("canvas", "quip", "docs") and file.get("url_private"):
@@ -56,16 +57,23 @@ async def described(api: Api, files: Iterable[Attachment]) -> tuple[Attachment, 
 
 async def download(api: Api, http: httpx.AsyncClient, file: Attachment, limit: int) -> bytes:
     no_scope = Refusal(
-        f"Slack would not hand over {file.name}. "
-        "The operator has to give the bot the files:read scope, and reinstall it."
+        say(
+            "Slack would not hand over {file}. The operator has to give the bot the files:read "
+            "scope, and reinstall it.",
+            file=file.name,
+        )
     )
     if file.url.startswith(_LOOK_UP):
-        raise Refusal(f"{file.name} is deleted or hidden from the bot. Attach it again.")
+        raise Refusal(
+            say("{file} is deleted or hidden from the bot. Attach it again.", file=file.name)
+        )
     if not file.url:
         raise no_scope
     url = httpx.URL(file.url)
     if file.url == _EXTERNAL or not _trusted(url, api.client.base_url):
-        raise Refusal(f"{file.name} is stored outside Slack. Upload the file itself.")
+        raise Refusal(
+            say("{file} is stored outside Slack. Upload the file itself.", file=file.name)
+        )
     try:
         authorization = {"Authorization": f"Bearer {(await api.workspace()).token}"}
         # Redirects are followed by hand, so that each hop is judged before it gets the token.
@@ -89,7 +97,7 @@ async def download(api: Api, http: httpx.AsyncClient, file: Attachment, limit: i
                 return (await asyncio.to_thread(as_text, page.decode(errors="replace"))).encode()
     except (*NETWORK_ERRORS, PlatformError):
         pass
-    raise Refusal(f"{file.name} could not be downloaded from Slack. Try again.")
+    raise Refusal(say("{file} could not be downloaded from Slack. Try again.", file=file.name))
 
 
 def _trusted(url: httpx.URL, api_url: str) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from bot.markdown.tables import as_markdown
+from bot.phrases import say
 
 Json = Mapping[str, Any]
 
@@ -54,7 +55,7 @@ class Reader:
         text = "\n".join(filter(None, lines))
         if not (text or it.get("files") or blocks):
             text = it.get("fallback", "").replace("[no preview available]", "")
-            self.unread += [] if text else ["an attachment"]
+            self.unread += [] if text else [say("an attachment")]
         return text
 
     def _blocks(self, blocks: Sequence[Json]) -> str:
@@ -78,7 +79,7 @@ class Reader:
         parts = [block.get(key) for key in ("title", "subtitle", "text", "body")]
         parts += [*(block.get("fields") or ()), *(block.get("elements") or ())]
         if not (text := "\n".join(filter(None, (self._inline(p).rstrip("\n") for p in parts)))):
-            self.unread.append(f"a block of the kind “{block.get('type')}”")
+            self.unread.append(say("a block of the kind “{kind}”", kind=block.get("type")))
         return text
 
     def _inline(self, node: Any) -> str:
@@ -121,7 +122,7 @@ class Reader:
 
     def _picture(self, url: str | None, words: str) -> str:
         if not url:
-            self.unread.append("a picture")
+            self.unread.append(say("a picture"))
         return " ".join(filter(None, (escape(words), url and f"<{escape(url)}>")))
 
 

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 from urllib.parse import quote
 
+from bot.languages import ENGLISH, Language
+from bot.phrases import say
 from bot.text import shorten
 
 PRIVATE_COMMAND = "/ask-private"
@@ -56,37 +58,61 @@ def manifest(
     follow: bool = False,
     watch: bool = False,
     helpers: bool = False,
+    language: Language = ENGLISH,
 ) -> dict[str, Any]:
-    """`apps` maps each name to its description. Those beyond Slack's limit are left to /ask."""
-    usage = "[name=value …] text"
-    commands = {
-        "/ask": ("Ask an app. Alone, opens a form. Try /ask help", f"[app] {usage}"),
-        PRIVATE_COMMAND: ("Ask an app, and see the answer alone", f"[app] {usage}"),
+    """`apps` maps each name to its description. Those beyond Slack's limit are left to /ask.
+
+    A manifest has one language for everyone.
+    """
+    usage, with_app = say("[name=value …] text"), say("[app] [name=value …] text")
+    commands: dict[str, tuple[str, str]] = {
+        "/ask": (say("Ask an app. Alone, opens a form. Try /ask help"), with_app),
+        PRIVATE_COMMAND: (say("Ask an app, and see the answer alone"), with_app),
     }
     for name, description in apps.items():
-        commands.setdefault(command_for(name), (shorten(description or f"Ask {name}", 100), usage))
+        commands.setdefault(command_for(name), (description or say("Ask {app}", app=name), usage))
     url = {"url": public_url + EVENTS_PATH} if http else {}
     request_url = {"request_url": public_url + EVENTS_PATH} if http else {}
     events = ["app_mention", "message.im", "reaction_added", "reaction_removed"]
     events += FOLLOW_EVENTS if follow else WATCH_EVENTS if watch else ()
-    shortcuts = [("Ask about this", "ask_about", "Run an app on this message's text and files")]
+    shortcuts = [
+        (say("Ask about this"), "ask_about", say("Run an app on this message's text and files"))
+    ]
     if helpers:
-        shortcuts.append(("Use as the answer", PICK, "Correct the bot's answer with this reply"))
+        shortcuts.append(
+            (say("Use as the answer"), PICK, say("Correct the bot's answer with this reply"))
+        )
+
+    def said(text: str, limit: int = 100) -> str:
+        return shorten(language(text), limit)
+
     return {
         "display_information": {
             "name": "askrelay",
-            "description": "Ask your team's AI apps, and rate their answers with a reaction.",
+            "description": said(
+                say("Ask your team's AI apps, and rate their answers with a reaction.")
+            ),
         },
         "features": {
             "app_home": {"messages_tab_enabled": True, "messages_tab_read_only_enabled": False},
             "bot_user": {"display_name": "askrelay", "always_online": True},
             "slash_commands": [
-                {"command": name, "description": about, "usage_hint": hint, "should_escape": True}
+                {
+                    "command": name,
+                    "description": said(about),
+                    "usage_hint": said(hint),
+                    "should_escape": True,
+                }
                 | url
                 for name, (about, hint) in list(commands.items())[:MOST_COMMANDS]
             ],
             "shortcuts": [
-                {"name": name, "type": "message", "callback_id": id, "description": about}
+                {
+                    "name": said(name, 24),
+                    "type": "message",
+                    "callback_id": id,
+                    "description": said(about),
+                }
                 for name, id, about in shortcuts
             ],
         },

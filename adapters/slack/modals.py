@@ -12,6 +12,8 @@ from bot.backend import Slot
 from bot.chat import Button, Draft
 from bot.errors import InvalidInputs, Refusal
 from bot.forms import Field, Value, option_key
+from bot.languages import ENGLISH, Language
+from bot.phrases import say
 from bot.questions import Attachment
 from bot.text import shorten
 
@@ -21,32 +23,36 @@ LONGEST = 3000
 _MENU = 100
 
 
-def form(draft: Draft, response_url: str = "") -> dict[str, Any]:
-    """A submission has no response URL, so the form carries that of whatever opened it."""
+def form(draft: Draft, response_url: str = "", language: Language = ENGLISH) -> dict[str, Any]:
+    """A submission has no response URL and no locale, so the form carries them."""
     app, profile = draft.app, draft.app.profile
     rows = modal.rows(draft, most=MOST_ROWS, longest=LONGEST, redraws=True)
-    blocks = [_input(row, app.name) for row in rows]
-    blocks.insert(1 if draft.choices else 0, context([plain(app.description, 500)["text"]]))
+    blocks = [_input(row, app.name, language) for row in rows]
+    blocks.insert(1 if draft.choices else 0, context([shorten(language(app.description), 500)]))
     if profile.disclaimer:
-        blocks.append(context([plain(profile.disclaimer, 500)["text"]]))
-    title = "Ask" if draft.choices else profile.title.strip() or app.name
-    return _modal(FORM, title, "Ask", blocks, json.dumps([draft.id, app.name, response_url]))
+        blocks.append(context([shorten(profile.disclaimer, 500)]))
+    title = modal.ASK if draft.choices else profile.title.strip() or app.name
+    metadata = json.dumps([draft.id, app.name, response_url, language.tag])
+    return _modal(FORM, title, modal.ASK, blocks, metadata, language)
 
 
-def comment(answer: str, channel: str) -> dict[str, Any]:
-    field = Field(COMMENT, "What was good or bad about it?", "paragraph", max_length=COMMENT_LENGTH)
-    blocks = [_input(modal.Row(COMMENT, field, required=True), "")]
-    return _modal(COMMENT, "Tell us why", "Send", blocks, f"{answer} {channel}")
+def comment(answer: str, channel: str, language: Language = ENGLISH) -> dict[str, Any]:
+    field = Field(COMMENT, modal.WHY, "paragraph", max_length=COMMENT_LENGTH)
+    blocks = [_input(modal.Row(COMMENT, field, required=True), "", language)]
+    return _modal(COMMENT, say("Tell us why"), say("Send"), blocks, f"{answer} {channel}", language)
 
 
 def decision(
-    button: Button, title: str, fields: Sequence[Field], *where: str | None
+    button: Button,
+    title: str,
+    fields: Sequence[Field],
+    *where: str | None,
+    language: Language = ENGLISH,
 ) -> dict[str, Any]:
     """`where` is the channel, thread and message of the press, which a submission lacks."""
-    blocks = [_input(row, "") for row in modal.rows_of(fields, most=MOST_ROWS, longest=LONGEST)]
-    blocks = blocks or [context(["Its text is too long to be changed here."])]
-    label = shorten(title, 24)
-    return _modal(DECISION, title, label, blocks, json.dumps([button.id, *where]))
+    rows = modal.rows_of(fields, most=MOST_ROWS, longest=LONGEST)
+    blocks = [_input(row, "", language) for row in rows] or [context([language(modal.TOO_LONG)])]
+    return _modal(DECISION, title, title, blocks, json.dumps([button.id, *where]), language)
 
 
 def draft_and_app(view: Mapping[str, Any]) -> tuple[str, str]:
@@ -55,7 +61,11 @@ def draft_and_app(view: Mapping[str, Any]) -> tuple[str, str]:
 
 
 def response_url(view: Mapping[str, Any]) -> str:
-    return "".join(json.loads(view["private_metadata"])[2:])
+    return "".join(json.loads(view["private_metadata"])[2:3])
+
+
+def locale(view: Mapping[str, Any]) -> str:
+    return "".join(json.loads(view["private_metadata"])[3:4])
 
 
 def read(view: Mapping[str, Any]) -> tuple[dict[str, Value], dict[str, list[Attachment]]]:
@@ -77,7 +87,9 @@ def read(view: Mapping[str, Any]) -> tuple[dict[str, Value], dict[str, list[Atta
     return given, files
 
 
-def errors(view: Mapping[str, Any], refusal: Refusal) -> dict[str, str]:
+def errors(
+    view: Mapping[str, Any], refusal: Refusal, language: Language = ENGLISH
+) -> dict[str, str]:
     """Each problem by the block of its input. One that has no row goes to the first."""
     problems = refusal.problems if isinstance(refusal, InvalidInputs) else {"": str(refusal)}
     blocks = {id: block for block, actions in view["state"]["values"].items() for id in actions}
@@ -85,7 +97,7 @@ def errors(view: Mapping[str, Any], refusal: Refusal) -> dict[str, str]:
     for name, problem in problems.items():
         rows = (modal.INPUT + name, modal.FILES + name, *blocks)
         block = next(blocks[row] for row in rows if row in blocks)
-        placed[block] = f"{placed.get(block, '')} {problem}".strip()
+        placed[block] = f"{placed.get(block, '')} {language(problem)}".strip()
     return placed
 
 
@@ -94,36 +106,38 @@ def _states(view: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
         yield from actions.items()
 
 
-def _modal(id: str, title: str, submit: str, blocks: list[Block], metadata: str) -> dict[str, Any]:
+def _modal(
+    id: str, title: str, submit: str, blocks: list[Block], metadata: str, language: Language
+) -> dict[str, Any]:
     return {
         "type": "modal",
         "callback_id": id,
-        "title": plain(title, 24),
-        "submit": plain(submit),
-        "close": plain("Cancel"),
+        "title": plain(language(title), 24),
+        "submit": plain(language(submit), 24),
+        "close": plain(language(say("Cancel")), 24),
         "private_metadata": metadata,
         "blocks": blocks,
     }
 
 
-def _input(row: modal.Row, app: str) -> Block:
+def _input(row: modal.Row, app: str, language: Language) -> Block:
     # Slack keeps what is typed into a block whose ID stays, so each app has blocks of its own.
     shared = row.id in (modal.APP, modal.PRIVATE, modal.KEEP_FILES)
     return {
         "type": "input",
         "block_id": row.id if shared else f"{app}:{row.id}",
-        "label": plain(row.control.label, 2000),
+        "label": plain(language(row.control.label), 2000),
         "optional": not row.required,
         "dispatch_action": row.id == modal.APP,
-        "element": {"action_id": row.id} | _element(row.control, row.value),
+        "element": {"action_id": row.id} | _element(row.control, row.value, language),
     }
 
 
-def _element(control: Field | Slot, value: Value | None) -> Block:
+def _element(control: Field | Slot, value: Value | None, language: Language) -> Block:
     if isinstance(control, Slot):
         return {"type": "file_input", "max_files": min(control.count, 10)}
     if control.kind == "checkbox":
-        ticked = [{"text": plain("Yes"), "value": "yes"}]
+        ticked = [{"text": plain(language(say("Yes")), 75), "value": "yes"}]
         return {"type": "checkboxes", "options": ticked} | (
             {"initial_options": ticked} if value else {}
         )

@@ -1,5 +1,6 @@
 """What Slack knows about users and channels, remembered because asking is rate limited."""
 
+import asyncio
 import time
 from collections import deque
 from dataclasses import dataclass, replace
@@ -15,6 +16,7 @@ REMEMBERED = 5000
 SECONDS = 3600
 # Of Slack's 100 look-ups a minute, those that a name or locale may take. Access needs the rest.
 SPARE_LOOK_UPS = 40
+PATIENCE = 1.5  # For those. A form has to open within three seconds.
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,10 @@ class _Memory(Generic[T]):
     def get(self, key: str) -> T | None:
         known = self._known.get(key)
         return known[0] if known and known[1] > time.monotonic() else None
+
+    def last(self, key: str) -> T | None:
+        """However old it is."""
+        return self._known[key][0] if key in self._known else None
 
     def keep(self, key: str, value: T) -> T:
         if len(self._known) >= REMEMBERED:
@@ -68,10 +74,17 @@ class People:
         """With their display name and locale, unless many have just been looked up."""
         if person.bot or not (self._members.get(person.id) or self._may_spare(person.workspace)):
             return person
-        member = await self.look_up(api, person.id)
+        try:
+            async with asyncio.timeout(PATIENCE):
+                member = await self.look_up(api, person.id)
+        except TimeoutError:
+            return person
         return replace(
             person, name=member.name or person.name, locale=member.locale or person.locale
         )
+
+    def last_locale(self, user: str) -> str:
+        return (self._members.last(user) or Member()).locale
 
     async def channel_name(self, api: Api, channel: str) -> str:
         """Empty for a private channel, or without the channels:read scope."""

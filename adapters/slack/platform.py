@@ -6,6 +6,7 @@ import logging
 import re
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from contextlib import asynccontextmanager, suppress
+from functools import partial
 from typing import Any, Self
 
 import httpx
@@ -148,7 +149,10 @@ class SlackPlatform:
 
     def reopen(self, question: Question, address: str) -> SlackSurface:
         api, reactions = self._api_at(address), self._relay.policy.reactions
-        dialog = SlackDialog(api, reactions, question.asker.id, question.place.channel)
+        language = partial(self._relay.catalog.languages.of, question.asker.locale)
+        dialog = SlackDialog(
+            api, reactions, question.asker.id, question.place.channel, language=language
+        )
         return SlackSurface(api, question, reactions, dialog.tell, address)
 
     def apart(self, question: Question, address: str, channel: str) -> SlackSurface:
@@ -170,7 +174,8 @@ class SlackPlatform:
         incoming = Incoming(self._relay, self._people, api, workspace, native=self._settings.native)
         patience = PRESS_ACK_SECONDS if body.get("type") == "block_actions" else ACK_SECONDS
         work = self._tasks.spawn(incoming.handle(body))
-        await asyncio.wait([work], timeout=None if "event" in body else patience)
+        timeout = None if "event" in body else patience
+        await asyncio.wait([work, incoming.settled], timeout=timeout, return_when="FIRST_COMPLETED")
         incoming.acknowledged = True
         await ack(**(incoming.reply or {}))
 

@@ -10,6 +10,7 @@ from adapters.slack.files import attachments
 from adapters.slack.layouts import Reader
 from adapters.slack.people import People
 from adapters.slack.text import decode, unnamed
+from bot.phrases import say
 from bot.questions import Content
 from bot.text import listing
 
@@ -39,7 +40,7 @@ async def read(
     for reader, (own, enclosed) in zip(readers, said, strict=True):
         ids = (sign + id for sign in "@#" for id in unnamed(sign, f"{own} {enclosed}"))
         if nameless := [id for id in ids if not names.get(id[1:])]:
-            reader.unread.append(f"the name of {listing(nameless[:5])}")
+            reader.unread.append(say("the name of {ids}", ids=listing(nameless[:5])))
         own, enclosed = decode(own, names).strip(), decode(enclosed, names).strip()
         contents.append(
             Content(own, enclosed, tuple(attachments(reader.files)), tuple(reader.unread))

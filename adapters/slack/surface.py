@@ -15,12 +15,15 @@ from bot.backend import File, Rating
 from bot.budget import Rate
 from bot.chat import Button, Frame, Rates
 from bot.errors import Forbidden, PlatformError, RateLimited, Uneditable
+from bot.phrases import say, sentences
 from bot.policy import Reactions
 from bot.questions import Question
 from bot.rating.emoji import choices
 
 NO_PREVIEWS = {"unfurl_links": False, "unfurl_media": False}
-_DIVERTED = "I cannot post in that conversation, so the answer is in your direct messages with me."
+_DIVERTED = say(
+    "I cannot post in that conversation, so the answer is in your direct messages with me."
+)
 _HISTORY_PAGES = 5
 # Some apps may read 15 messages a minute. After one such wait, a double is better than no answer.
 _HISTORY_PATIENCE = 65.0
@@ -162,10 +165,10 @@ class SlackSurface:
         # A file cannot be ephemeral.
         await self._api.upload(await self._open_dm(), None, file.name, file.content)
         with suppress(PlatformError):
-            await self._tell(f"{file.name} is in your direct messages with me.")
+            await self._tell(say("{file} is in your direct messages with me.", file=file.name))
 
     async def promise(self, stop: Button) -> None:
-        await self._tell("Your answer is being written, and will be posted whole.", stop)
+        await self._tell(say("Your answer is being written, and will be posted whole."), stop)
 
     async def confide(self, text: str) -> None:
         await self._tell(text)
@@ -204,7 +207,8 @@ class SlackSurface:
             self._channel, self._thread, self._diverted = await self._open_dm(), None, True
         except Refused as error:
             with suppress(PlatformError):
-                await self._tell(f"I can post neither here nor in your direct messages. {error}")
+                nowhere = say("I can post neither here nor in your direct messages.")
+                await self._tell(sentences(nowhere, error))
             raise
         with suppress(PlatformError):
             await self._tell(_DIVERTED)

@@ -9,12 +9,15 @@ from adapters.slack.people import People
 from adapters.slack.reading import MOST_NAMES, read
 from bot.chat import History
 from bot.errors import PlatformError
+from bot.phrases import say
 from bot.questions import Place, Remark
 
 PAGE = 200
 MOST_PAGES = 5
 LIMITED_PAGE = 15  # All that an app which is distributed gets, and only once a minute.
-_GAP = "Slack gave the bot only the start of this thread, so the app missed its later messages."
+_GAP = say(
+    "Slack gave the bot only the start of this thread, so the app missed its later messages."
+)
 
 
 async def read_thread(api: Api, people: People, place: Place, since: float) -> History:

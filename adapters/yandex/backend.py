@@ -13,6 +13,7 @@ from adapters.yandex.settings import CLOUD as CLOUD  # Released from here.
 from adapters.yandex.settings import QUOTA as QUOTA  # Released from here.
 from bot.backend import Event, Finished, Profile, Replace, Request, Usage
 from bot.errors import BackendError, GenerationFailed, Misconfigured, Unreachable
+from bot.phrases import say
 from bot.template import Template
 
 
@@ -88,7 +89,9 @@ def _events(frame: dict[str, Any]) -> Iterator[Event]:
         case "CONTENT_FILTER":
             yield Finished(usage, reason="filter")
         case "TOOL_CALLS":
-            raise GenerationFailed("The model asked for a tool, and has none. Ask in another way.")
+            raise GenerationFailed(
+                say("The model asked for a tool, and has none. Ask in another way.")
+            )
 
 
 def _error(status: int, body: dict[str, Any]) -> BackendError:
@@ -96,6 +99,8 @@ def _error(status: int, body: dict[str, Any]) -> BackendError:
     said = str(inner.get("message", ""))
     error = http.error_for_status(int(inner.get("httpCode", status)), said)
     if status == 400 and any(word in said.lower() for word in ("model_uri", "folder", "grpc api")):
-        sentence = "Yandex does not offer this model to this key. The operator has to check it."
+        sentence = say(
+            "Yandex does not offer this model to this key. The operator has to check it."
+        )
         return Misconfigured(sentence, error.detail)
     return error

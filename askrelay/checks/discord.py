@@ -40,7 +40,7 @@ async def check(
             yield finding
         await _greet_gateway(settings.gateway_url)
         yield Finding("ok", "Its gateway answers.")
-        commands = Commands(apps, helpers=Catalog(apps, config.settings).has_helpers)
+        commands = Commands.of(Catalog(apps, config.settings, config.languages()))
         if await commands.changes(client) is None:
             yield Finding("ok", f"Its commands are up to date: /{', /'.join(commands.apps)}.")
         else:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 from urllib.parse import unquote
 
 from adapters.discord import settings as discord
@@ -18,6 +18,9 @@ from askrelay.config.schema import AnyApp, DifyApp, Http, Settings
 from bot.errors import ConfigError
 from bot.forms import fold
 from storage.location import is_postgres
+
+if TYPE_CHECKING:
+    from bot.languages import Languages
 
 DIFY_WHERE = "In Dify, open the app, then API Access, then API Key."
 
@@ -92,6 +95,15 @@ class Config:
         )
         host = self.env.get("ASKRELAY_HTTP_HOST", table.host)
         return Http(port=int(port) or None, host=host, public_url=public)
+
+    def languages(self) -> "Languages":
+        from askrelay.config.translations import load_languages
+
+        settings = self.settings
+        folder = Path(self.file).parent / Path(settings.translations).expanduser()
+        if "translations" in settings.model_fields_set and not folder.is_dir():
+            raise ConfigError(f"{self.file}: translations names {folder}, which is not a folder.")
+        return load_languages(settings.language, folder, self.file)
 
     @property
     def pseudonym_key(self) -> bytes | None:
@@ -209,7 +221,7 @@ class Config:
                 raise ConfigError(f"{where}.solved_tag is for Discord's forums. Remove it.")
             if not watch.app:
                 raise ConfigError(f"{where}.app is required.")
-            helpers = self.settings.access.helpers or policies[fold(watch.app)].access.helpers
+            helpers = self.settings.has_helpers(policies[fold(watch.app)])
             if watch.review_channel and not helpers:
                 raise ConfigError(f"{where}.review_channel needs access.helpers, to post drafts.")
             if watch.review_channel in self.settings.watch:

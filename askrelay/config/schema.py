@@ -15,6 +15,7 @@ from pydantic import (
 from adapters.yandex.settings import QUOTA
 from bot import forms
 from bot.errors import InvalidInputs, MissingInputs
+from bot.phrases import say
 from bot.policy import AppPolicy, Ids, Policy, Table
 from bot.template import PLACEHOLDER, Template
 
@@ -74,7 +75,7 @@ class PromptApp(AppPolicy):
         fields = (
             forms.Field(
                 name,
-                i.label or name.capitalize(),
+                i.label or (say("Query") if name == "query" else name.capitalize()),
                 i.type,
                 i.required,
                 i.default,
@@ -161,6 +162,7 @@ class Discord(Table):
 
 
 class Settings(Policy):
+    translations: str = "translations"
     apps: dict[
         Name, Annotated[AnyApp, Field(discriminator="backend"), BeforeValidator(_dify_by_default)]
     ] = {}

@@ -16,11 +16,14 @@ from bot.files.converter import Job, convert
 from bot.files.decoding import decode_text, guess_code_page
 from bot.files.kinds import extension, kind_by_name
 from bot.files.memory import COPIES, MEGABYTE, PASSING
+from bot.phrases import say
 from bot.policy import Limits
 from bot.questions import Attachment, Question
 from bot.text import clean, listing, megabytes
 
 Download = Callable[[Attachment, int], Awaitable[bytes]]
+# Learns the asker's locale, which is worth a wait only to tell a text's code page.
+Locale = Callable[[], Awaitable[str]]
 
 UNKNOWN_SIZE = 10 * MEGABYTE
 # These name their encoding themselves, and would be misread in another.
@@ -43,26 +46,41 @@ def may_be_text(file: Attachment, profile: Profile, question: Question) -> bool:
 
 def too_large(name: str, size: int, most: int) -> Refusal:
     return Refusal(
-        f"{name} is {megabytes(size)}, and the limit is {megabytes(most)}. Send a smaller file."
+        say(
+            "{file} is {size}, and the limit is {limit}. Send a smaller file.",
+            file=name,
+            size=megabytes(size),
+            limit=megabytes(most),
+        )
     )
 
 
 def cannot_hear(app: App, name: str) -> Refusal:
     return Refusal(
-        f"{app.name} takes no audio and has no speech-to-text, so it cannot hear {name}. "
-        "Type your question instead."
+        say(
+            "{app} takes no audio and has no speech-to-text, so it cannot hear {file}. Type your "
+            "question instead.",
+            app=app.name,
+            file=name,
+        )
     )
 
 
 def wanted(slots: Sequence[Slot]) -> str:
-    names = {name for slot in slots for name in (*slot.kinds, *(f".{e}" for e in slot.extensions))}
-    return f"{listing(sorted(names) or ['no'], 'or')} files"
+    named = (kinds.NAMES[kind] for slot in slots for kind in slot.kinds)
+    names = {*named, *(f".{suffix}" for slot in slots for suffix in slot.extensions)}
+    if not names:
+        return say("no files")
+    return say("{kinds} files", kinds=listing(sorted(names), "or"))
 
 
 class Attachments:
     """Downloads, converts and uploads one question's files, one at a time."""
 
-    def __init__(self, app: App, question: Question, user: str, limits: Limits) -> None:
+    def __init__(
+        self, app: App, question: Question, user: str, limits: Limits, locale: Locale | None = None
+    ) -> None:
+        self._locale = locale
         self._app, self._profile, self._question = app, app.profile, question
         self._user, self._limits = user, limits
         self.uploads: list[Upload] = []
@@ -82,8 +100,13 @@ class Attachments:
             try:
                 await self._take(file, download, later=files[number + 1 :])
             except OSError as error:
-                full = f"The bot has no room on its disk for {file.name} ({error.strerror})."
-                raise Refusal(f"{full} Tell its operator.") from None
+                raise Refusal(
+                    say(
+                        "The bot has no room on its disk for {file} ({cause}). Tell its operator.",
+                        file=file.name,
+                        cause=error.strerror,
+                    )
+                ) from None
 
     def room(self, slot: Slot) -> int:
         return slot.count - sum(upload.slot == slot.name for upload in self.uploads)
@@ -105,8 +128,12 @@ class Attachments:
             done = await convert(job, source)
             if not (done.files or done.text):
                 if kind_by_name(file.name) == "image":
-                    unreadable = f"{file.name} is not an image that can be read."
-                    raise Refusal(f"{unreadable} Send a PNG or a JPEG.")
+                    raise Refusal(
+                        say(
+                            "{file} is not an image that can be read. Send a PNG or a JPEG.",
+                            file=file.name,
+                        )
+                    )
                 self._slot(file, kind_by_name(file.name))
                 async with PASSING.room_for(COPIES * source.stat().st_size):
                     return await self._send_as_it_is(file, source.read_bytes())
@@ -121,7 +148,7 @@ class Attachments:
     ) -> Job | None:
         """Pass the file on, or else return the conversion that it needs first."""
         if not content:
-            raise Refusal(f"{file.name} is empty. Attach it again.")
+            raise Refusal(say("{file} is empty. Attach it again.", file=file.name))
         format = await asyncio.to_thread(kinds.identify, file, content)
         documents, can_type = (
             self._slots(file, "document"),
@@ -165,9 +192,11 @@ class Attachments:
         if not (listens and isinstance(backend, Transcribes)):
             raise cannot_hear(self._app, file.name)
         if not (words := clean(await backend.transcribe(sound, self._user)).strip()):
-            raise Refusal(f"No words were heard in {file.name}. Type your question instead.")
+            raise Refusal(
+                say("No words were heard in {file}. Type your question instead.", file=file.name)
+            )
         self.texts.append((file.name, words))
-        self.notes.append(f"{file.name} was heard as “{words}”")
+        self.notes.append(say("{file} was heard as “{words}”", file=file.name, words=words))
 
     async def _send_text(self, file: Attachment, content: bytes) -> None:
         """Apps know a document by its name, and read it as UTF-8."""
@@ -207,10 +236,19 @@ class Attachments:
     async def _decoded(self, file: Attachment, content: bytes) -> str:
         if (text := decode_text(content)) is not None:
             return text
-        encoding = await asyncio.to_thread(guess_code_page, content, self._question.asker.locale)
+        locale = await self._locale() if self._locale else self._question.asker.locale
+        encoding = await asyncio.to_thread(guess_code_page, content, locale)
         if not encoding:
-            raise Refusal(f"{file.name} is not readable text. Save it as UTF-8 and ask again.")
-        self.notes.append(f"{file.name} was read as {encoding}. If that is wrong, use UTF-8.")
+            raise Refusal(
+                say("{file} is not readable text. Save it as UTF-8 and ask again.", file=file.name)
+            )
+        self.notes.append(
+            say(
+                "{file} was read as {encoding}. If that is wrong, use UTF-8.",
+                file=file.name,
+                encoding=encoding,
+            )
+        )
         return content.decode(encoding, "replace")
 
     @property
@@ -231,14 +269,23 @@ class Attachments:
         suited.sort(key=lambda slot: not slot.required)
         if slot := next(filter(self.room, suited), None):
             return slot
+        app = self._app.name
         if suited:
-            raise Refusal(f"{self._app.name} has no room for {file.name}. Ask without it.")
-        what = (
-            f"{wanted(slots)}, and {file.name} is not one"
-            if slots
-            else f"no files like {file.name}"
+            raise Refusal(
+                say("{app} has no room for {file}. Ask without it.", app=app, file=file.name)
+            )
+        if not slots:
+            raise Refusal(
+                say("{app} takes no files like {file}. Ask without it.", app=app, file=file.name)
+            )
+        raise Refusal(
+            say(
+                "{app} takes {files}, and {file} is not one. Ask without it.",
+                app=app,
+                files=wanted(slots),
+                file=file.name,
+            )
         )
-        raise Refusal(f"{self._app.name} takes {what}. Ask without it.")
 
 
 def _mime(name: str) -> str:

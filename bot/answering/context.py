@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 
 from bot.backend import Exchange, Slot
 from bot.files.kinds import extension, likely_kind
+from bot.phrases import say
 from bot.questions import Attachment, Remark
 from bot.text import listing, shorten
 
 _OPENING = "[Context: what was said in this thread before the question, oldest first]\n"
 _CLOSING = "\n[End of context]\n\n"
-_CUT = "The conversation is long, so the app did not get its earliest part."
-_NO_ROOM = "The app's input is too short to hold the conversation, so it did not get it."
+_CUT = say("The conversation is long, so the app did not get its earliest part.")
+_NO_ROOM = say("The app's input is too short to hold the conversation, so it did not get it.")
 
 
 @dataclass(frozen=True)
@@ -60,10 +61,17 @@ class Context:
         if names := [
             file.name for remark in kept for file in remark.files if file not in self._taken
         ]:
-            files = shorten(listing(names), 200)
-            self._note(f"Of files in the thread, the app got only the names: {files}.")
+            files = listing(names, limit=200)
+            self._note(
+                say("Of files in the thread, the app got only the names: {files}.", files=files)
+            )
         if unread := [thing for remark in kept for thing in remark.unread]:
-            self._note(f"In the thread, the bot could not read {shorten(listing(unread), 200)}.")
+            self._note(
+                say(
+                    "In the thread, the bot could not read {things}.",
+                    things=listing(unread, limit=200),
+                )
+            )
         self.room -= len(text)
         return text
 

@@ -14,9 +14,9 @@ from bot.chat import History, KnowsPeople, Platform, ReadsThreads
 from bot.desk import without_silence
 from bot.errors import PlatformError, TimedOut
 from bot.markdown.reasoning import hide_reasoning
+from bot.phrases import say, say_n
 from bot.questions import Question, Remark
 from bot.store import AnswerStore
-from bot.text import counted
 from bot.threads import Thread
 
 log = logging.getLogger(__name__)
@@ -25,7 +25,7 @@ POLL_SECONDS = 0.25
 WINDING_DOWN = 5.0  # After its end, a turn may still be being stopped at the backend.
 APART = 1.0  # Dify orders a conversation by whole seconds.
 READ_SECONDS = 4.0
-UNREAD = "The bot could not read this thread, so the app got only what the bot had on record."
+UNREAD = say("The bot could not read this thread, so the app got only what the bot had on record.")
 
 
 class Conversations:
@@ -54,12 +54,12 @@ class Conversations:
 
     async def wait(self, answer: Answer) -> None:
         """Until it has claimed the conversation, or has ended."""
-        answer.wait_for("Waiting for the answer before this one…")
+        answer.wait_for(say("Waiting for the answer before this one…"))
         limits = self._catalog.policy.limits
         deadline = now() + limits.queue_seconds + limits.answer_seconds
         while not answer.ended and (await self._busy(answer) or not await self.claim(answer)):
             if now() > deadline:
-                answer.fail(TimedOut("The answers before this one took too long. Try again."))
+                answer.fail(TimedOut(say("The answers before this one took too long. Try again.")))
             await nap(POLL_SECONDS, unless=answer.over)
         answer.wait_for("")
 
@@ -132,7 +132,11 @@ class Conversations:
         notes += filter(None, [history.gap])
         if hidden := sum(remark.hidden for remark in remarks):
             notes.append(
-                f"The bot may not read {counted(hidden, 'message')} here, so the app went without."
+                say_n(
+                    "The bot may not read {n} message here, so the app went without.",
+                    "The bot may not read {n} messages here, so the app went without.",
+                    hidden,
+                )
             )
         return [remark for remark in remarks if remark.text or remark.files]
 
@@ -161,8 +165,7 @@ class Conversations:
 
     def _said(self, question: Question) -> str:
         app = self._catalog.find(question.app)
-        main = app.known.form.main({}) if app and app.known else None
-        text = question.text or (str(question.values.get(main.name, "")) if main else "")
+        text = app.said_in(question) if app else question.text
         files = (f"[file: {file.name}]" for file in question.attachments if not file.slot)
         return "\n".join(filter(None, (text or "[the thread]" * question.on_thread, *files)))
 
@@ -194,7 +197,7 @@ def _with_replied(
     if not replied or replied.message in {*_messages(own), *(r.message for r in remarks)}:
         return remarks
     if replied.hidden and not question.place.parent:
-        notes.append("The bot may not read the message that this replies to.")
+        notes.append(say("The bot may not read the message that this replies to."))
     if not (replied.text or replied.files):
         return remarks
     return sorted([*remarks, replied], key=lambda remark: remark.at)

@@ -10,8 +10,8 @@ from contextlib import ExitStack, aclosing
 from dataclasses import replace
 from functools import partial
 
-from bot.access import approves
 from bot.answer import Answer, State, nap
+from bot.answering import endings
 from bot.answering.outputs import Outputs
 from bot.apps import App
 from bot.backend import (
@@ -35,7 +35,6 @@ from bot.backend import (
     Usage,
 )
 from bot.budget import now
-from bot.desk import CHECKED
 from bot.errors import (
     BackendError,
     BadRequest,
@@ -48,8 +47,9 @@ from bot.errors import (
     TimedOut,
     Unreachable,
 )
+from bot.phrases import say, say_n
 from bot.policy import Policy
-from bot.text import clean, duration, listing, shorten
+from bot.text import clean, duration, listing
 
 log = logging.getLogger(__name__)
 
@@ -60,12 +60,7 @@ AUDIO_SECONDS = 30.0
 STOP_SECONDS = 1.0  # A stop that takes longer is waiting for a place at the server.
 SUGGESTION_SECONDS = 15.0
 MOST_SUGGESTIONS = 3
-_ENDINGS = {
-    "complete": "",
-    "length": "⚠️ Cut short: the model reached its limit of tokens.",
-    "filter": "⚠️ The provider's content filter ended this answer.",
-    "stopped": "Stopped.",
-}
+ELSEWHERE = say("It was answered elsewhere.")
 
 
 class TooLong(RelayError):
@@ -142,10 +137,24 @@ class Generation:
         stall = limits.stall_seconds if self._app.profile.streams else limits.answer_seconds
         while not answer.ended:
             if now() >= deadline:
-                late = f"The answer was not done after {duration(limits.answer_seconds)}."
-                answer.fail(TimedOut(f"{late} Try again, or ask for less."))
+                answer.fail(
+                    TimedOut(
+                        say(
+                            "The answer was not done after {time}. Try again, or ask for less.",
+                            time=duration(limits.answer_seconds),
+                        )
+                    )
+                )
             elif now() >= self._heard + stall:
-                answer.fail(TimedOut(f"{self._app.name} fell silent for {duration(stall)}."))
+                answer.fail(
+                    TimedOut(
+                        say(
+                            "{app} fell silent for {time}.",
+                            app=self._app.name,
+                            time=duration(stall),
+                        )
+                    )
+                )
             await nap(min(deadline, self._heard + stall, now() + stall) - now(), unless=answer.over)
 
     async def _read(self, talk: Callable[[], Awaitable[None]]) -> None:
@@ -158,7 +167,9 @@ class Generation:
             self._answer.fail(error)
         except Exception:
             log.exception("Unexpected error")
-            self._answer.fail(RelayError("Something went wrong in the bot. Its log says what."))
+            self._answer.fail(
+                RelayError(say("Something went wrong in the bot. Its log says what."))
+            )
         finally:
             self._settled.set()
 
@@ -168,11 +179,17 @@ class Generation:
             answer.pause = None
         if not error.reason or answer.ended:
             return answer.fail(error)
-        told = f"{self._app.name} did not accept the inputs: {error.reason}"
+        told = say(
+            "{app} did not accept the inputs: {reason}", app=self._app.name, reason=error.reason
+        )
         if question.private or question.place.direct:
             return answer.fail(Rejected(told))
         answer.rejection = told
-        answer.fail(Rejected(f"{self._app.name} did not accept the inputs. The asker is told why."))
+        answer.fail(
+            Rejected(
+                say("{app} did not accept the inputs. The asker is told why.", app=self._app.name)
+            )
+        )
 
     async def _ask(self, prepare: Callable[[], Awaitable[Request]]) -> None:
         request = await prepare()
@@ -189,14 +206,16 @@ class Generation:
                 raise
             # The link may be dead, or lead where the backend cannot go. It stays in the text.
             files = tuple(upload for upload in request.files if not upload.url)
-            self._answer.notes.append(f"The app did not get the image at {listing(links)}.")
+            self._answer.notes.append(
+                say("The app did not get the image at {links}.", links=listing(links))
+            )
             self._settled.clear()
             await self._stream_with_retries(replace(request, files=files))
 
     async def _decide(self, decision: Decision) -> None:
         answer, backend = self._answer, self._app.backend
         if not (answer.pause and isinstance(backend, Pauses)):
-            raise NotFound("This form is no longer the app's. Ask the question again.")
+            raise NotFound(say("This form is no longer the app's. Ask the question again."))
         run = Started(answer.task, answer.message, answer.turn.conversation if answer.turn else "")
         self._heard, self._form = now(), answer.pause.text + "\n\n"
         await self._stream(backend.resume(answer.pause, decision, answer.user, run), decision.note)
@@ -215,7 +234,7 @@ class Generation:
                         at_the_server.close()
                         await self._finish(event)
                     elif isinstance(event, Resumed):
-                        self._resumed("It was answered elsewhere." if event.elsewhere else decided)
+                        self._resumed(ELSEWHERE if event.elsewhere else decided)
                     else:
                         self._take(event)
 
@@ -233,7 +252,7 @@ class Generation:
                     raise
                 log.info("%s will be asked again: %s (%s)", self._app.name, error, error.detail)
                 if busy:
-                    answer.wait_for(f"{shorten(self._app.name, 32)} is busy. Waiting for a turn…")
+                    answer.wait_for(say("{app} is busy. Waiting for a turn…", app=self._app.name))
             await stop(self._app, answer)
             answer.task, answer.message, self._open = "", "", False
             self._settled.clear()
@@ -268,27 +287,37 @@ class Generation:
             case Started():
                 self._started(event)
             case Step(name) if self._policy.answers.show_steps:
-                answer.work_on(shorten(name, 40))
+                answer.work_on(name)
             case Output() if self._outputs and not answer.ended:
                 self._outputs.add(event)
             case Audio(content):
                 self.audio += content
                 if len(self.audio) > MOST_AUDIO:
                     self.audio.clear()
-                    raise BackendError("The app sent more audio than can be posted.")
+                    raise BackendError(say("The app sent more audio than can be posted."))
 
     def _cut_if_too_long(self) -> None:
         answer = self._answer
         if answer.length > (most := self._policy.limits.answer_characters):
             answer.replace(answer.raw_text[:most])
-            answer.fail(TooLong(f"Cut short at the limit of {most:,} characters."))
+            answer.fail(
+                TooLong(
+                    say_n(
+                        "Cut short at the limit of {n} character.",
+                        "Cut short at the limit of {n} characters.",
+                        most,
+                    )
+                )
+            )
 
     def _started(self, event: Started) -> None:
         answer = self._answer
         answer.task, answer.message = event.task, event.message
         if answer.turn and event.conversation:
             if self._conversation and self._conversation != event.conversation:
-                answer.notes.append("The app had lost this conversation, so it has started again.")
+                answer.notes.append(
+                    say("The app had lost this conversation, so it has started again.")
+                )
             answer.turn.conversation = self._conversation = event.conversation
             answer.turn.began = time.time()
         self._settled.set()
@@ -317,27 +346,9 @@ class Generation:
         if answer.ended:
             return
         if isinstance(event, Pause):
-            answer.pause, question = event, answer.question
-            if question.place.direct and not approves(
-                self._app.policy.approvers, question.asker, question.asker
-            ):
-                answer.notes.append("⚠️ Its approvers cannot see a DM. Ask in a channel instead.")
-            return answer.end(State.PAUSED)
-        stopped = event.reason == "stopped"
-        answer.end(State.STOPPED if stopped else State.DONE, _ENDINGS[event.reason])
-        if sources := list(dict.fromkeys(event.sources)):
-            answer.notes.append("Sources: " + " · ".join(shorten(name, 80) for name in sources))
-        if answer.desk:
-            answer.desk.checked = bool(event.annotation)
-            answer.desk.sourced = bool(sources or event.annotation)
-            if event.annotation and answer.desk.corrects:
-                answer.notes.append(CHECKED)
-        if self._policy.answers.show_usage:
-            usage = event.usage
-            cost = f" · {usage.cost.normalize():f} {usage.currency}" if usage.cost else ""
-            answer.notes.append(f"{usage.tokens:,} tokens{cost} · {answer.seconds:.1f} s")
-        if self._app.profile.disclaimer:
-            answer.notes.append(self._app.profile.disclaimer)
+            endings.pause(answer, event, self._app)
+        else:
+            endings.finish(answer, event, self._app, self._policy.answers)
 
     async def _suggest(self) -> None:
         answer, backend = self._answer, self._app.backend

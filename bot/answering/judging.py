@@ -1,6 +1,6 @@
 """Whether an answer that nobody asked for is fit to be shown. In doubt, it is not."""
 
-from bot.answer import Answer, State
+from bot.answer import WARNING, Answer, State
 from bot.desk import Desk, Outcome, is_silence
 from bot.markdown.reasoning import hide_reasoning
 
@@ -14,7 +14,7 @@ def doubt(answer: Answer, desk: Desk) -> str:
         return "it is empty"
     if is_silence(text, desk.silence):
         return "the app has no answer"
-    if any(note.startswith("⚠️") for note in answer.notes):
+    if any(note.startswith(WARNING) for note in answer.notes):
         return "it is not whole"
     return "it has no source" if desk.needs_sources and not desk.sourced else ""
 

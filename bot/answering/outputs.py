@@ -7,17 +7,19 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import count
 
-from bot.answer import Answer
+from bot.answer import Answer, warning
 from bot.backend import MakesFiles, Output
 from bot.errors import BackendError, Unreachable
 from bot.files.kinds import extension, named_by_content
 from bot.files.spool import Spool, Spooled
-from bot.text import listing, shorten
+from bot.phrases import say, say_n
+from bot.text import listing
 
 log = logging.getLogger(__name__)
 
 MOST_FILES = 10
 LONGEST_LINK = 1000
+_TOO_MANY = say_n("An answer takes up to {n} file.", "An answer takes up to {n} files.", MOST_FILES)
 _OPENING = re.compile(r"!?\[([^\[\]\n]*)\]\(<?\Z|<img [^<>]*src=[\"']\Z|<\Z")
 _CLOSINGS = {
     ")": re.compile(r'>?(?: +"[^"\n]*")?\)'),
@@ -87,8 +89,7 @@ class Outputs:
         for output in [output for output in answer.outputs if output not in kept]:
             self.add(output)
             download = self._downloads.get(_key(output)) if len(kept) < MOST_FILES else None
-            too_many = f"An answer takes up to {MOST_FILES} files."
-            got = await asyncio.shield(download) if download else too_many
+            got = await asyncio.shield(download) if download else _TOO_MANY
             if isinstance(got, Spool):
                 file = named_by_content(output.title, got.read(16))
                 files.append(Spooled(_unlike(file.name, {o.name for o in kept}), file.mime, got))
@@ -97,7 +98,8 @@ class Outputs:
                 missing.setdefault(str(got), []).append(output.title)
         answer.outputs, answer.files = kept, answer.files + files
         for why, names in missing.items():
-            answer.notes.append(f"⚠️ {shorten(listing(names), 200)} could not be had. {why}")
+            lost = say("{files} could not be had.", files=listing(names, limit=200))
+            answer.notes.append(warning(lost, why))
 
     def close(self) -> None:
         for download in self._downloads.values():
@@ -127,7 +129,9 @@ class Outputs:
                     content = Spool()
                     await self._backend.fetch(url, self._room, content.file)
                 except OSError as error:
-                    return BackendError(f"The bot has no room for it ({error.strerror}).")
+                    return BackendError(
+                        say("The bot has no room for it ({cause}).", cause=error.strerror)
+                    )
                 except BackendError as error:
                     if not (pause and isinstance(error, Unreachable)):
                         log.warning("A file was not fetched: %s (%s)", error, error.detail)

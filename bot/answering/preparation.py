@@ -7,6 +7,7 @@ from dataclasses import replace
 from bot.answering.attachments import (
     Attachments,
     Download,
+    Locale,
     cannot_hear,
     may_be_text,
     takes_text,
@@ -20,10 +21,11 @@ from bot.errors import InvalidInputs, MissingInputs, Refusal
 from bot.files.kinds import extension, likely_kind
 from bot.forms import Value
 from bot.markdown.shield import STAND_IN, Shield
+from bot.phrases import say, say_n, sentences
 from bot.policy import Limits
 from bot.questions import Attachment, Question
-from bot.text import counted
 
+WHAT = say("What is your question?")
 _IMAGE_SUFFIX = re.compile(r"\.(?:png|jpe?g|gif|webp)", re.I)
 _IMAGE_LINK = re.compile(
     r"https?://[^\s<>()?]+\.(?:png|jpe?g|gif|webp)(?:\?[^\s<>()]*[^\s<>().,;!])?(?![\w/])", re.I
@@ -41,10 +43,12 @@ def check(app: App, question: Question, limits: Limits) -> None:
         if file.size > limits.attachment_bytes:
             raise too_large(file.name, file.size, limits.attachment_bytes)
     if question.text and not takes_text(profile, question):
-        raise Refusal(f"{app.name} takes no free text. Ask for help to see its inputs.")
+        raise Refusal(
+            say("{app} takes no free text. Ask for help to see its inputs.", app=app.name)
+        )
     values = profile.form.with_text(question.values, question.text)
-    missing = {
-        slot.name: f"{slot.label} needs a file."
+    missing: dict[str, str] = {
+        slot.name: say("{label} needs a file.", label=slot.label)
         for slot in profile.slots
         if slot.required
         and not question.on_thread
@@ -52,7 +56,7 @@ def check(app: App, question: Question, limits: Limits) -> None:
         and not (_takes_links(slot) and _links(question))
     }
     if profile.form.text_apart and not (question.text or question.on_thread or pastes):
-        missing |= {} if any(not file.slot for file in files) else {"": "What is your question?"}
+        missing |= {} if any(not file.slot for file in files) else {"": WHAT}
     try:
         app.inputs(values, question.asker)
     except MissingInputs as error:
@@ -71,8 +75,10 @@ class Preparation:
         self.question = question
         self.notes: list[str] = []
 
-    async def request(self, download: Download, context: Context | None = None) -> Request:
-        files = Attachments(self._app, self.question, self._user, self._limits)
+    async def request(
+        self, download: Download, context: Context | None = None, locale: Locale | None = None
+    ) -> Request:
+        files = Attachments(self._app, self.question, self._user, self._limits, locale)
         await files.take_all(download)
         self.notes += files.notes
         named = len(files.texts) > 1
@@ -90,7 +96,13 @@ class Preparation:
                 files.uploads.append(Upload(slot.name, "image", url=link))
         for slot in self._profile.slots:
             if slot.required and files.room(slot) == slot.count:
-                raise Refusal(f"{slot.label} needs {wanted([slot])}. Attach one and ask again.")
+                raise Refusal(
+                    say(
+                        "{label} needs {files}. Attach one and ask again.",
+                        label=slot.label,
+                        files=wanted([slot]),
+                    )
+                )
         uploads = tuple(files.uploads)
         return Request(self._user, inputs, query, uploads, context.conversation, context.history())
 
@@ -108,8 +120,10 @@ class Preparation:
                 text = thread[-(room or len(thread)) :]
             if not (thread or question.attachments):
                 raise Refusal(
-                    "There is nothing here that the bot can read. Add your text to the mention, "
-                    "or use Ask about this on a message."
+                    say(
+                        "There is nothing here that the bot can read. Add your text to the "
+                        "mention, or use Ask about this on a message."
+                    )
                 )
         elif not app.wants_thread and takes_text(self._profile, question):
             text = context.around(text, room)
@@ -122,8 +136,14 @@ def _check_length(question: Question, limits: Limits) -> None:
     length = len(question.text) + sum(len(str(value)) for value in question.values.values())
     if length > limits.input_characters:
         raise Refusal(
-            f"A question can have up to {limits.input_characters:,} characters, "
-            f"and yours has {length:,}. Shorten it and ask again."
+            say_n(
+                "A question can have up to {n} character, and yours has {length}. Shorten it "
+                "and ask again.",
+                "A question can have up to {n} characters, and yours has {length}. Shorten it "
+                "and ask again.",
+                limits.input_characters,
+                length=length,
+            )
         )
 
 
@@ -134,16 +154,28 @@ def _check_files(app: App, files: Sequence[Attachment]) -> None:
         if likely_kind(file) == "audio" and not heard:
             raise cannot_hear(app, file.name)
     if files and not slots:
-        raise Refusal(f"{app.name} takes no files. Ask again without {files[0].name}.")
+        raise Refusal(
+            say("{app} takes no files. Ask again without {file}.", app=app.name, file=files[0].name)
+        )
     room = sum(slot.count for slot in slots)
     if len(files) > room:
-        noun = "image" if all(slot.kinds == {"image"} for slot in slots) else "file"
-        extra = len(files) - room
-        problem = (
-            f"{app.name} takes up to {counted(room, noun)}, and you attached {len(files)}. "
-            f"Remove {'one' if extra == 1 else extra} and ask again."
-        )
-        raise InvalidInputs({slots[0].name: problem})
+        facts = {"app": app.name, "attached": len(files)}
+        if all(slot.kinds == {"image"} for slot in slots):
+            problem = say_n(
+                "{app} takes up to {n} image, and you attached {attached}.",
+                "{app} takes up to {n} images, and you attached {attached}.",
+                room,
+                **facts,
+            )
+        else:
+            problem = say_n(
+                "{app} takes up to {n} file, and you attached {attached}.",
+                "{app} takes up to {n} files, and you attached {attached}.",
+                room,
+                **facts,
+            )
+        cure = say_n("Remove one and ask again.", "Remove {n} and ask again.", len(files) - room)
+        raise InvalidInputs({slots[0].name: sentences(problem, cure)})
 
 
 def _takes_links(slot: Slot) -> bool:

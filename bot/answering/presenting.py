@@ -6,13 +6,14 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
-from bot.answer import Answer
+from bot.answer import Answer, warning
 from bot.answering import judging
 from bot.apps import Catalog
 from bot.budget import Budget
 from bot.chat import Confides, Hangs, Platform, Reviews, Surface, Threads
-from bot.desk import NOT_POSTED, Desk, Outcome
+from bot.desk import POSTED, Desk, Outcome
 from bot.errors import PlatformError
+from bot.phrases import say
 from bot.showing.layout import Layout
 from bot.showing.writer import Writer
 from bot.store import AnswerStore
@@ -47,8 +48,8 @@ class Presenting:
 
     async def _judge(self, answer: Answer, desk: Desk, surface: Surface) -> Surface:
         platform = self.platform(answer.question.asker.platform)
-        if doubt := judging.doubt(answer, desk) or await _gone(surface):
-            log.info("It is held back, because %s", doubt)
+        if (doubt := judging.doubt(answer, desk)) or await _gone(surface):
+            log.info("It is held back, because %s", doubt or "the question is deleted")
             judging.hold(answer)
         elif desk.review_channel and isinstance(platform, Reviews):
             answer.outcome, desk.home = Outcome.DRAFT, surface.address
@@ -64,18 +65,20 @@ class Presenting:
         """If it cannot be posted, it is a draft again, and says why."""
         question, as_draft = answer.question, (answer.pages, answer.posted)
         home = self.platform(question.asker.platform).reopen(question, desk.home)
-        if not (trouble := await _gone(home)):
+        if await _gone(home):
+            trouble = say("It was not posted, because the question is deleted.")
+        else:
             answer.pages, answer.posted, answer.files = [], [], []
             answer.outcome, answer.address = Outcome.OPEN, home.address
             await self.fetch_again(answer)
             shown = await self._write(answer, home, working, resumed=False)
             if answer.pages or not shown:
                 return shown
-            trouble = "the bot may not write where the question is"
+            trouble = say("It was not posted, because the bot may not write where the question is.")
         answer.pages, answer.posted = as_draft
         answer.outcome, answer.address = Outcome.DRAFT, review.address
-        edits = [note for note in answer.notes if not note.startswith("Posted by")]
-        answer.notes = [f"{NOT_POSTED}, because {trouble}.", *edits]
+        edits = [note for note in answer.notes if not note.startswith(POSTED)]
+        answer.notes = [warning(trouble), *edits]
         return await self._write(answer, review, working, resumed=True)
 
     async def _write(
@@ -88,6 +91,7 @@ class Presenting:
             policy.answers.max_pages,
             speaks=bool(app and app.known and app.known.speaks),
             hears_replies=lambda: not isinstance(surface, Threads) or surface.hears_replies(),
+            language_of=self.catalog.languages.of,
         )
         writer = Writer(answer, surface, layout, self.budget, self.store, resumed=resumed)
         shown, revision = await writer.run(), answer.revision
@@ -103,8 +107,6 @@ class Presenting:
         return shown
 
 
-async def _gone(surface: Surface) -> str:
+async def _gone(surface: Surface) -> bool:
     """A reply to a message that has been deleted would land in the channel itself."""
-    return (
-        "the question is deleted" if isinstance(surface, Hangs) and await surface.adrift() else ""
-    )
+    return isinstance(surface, Hangs) and await surface.adrift()

@@ -9,6 +9,7 @@ from functools import partial
 from bot.apps import App
 from bot.capacity import Capacity
 from bot.errors import Refusal
+from bot.phrases import say
 from bot.policy import Limits
 
 
@@ -49,7 +50,7 @@ class Queue:
             if app.capacity:
                 app.capacity.want_more()
         else:
-            raise Refusal("Too many questions are waiting already. Try again in a minute.")
+            raise Refusal(say("Too many questions are waiting already. Try again in a minute."))
         return ticket
 
     def leave(self, ticket: Ticket) -> None:

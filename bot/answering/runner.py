@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from bot.access import DAY, check_quotas
-from bot.answer import Answer, State, Turn
+from bot.answer import STOPPED, Answer, State, Turn
 from bot.answering.presenting import Presenting
 from bot.answering.queue import Queue
 from bot.answering.work import Work
@@ -18,6 +18,7 @@ from bot.budget import Budget
 from bot.chat import Platform, Surface
 from bot.desk import Desk, Outcome
 from bot.errors import Refusal, StoreError
+from bot.phrases import say
 from bot.policy import Policy
 from bot.store import AnswerStore, Peers
 from bot.tasks import Tasks, current_answer, insist
@@ -126,7 +127,7 @@ class Runner:
                 finally:
                     self._amending.remove(id)
             await asyncio.sleep(0.25)
-        raise Refusal("This answer is still being written. Press again in a moment.")
+        raise Refusal(say("This answer is still being written. Press again in a moment."))
 
     def is_live(self, id: str) -> bool:
         return id in self._live
@@ -163,7 +164,7 @@ class Runner:
     async def _change(self, answer: Answer, change: Callable[[Answer, Desk], None]) -> None:
         try:
             if not (answer.desk and answer.amendable):
-                raise Refusal("This answer can no longer be changed.")
+                raise Refusal(say("This answer can no longer be changed."))
             change(answer, answer.desk)
         except Refusal:
             answer.closed = True
@@ -175,11 +176,11 @@ class Runner:
 
     def _refuse_if_closing(self) -> None:
         if self.closing:
-            raise Refusal("The bot is restarting. Ask again in a minute.")
+            raise Refusal(say("The bot is restarting. Ask again in a minute."))
 
     def _stop_here(self, id: str) -> None:
         if answer := self._live.get(id):
-            answer.end(State.STOPPED, "Stopped.")
+            answer.end(State.STOPPED, STOPPED)
 
     def _save_soon(self, answer: Answer) -> None:
         self._errands.spawn(self._store.save(answer))
@@ -210,7 +211,9 @@ class Runner:
                 continue
             if await self._is_out_of_reach(id):
                 continue
-            if not (answer := await self._store.adopt(id, owner)):
+            answer = await self._store.adopt(id, owner)
+            # A press may have taken it up meanwhile, which is all that made it look unclosed.
+            if not answer or id in self._live or id in self._amending:
                 continue
             recent = time.time() - (answer.ended_at or answer.asked_at) < 7 * DAY
             answer.interrupt()

@@ -5,6 +5,7 @@ from bot.apps import App
 from bot.backend import File, Speaks
 from bot.errors import Refusal
 from bot.files.kinds import sound_file
+from bot.phrases import say
 
 MEMORY = 32 * 2**20
 
@@ -24,6 +25,6 @@ class Speech:
     async def of(self, answer: Answer, app: App) -> File:
         if not (audio := self._audio.get(answer.id)):
             if not (answer.message and isinstance(app.backend, Speaks)):
-                raise Refusal(f"{app.name} cannot read its answers aloud.")
+                raise Refusal(say("{app} cannot read its answers aloud.", app=app.name))
             audio = await app.backend.speak(answer.message, answer.user)
         return sound_file("answer", audio)

@@ -18,12 +18,13 @@ from bot.backend import Decision, MakesFiles, Request
 from bot.chat import KnowsPeople, Platform
 from bot.errors import Refusal, StoreError, TimedOut
 from bot.files.memory import COPIES, INLINE
+from bot.phrases import say
 from bot.store import AnswerStore
 from bot.text import listing
 
 FILES_AT_ONCE = 4  # Questions whose attachments are in memory together.
 QUIET_WAIT = 0.7  # A shorter wait is not worth a message.
-_NO_STORE = "The bot cannot use its database. Try again in a minute."
+_NO_STORE = say("The bot cannot use its database. Try again in a minute.")
 
 
 class Work:
@@ -52,7 +53,8 @@ class Work:
             self._turn(answer, ticket),
             AsyncExitStack() as held,
         ):
-            if answer.question.echo or (answer.desk and answer.desk.review_channel):
+            named = answer.question.echo or (answer.desk and answer.desk.review_channel)
+            if named or self._catalog.languages.follow_people:
                 beside.create_task(self._identify(answer))
             if answer.ended:
                 return
@@ -107,22 +109,27 @@ class Work:
         try:
             done, _ = await asyncio.wait(waits, timeout=QUIET_WAIT, return_when="FIRST_COMPLETED")
             if not done:
-                answer.wait_for("Many people are asking. Waiting for a turn…")
+                answer.wait_for(say("Many people are asking. Waiting for a turn…"))
                 await asyncio.wait(waits, return_when="FIRST_COMPLETED")
                 answer.wait_for("")
         finally:
             for wait in waits:
                 wait.cancel()
         if not ticket.called.is_set():
-            answer.fail(TimedOut("No turn came free in time. Try again in a few minutes."))
+            answer.fail(TimedOut(say("No turn came free in time. Try again in a few minutes.")))
 
     async def _identify(self, answer: Answer) -> None:
         platform = self._platform(answer.question.asker.platform)
         if isinstance(platform, KnowsPeople):
             asker = await platform.identify(answer.address, answer.question.asker)
             # A private message that is finished may be one that cannot be edited.
-            if not (answer.ended and answer.question.private):
+            if asker != answer.question.asker and not (answer.ended and answer.question.private):
                 answer.question = replace(answer.question, asker=asker)
+                answer.changed.set()
+
+    async def _locale(self, answer: Answer) -> str:
+        await self._identify(answer)
+        return answer.question.asker.locale
 
     async def _prepare(self, answer: Answer, app: App, held: AsyncExitStack) -> Request:
         try:
@@ -133,16 +140,16 @@ class Work:
             files = context.take_files(app.profile.slots)
             answer.question = replace(answer.question, attachments=files)
         if unread := answer.question.unread:
-            answer.notes.append(f"The bot could not read {listing(unread)}.")
-        if answer.question.attachments:
-            await self._identify(answer)  # Their language says which code page a file is in.
+            answer.notes.append(say("The bot could not read {things}.", things=listing(unread)))
         preparation = Preparation(app, answer.question, answer.user, self._catalog.policy.limits)
         download = partial(self._platform(answer.question.asker.platform).download, answer.address)
         try:
             if not answer.question.attachments:
                 return await preparation.request(download, context)
             async with self._files:
-                request = await preparation.request(download, context)
+                request = await preparation.request(
+                    download, context, partial(self._locale, answer)
+                )
                 if inline := sum(len(u.file.content) for u in request.files if u.file):
                     await held.enter_async_context(INLINE.room_for((1 + COPIES) * inline))
             done = preparation.question

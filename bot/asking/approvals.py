@@ -10,10 +10,11 @@ from bot.backend import Choice, Pause
 from bot.chat import Button
 from bot.errors import Refusal
 from bot.forms import Form, Value
-from bot.questions import Person
-from bot.text import listing, shorten
+from bot.phrases import say, sentences
+from bot.questions import Person, name_or
+from bot.text import listing
 
-ANSWERED = "This form has been answered already, or has expired."
+ANSWERED = say("This form has been answered already, or has expired.")
 
 
 @dataclass(frozen=True)
@@ -33,8 +34,9 @@ class Approval:
         if not pause or pause.id != form:
             raise Refusal(ANSWERED)
         if not approves(app.policy.approvers, person, answer.question.asker):
-            who = f"{app.name}'s approvers" if app.policy.approvers else "the person who asked"
-            raise Refusal(f"Only {who} can answer this form.")
+            if app.policy.approvers:
+                raise Refusal(say("Only {app}'s approvers can answer this form.", app=app.name))
+            raise Refusal(say("Only the person who asked can answer this form."))
         catalog.check_access(app, person, answer.question.place)
         return cls(pause, pause.choices[int(index)], person)
 
@@ -44,6 +46,12 @@ class Approval:
         return Form(self.pause.fields).fill(given) | emptied
 
     def note(self, given: Mapping[str, Value]) -> str:
-        note = f"{shorten(self.person.name or 'Someone', 40)} chose “{self.choice.label}”."
+        note = say(
+            "{person} chose “{choice}”.", person=name_or(self.person), choice=self.choice.label
+        )
         unseen = [field.label for field in self.pause.fields if field.name not in given]
-        return f"{note} Left as they were, for lack of room: {listing(unseen)}." if unseen else note
+        if not unseen:
+            return note
+        return sentences(
+            note, say("Left as they were, for lack of room: {labels}.", labels=listing(unseen))
+        )

@@ -17,6 +17,7 @@ from bot.backend import Decision, Rating
 from bot.chat import PRIVATELY, Action, Button, Dialog
 from bot.errors import PlatformError, Refusal
 from bot.forms import Value
+from bot.phrases import say, sentences
 from bot.questions import Person, Question
 from bot.rating.votes import Votes
 from bot.store import AnswerStore, Mark
@@ -68,7 +69,7 @@ class Controls:
                     await self._follow_up(button, answer, event, person, dialog)
                 case Action.AMEND:
                     if person.id != answer.question.asker.id:
-                        raise Refusal("Only the person who asked can change this question.")
+                        raise Refusal(say("Only the person who asked can change this question."))
                     # As no follow-up, so that the form shows the inputs of earlier turns too.
                     again = replace(answer.question, event=event, follow_up=False)
                     await self.intake.compose(again, dialog)
@@ -82,15 +83,15 @@ class Controls:
                 case Action.LIKE | Action.DISLIKE:
                     rating = Rating(button.action.value)
                     await self.votes.cast(answer.id, Mark(person.id, "", "", rating, time.time()))
-                    await dialog.tell(f"Thank you. Your {button.label} is counted.")
+                    await dialog.tell(say("Thank you. Your {vote} is counted.", vote=button.label))
 
     async def comment(self, id: str, text: str, event: str, person: Person, dialog: Dialog) -> None:
         async with self.intake.explaining(event, dialog):
             answer, app, person = await self._behind(id, person)
             self.catalog.check_access(app, person, answer.question.place)
             rated = await self.votes.comment(id, person.id, text[:COMMENT_LENGTH])
-            more = "" if rated else " Rate the answer too: a comment travels with a rating."
-            await dialog.tell(f"Thank you. Your comment is saved.{more}")
+            more = "" if rated else say("Rate the answer too: a comment travels with a rating.")
+            await dialog.tell(sentences(say("Thank you. Your comment is saved."), more))
 
     async def decide(
         self, button: Button, given: Mapping[str, Value], event: str, person: Person, dialog: Dialog
@@ -168,24 +169,24 @@ class Controls:
                 return answer
             await asyncio.sleep(0.25)
             answer = await self.store.load(answer.id) or answer
-        raise Refusal("This answer is still being finished. Press again in a moment.")
+        raise Refusal(say("This answer is still being finished. Press again in a moment."))
 
     async def _behind(self, id: str, person: Person) -> tuple[Answer, App, Person]:
         if not (answer := await self.store.load(id)):
-            raise Refusal("This answer is no longer on record. Ask the question again.")
+            raise Refusal(say("This answer is no longer on record. Ask the question again."))
         asker = answer.question.asker
         if person.workspace != asker.workspace:
             # An answer that was diverted to its asker's DM still belongs to their server.
             if (person.platform, person.id) != (asker.platform, asker.id):
-                raise Refusal("This answer belongs to another workspace.")
+                raise Refusal(say("This answer belongs to another workspace."))
             person = asker
         return answer, self.catalog.choose(answer.question.app, answer.question.place), person
 
     def _stop(self, answer: Answer, app: App, person: Person) -> None:
         if person.id != answer.question.asker.id and not moderates(self.catalog.rules(app), person):
-            raise Refusal("Only the person who asked, or a moderator, can stop an answer.")
+            raise Refusal(say("Only the person who asked, or a moderator, can stop an answer."))
         if answer.closed:
-            raise Refusal("That answer has ended already.")
+            raise Refusal(say("That answer has ended already."))
         self.runner.stop(answer.id)
 
     async def _retry(self, question: Question, person: Person, dialog: Dialog) -> None:
@@ -199,14 +200,16 @@ class Controls:
     async def _listen(self, answer: Answer, app: App, dialog: Dialog) -> None:
         once = f"listen:{answer.id}:{answer.question.private}"
         if not await self.store.claim(once):
-            raise Refusal("The audio of this answer has been asked for already. Look below it.")
+            raise Refusal(
+                say("The audio of this answer has been asked for already. Look below it.")
+            )
         try:
             audio = await self.runner.speech.of(answer, app)
             await dialog.surface(answer.question).attach(audio)
         except Exception as error:
             await self.store.release(once)
             if isinstance(error, PlatformError):
-                raise Refusal(f"The audio could not be posted. {error}") from error
+                raise Refusal(sentences(say("The audio could not be posted."), error)) from error
             raise
 
     async def _publish(
@@ -217,11 +220,11 @@ class Controls:
         edited: Mapping[str, Value] | None = None,
     ) -> None:
         if person.id != answer.question.asker.id:
-            raise Refusal("Only the person who asked can post this answer.")
+            raise Refusal(say("Only the person who asked can post this answer."))
         answer = await self._when_closed(answer, lambda it: not it.question.private)
         if edited and answer.desk and answer.question.private:
             rewrite(answer, answer.desk, person, edited)
         if not answer.question.private or not await self.store.claim(f"publish:{answer.id}"):
-            raise Refusal("This answer has been posted already.")
+            raise Refusal(say("This answer has been posted already."))
         answer.question = replace(answer.question, private=False, echo=True)
         await self.runner.publish(answer, dialog.surface(answer.question))

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from bot.answer import Answer, State
 from bot.apps import App
@@ -13,6 +13,7 @@ from bot.chat import Action, Button, Dialog
 from bot.desk import CHECKED, Desk, Outcome
 from bot.errors import Refusal
 from bot.forms import Field, Value
+from bot.phrases import say
 from bot.questions import Person, Question
 from bot.rating.teaching import Teaching
 from bot.store import AnswerStore, Correction
@@ -33,14 +34,14 @@ class Correcting:
         self.helping.check(app, person)
         earlier = await self.teaching.correction_of(answer.id)
         asked = earlier.question if earlier else _as_typed(answer, app)
-        label = "The question, as the next person would ask it"
+        label = say("The question, as the next person would ask it")
         question = Field(_QUESTION, label, "paragraph", True, asked[: parts.PART // 2] or None)
         text = right or (earlier.text if earlier else "")
-        boxes, rest = parts.boxes(text, "The right answer", MOST_BOXES - 1)
+        boxes, rest = parts.boxes(text, say("The right answer"), MOST_BOXES - 1)
         if rest:
-            raise Refusal("That is too long for a correction. Press Correct, and sum it up.")
+            raise Refusal(say("That is too long for a correction. Press Correct, and sum it up."))
         button = Button(Action.CORRECT, answer.id)
-        if not await dialog.ask_for(button, "Correct", [question, *boxes]):
+        if not await dialog.ask_for(button, button.label, [question, *boxes]):
             raise Refusal(TOO_LATE)
 
     async def answer_above(self, reply: Question, at: float) -> Answer:
@@ -53,7 +54,7 @@ class Correcting:
             asked = (t for t in reversed(turns) if not (t.question.private or t.question.quoted))
             found = next((turn for turn in asked if turn.asked_at < at), found)
         if not found or found.question.private or found.outcome is Outcome.CORRECTION:
-            raise Refusal("Pick a reply in the thread of a question that the bot has taken.")
+            raise Refusal(say("Pick a reply in the thread of a question that the bot has taken."))
         return found
 
     async def take(
@@ -69,11 +70,15 @@ class Correcting:
         self.helping.check(app, person)
         asked, text = clean(str(given[_QUESTION])).strip(), clean(parts.joined(given))
         if not (asked and text):
-            raise Refusal("A correction needs both a question and an answer. Nothing was changed.")
+            raise Refusal(
+                say("A correction needs both a question and an answer. Nothing was changed.")
+            )
         await self.teaching.keep(
             Correction(wrong.id, app.name, person.id, name_of(person), asked, text)
         )
-        shown = _to_show(helper, app, text)
+        # It is shown in the language of the person whom it is for.
+        signed = replace(person, locale=wrong.question.asker.locale)
+        shown = _to_show(replace(helper, asker=signed), app, text)
         await dialog.tell(_what_happens(app))
         if not await runner.post(shown, dialog.surface(shown.question)):
             return
@@ -86,7 +91,9 @@ class Correcting:
             answer.notes = [note for note in answer.notes if note != CHECKED]
             if answer.outcome is Outcome.DRAFT:
                 answer.outcome = Outcome.DISCARDED
-                answer.notes.insert(0, f"Discarded: {name_of(person)} has given the answer.")
+                answer.notes.insert(
+                    0, say("Discarded: {helper} has given the answer.", helper=name_of(person))
+                )
 
         while standing:
             # One from before there were helpers has kept no text, so it cannot be written again.
@@ -97,7 +104,7 @@ class Correcting:
 def _to_show(helper: Question, app: App, text: str) -> Answer:
     answer = Answer(helper, helper.asker.key, desk=Desk(corrects=True), outcome=Outcome.CORRECTION)
     answer.replace(text)
-    answer.end(State.DONE, f"Written by a helper, not by {app.name}.")
+    answer.end(State.DONE, say("Written by a helper, not by {app}.", app=app.name))
     answer.ended_at, answer.first_text_seconds = time.time(), None
     return answer
 
@@ -107,20 +114,24 @@ def _as_typed(answer: Answer, app: App) -> str:
     question = answer.question
     if answer.desk and answer.desk.previewed:
         return question.gist
-    main = app.known and app.known.form.main({})
-    return question.text or (str(question.values.get(main.name, "")) if main else "")
+    return app.said_in(question)
 
 
 def _what_happens(app: App) -> str:
     profile = app.profile
     if profile.learns:
-        return f"Thank you. {app.name} is being taught this, and will give it to the next who asks."
-    if profile.keeps_corrections:
-        return (
-            f"Thank you. This goes to {app.name} as an annotation, but its annotation reply is "
-            "off, so it will not answer with it until its author turns that on."
+        return say(
+            "Thank you. {app} is being taught this, and will give it to the next who asks.",
+            app=app.name,
         )
-    return (
-        f"Thank you. {app.name} is a kind of app that cannot be taught, "
-        "so this is kept for its author, in the report."
+    if profile.keeps_corrections:
+        return say(
+            "Thank you. This goes to {app} as an annotation, but its annotation reply is off, "
+            "so it will not answer with it until its author turns that on.",
+            app=app.name,
+        )
+    return say(
+        "Thank you. {app} is a kind of app that cannot be taught, so this is kept for its "
+        "author, in the report.",
+        app=app.name,
     )

@@ -13,12 +13,12 @@ from bot.desk import NOT_POSTED, Desk, Outcome
 from bot.errors import Refusal
 from bot.forms import Field, Value
 from bot.markdown.reasoning import hide_reasoning
-from bot.questions import Person
-from bot.text import shorten
+from bot.phrases import joined, say, sentences
+from bot.questions import Person, name_or
 
-TOO_LATE = "The form did not open in time. Press the button again."
+TOO_LATE = say("The form did not open in time. Press the button again.")
 MOST_BOXES = 5  # All that a Discord form holds.
-_DECIDED = "Someone has dealt with this draft already."
+_DECIDED = say("Someone has dealt with this draft already.")
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Helping:
 
     def check(self, app: App, person: Person) -> None:
         if not helps(self.catalog.rules(app), person):
-            raise Refusal("Only a helper can do that. The bot's operator lists them.")
+            raise Refusal(say("Only a helper can do that. The bot's operator lists them."))
 
     async def review(self, action: Action, answer: Answer, app: App, person: Person) -> None:
         self.check(app, person)
@@ -39,7 +39,8 @@ class Helping:
                 raise Refusal(_DECIDED)
             _clear_failure(draft)
             draft.outcome = Outcome.APPROVED if posts else Outcome.DISCARDED
-            draft.notes.insert(0, f"{'Posted' if posts else 'Discarded'} by {name_of(person)}.")
+            discarded = say("Discarded by {helper}.", helper=name_of(person))
+            draft.notes.insert(0, _posted_by(person) if posts else discarded)
 
         await self.runner.amend(answer.id, decide)
 
@@ -48,12 +49,12 @@ class Helping:
     ) -> None:
         self.check(app, person)
         if not (answer.outcome is Outcome.DRAFT or answer.question.private):
-            raise Refusal("This answer has been posted or discarded already.")
+            raise Refusal(say("This answer has been posted or discarded already."))
         fields, rest = _boxes(answer)
         if rest:
-            label = f"Answer, part {MOST_BOXES}. What follows it is kept"
+            label = say("Answer, part {number}. What follows it is kept", number=MOST_BOXES)
             fields[-1] = replace(fields[-1], label=label)
-        if not await dialog.ask_for(button, "Edit and post", fields):
+        if not await dialog.ask_for(button, say("Edit and post"), fields):
             raise Refusal(TOO_LATE)
 
     async def post_edited(
@@ -63,7 +64,8 @@ class Helping:
 
         def edit(draft: Answer, desk: Desk) -> None:
             if draft.outcome is not Outcome.DRAFT:
-                raise Refusal(f"{_DECIDED} Your text was:\n\n{parts.joined(given)}")
+                why = sentences(_DECIDED, say("Your text was:"))
+                raise Refusal(joined([why, parts.joined(given)], "\n\n"))
             _clear_failure(draft)
             rewrite(draft, desk, person, given)
             draft.outcome = Outcome.APPROVED
@@ -72,16 +74,18 @@ class Helping:
 
     async def settle(self, action: Action, answer: Answer, app: App, person: Person) -> None:
         if person.id != answer.question.asker.id and not helps(self.catalog.rules(app), person):
-            raise Refusal("Only the person who asked, or a helper, can do that.")
+            raise Refusal(say("Only the person who asked, or a helper, can do that."))
 
         def close(shown: Answer, desk: Desk) -> None:
             if shown.outcome is Outcome.SOLVED:
-                raise Refusal("This question is solved already.")
+                raise Refusal(say("This question is solved already."))
             if action is Action.SOLVE:
                 shown.outcome, desk.tag_due = Outcome.SOLVED, bool(desk.solved_tag)
-                shown.notes.insert(0, f"✓ {name_of(person)} marked this as solved.")
+                shown.notes.insert(
+                    0, say("✓ {person} marked this as solved.", person=name_of(person))
+                )
             elif shown.outcome is Outcome.HANDED:
-                raise Refusal("A person has been called already.")
+                raise Refusal(say("A person has been called already."))
             else:
                 shown.outcome, desk.call_due = Outcome.HANDED, True
 
@@ -91,14 +95,14 @@ class Helping:
 def rewrite(answer: Answer, desk: Desk, helper: Person, given: Mapping[str, Value]) -> None:
     """Put a form's boxes in place of the text that they were filled from."""
     if not (text := parts.joined(given) + _boxes(answer)[1]).strip():
-        raise Refusal("The answer would be empty, so nothing was posted.")
+        raise Refusal(say("The answer would be empty, so nothing was posted."))
     if text == _text(answer):
-        answer.notes.insert(0, f"Posted by {name_of(helper)}.")
+        answer.notes.insert(0, _posted_by(helper))
         return
     answer.replace(text)
     # The words are no longer the model's, so the backend should neither be rated nor read them.
     answer.message, desk.edited = "", True
-    answer.notes.insert(0, f"Edited by {name_of(helper)}.")
+    answer.notes.insert(0, say("Edited by {helper}.", helper=name_of(helper)))
 
 
 def _clear_failure(draft: Answer) -> None:
@@ -106,7 +110,11 @@ def _clear_failure(draft: Answer) -> None:
 
 
 def name_of(person: Person) -> str:
-    return shorten(person.name or "a helper", 40)
+    return name_or(person, say("a helper"))
+
+
+def _posted_by(person: Person) -> str:
+    return say("Posted by {helper}.", helper=name_of(person))
 
 
 def _text(answer: Answer) -> str:
@@ -114,4 +122,4 @@ def _text(answer: Answer) -> str:
 
 
 def _boxes(answer: Answer) -> tuple[list[Field], str]:
-    return parts.boxes(_text(answer), "Answer", MOST_BOXES)
+    return parts.boxes(_text(answer), say("Answer"), MOST_BOXES)

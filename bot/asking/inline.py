@@ -4,6 +4,7 @@ import re
 
 from bot.errors import InvalidInputs
 from bot.forms import Form, Value
+from bot.phrases import say
 
 _NAME = re.compile(r"\s*([^\s=＝]+)[=＝]")
 _BARE = re.compile(r"\S*")
@@ -30,6 +31,7 @@ def split_inputs(typed: str, form: Form) -> tuple[dict[str, Value], str]:
         pattern = re.compile(rf".(.*?)[{closers}](?!\S)", re.DOTALL) if closers else _BARE
         value = pattern.match(typed, at)
         if not value:
-            raise InvalidInputs({field.name: f"The quote after {pair[1]}= is never closed."})
+            unclosed = say("The quote after {name}= is never closed.", name=pair[1])
+            raise InvalidInputs({field.name: unclosed})
         values[field.name], at = value[1 if closers else 0], value.end()
     return values, typed[at:].lstrip() if values else typed

@@ -12,11 +12,11 @@ from bot.answering import preparation
 from bot.answering.runner import Runner
 from bot.apps import App, Catalog
 from bot.asking.following import Following
-from bot.asking.help import help_text
+from bot.asking.help import HELP, NEW, help_text
 from bot.asking.inline import split_inputs
 from bot.chat import Action, Button, Dialog, Draft
 from bot.errors import BackendError, MissingInputs, Refusal, StoreError
-from bot.forms import fold
+from bot.phrases import say, sentences
 from bot.policy import Policy
 from bot.questions import Content, Person, Question, pseudonym
 from bot.store import AnswerStore
@@ -46,16 +46,15 @@ class Intake:
             alone = not (question.attachments or question.quoted)
             question, app = await self._in_its_conversation(question)
             said = question.text or " ".join(map(str, question.values.values()))
-            if alone and app.converses and fold(said) == "new":
+            if alone and app.converses and self._catalog.languages.means(said, NEW):
                 return await self._start_afresh(question, dialog)
             try:
                 self.check(question)
             except MissingInputs as missing:
                 await self._offer_form(Draft(new_id(), question, app), dialog, str(missing))
                 return
-            answer = Answer(question, self.backend_user(question.asker))
             try:
-                await self._runner.start(answer, app, dialog.surface(question))
+                await self._run(question, app, dialog)
             except Refusal as not_now:
                 if not question.echo:
                     raise
@@ -68,15 +67,15 @@ class Intake:
         """Like `ask`, but it offers no form and explains nothing: what is wrong is raised."""
         question, app = await self._in_its_conversation(question)
         self.check(question)
-        answer = Answer(question, self.backend_user(question.asker))
-        await self._runner.start(answer, app, dialog.surface(question))
+        await self._run(question, app, dialog)
 
     async def ask_typed(self, question: Question, dialog: Dialog) -> None:
         """Take a line in the form `[app] [name=value ...] text`, or "help"."""
         asker = question.asker
         if asker.bot and not any(lists_bot(self._catalog.rules(a), asker) for a in self._catalog):
             return None
-        if fold(question.text) == "help" and not (question.attachments or question.enclosed):
+        alone = not (question.attachments or question.enclosed)
+        if alone and self._catalog.languages.means(question.text, HELP):
             return await self.help(question, dialog)
         async with self.explaining(question.event, dialog):
             located = await self._following.located(question)
@@ -108,11 +107,13 @@ class Intake:
         if question.follow_up and app.converses and welcome and await self._store.claim(once):
             async with self.explaining(question.event, dialog):
                 question, app = await self._in_its_conversation(question)
-                why = "I cannot see what a reply to that message says. Mention me, or use the form."
+                why = say(
+                    "I cannot see what a reply to that message says. Mention me, or use the form."
+                )
                 await self._offer_form(Draft(new_id(), question, app), dialog, why)
 
     async def compose(
-        self, question: Question, dialog: Dialog, why: str = "What is your question?"
+        self, question: Question, dialog: Dialog, why: str = preparation.WHAT
     ) -> None:
         """Open a form for the question, with a choice of apps unless it names one."""
         async with self.explaining(question.event, dialog):
@@ -132,7 +133,9 @@ class Intake:
         """The draft behind a form or its button, for the app that is now picked."""
         question = await self._store.load_draft(id)
         if not question or question.asker.id != person.id:
-            raise Refusal("This form has expired, or is someone else's. Ask again for a new one.")
+            raise Refusal(
+                say("This form has expired, or is someone else's. Ask again for a new one.")
+            )
         # Roles may have changed since. In a DM they cannot be seen, so the earlier ones stand.
         if person.workspace == question.asker.workspace:
             question = replace(question, asker=person)
@@ -156,12 +159,18 @@ class Intake:
         except StoreError as error:
             log.error("%s", error)
             await dialog.tell(
-                "The bot cannot use its database, so nothing was done. "
-                "Try again in a minute, and tell its operator if this goes on."
+                say(
+                    "The bot cannot use its database, so nothing was done. Try again in a minute, "
+                    "and tell its operator if this goes on."
+                )
             )
 
     def backend_user(self, person: Person) -> str:
         return pseudonym(person.key, self._pseudonym_key)
+
+    async def _run(self, question: Question, app: App, dialog: Dialog) -> None:
+        answer = Answer(question, self.backend_user(question.asker))
+        await self._runner.start(answer, app, dialog.surface(question))
 
     async def _in_its_conversation(self, question: Question) -> tuple[Question, App]:
         question = await self._following.located(question)
@@ -172,7 +181,7 @@ class Intake:
         if await self._store.claim(question.event):
             await self._following.start_afresh(question)
             await dialog.tell(
-                "Done. Your next question in that thread or DM starts a new conversation."
+                say("Done. Your next question in that thread or DM starts a new conversation.")
             )
 
     async def _ask_without_text(self, question: Question, app: App, dialog: Dialog) -> None:
@@ -194,14 +203,16 @@ class Intake:
                 )
                 return await self.ask(replace(about, replied=None), dialog)
             if replied and replied.hidden and takes_text:
-                why = "I may not read that message. Use Ask about this on it, or the form."
+                why = say("I may not read that message. Use Ask about this on it, or the form.")
                 return await self.compose(question, dialog, why)
             if question.place.parent and (takes_text or profile.slots):
                 return await self.ask(replace(question, on_thread=True), dialog)
         if question.values or (profile and mentioned and not profile.needs_input):
             return await self.ask(question, dialog)
-        unread = f"I cannot read {listing(question.unread)}. " if question.unread else ""
-        await self.compose(replace(question, unread=()), dialog, f"{unread}What is your question?")
+        unread = question.unread and say("I cannot read {things}.", things=listing(question.unread))
+        await self.compose(
+            replace(question, unread=()), dialog, sentences(unread, preparation.WHAT)
+        )
 
     def _admitted(self, question: Question) -> App:
         app = self._catalog.choose(question.app, question.place)

@@ -8,11 +8,16 @@ from bot.answering.attachments import may_be_text
 from bot.backend import Slot
 from bot.chat import Draft
 from bot.forms import Field, Value
+from bot.phrases import say, say_n
 from bot.questions import Attachment, Question
-from bot.text import counted
 
 APP, TEXT, PRIVATE, KEEP_FILES = "app", "text", "private", "keep-files"
 INPUT, FILES = "in:", "file:"
+ONLY_ME = say("Only I can see the answer")
+# Translators: a form's title, and its button. Slack shows 24 characters of each.
+ASK = say("Ask")
+TOO_LONG = say("Its text is too long to be changed here.")
+WHY = say("What was good or bad about it?")
 
 
 @dataclass(frozen=True)
@@ -32,13 +37,13 @@ def rows(draft: Draft, *, most: int, longest: int, redraws: bool) -> list[Row]:
     question, profile = draft.question, draft.app.profile
     top, body, bottom = [], [], []
     if draft.choices:
-        picker = Field(APP, "App", "select", options=tuple(app.name for app in draft.choices))
+        picker = Field(APP, say("App"), "select", options=tuple(app.name for app in draft.choices))
         top.append(Row(APP, picker, True, draft.app.name))
     blind = bool(draft.choices) and not redraws
     main = profile.form.main(question.values)
     if blind or (not main and profile.takes_query):
         chat = profile.form.text_apart and not blind
-        box = Field(TEXT, "Question" if chat else "Text", "paragraph")
+        box = Field(TEXT, say("Question") if chat else say("Text"), "paragraph")
         needed = chat and not (question.attachments or question.on_thread)
         body.append(Row(TEXT, box, needed, question.text or None))
     if not blind:
@@ -55,11 +60,13 @@ def rows(draft: Draft, *, most: int, longest: int, redraws: bool) -> list[Row]:
             has_file = any(file.slot in (None, slot.name) for file in question.attachments)
             body.append(Row(FILES + slot.name, slot, slot.required and not has_file))
     if question.quoted and question.attachments:
-        label = f"Use the message's {counted(len(question.attachments), 'file')}"
+        label = say_n(
+            "Use the message's {n} file", "Use the message's {n} files", len(question.attachments)
+        )
         bottom.append(Row(KEEP_FILES, Field(KEEP_FILES, label, "checkbox"), value=True))
     # What follows a private answer stays private.
     if question.quoted or (redraws and not (question.follow_up and question.private)):
-        label = "Preview privately" if question.quoted else "Only I can see the answer"
+        label = say("Preview privately") if question.quoted else ONLY_ME
         bottom.append(Row(PRIVATE, Field(PRIVATE, label, "checkbox"), value=question.private))
     body = [row for row in body if not isinstance(row.value, str) or len(row.value) <= longest]
     by_need = sorted(body, key=lambda row: not (row.required and row.value is None))

@@ -7,6 +7,7 @@ import re
 from collections.abc import Mapping
 
 from bot.forms import Field, Value
+from bot.phrases import say
 from bot.text import units
 
 # Below the smaller of the platforms' boxes, which leaves room to add to each.
@@ -22,9 +23,9 @@ def boxes(text: str, label: str, most: int) -> tuple[list[Field], str]:
     while len(fields) < most and (rest or not fields):
         rest = rest.removeprefix(_GAPS[gap])
         end, following = _cut(rest)
-        name, title = (
-            f"part{len(fields)}{gap}",
-            f"{label}, part {len(fields) + 1}" if fields else label,
+        name = f"part{len(fields)}{gap}"
+        title = (
+            say("{label}, part {number}", label=label, number=len(fields) + 1) if fields else label
         )
         fields.append(Field(name, title, "paragraph", not text, rest[:end] or None))
         rest, gap = rest[end:], following

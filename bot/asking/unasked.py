@@ -9,6 +9,7 @@ from bot.apps import Catalog
 from bot.asking.intake import Intake
 from bot.chat import Dialog
 from bot.errors import BackendError, Refusal
+from bot.phrases import say
 from bot.policy import Trigger
 from bot.questions import Content, Question
 from bot.rating.emoji import is_among
@@ -63,8 +64,10 @@ class Unasked:
             self._catalog.check_access(app, reaction.asker, reaction.place)
             content = await read()
             if not (content.text or content.files):
-                what = listing(content.unread) or "that message"
-                raise Refusal(f"I cannot read {what}. Try Ask about this, in its menu.")
+                things = listing(content.unread or [say("that message")])
+                raise Refusal(
+                    say("I cannot read {things}. Try Ask about this, in its menu.", things=things)
+                )
             question = replace(
                 reaction,
                 event=once,

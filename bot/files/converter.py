@@ -12,6 +12,7 @@ from pathlib import Path
 from bot.backend import File
 from bot.errors import Refusal
 from bot.files.memory import MEGABYTE, PASSING
+from bot.phrases import Phrase, say
 from bot.text import duration
 
 SECONDS = 40.0
@@ -47,11 +48,13 @@ class Converted:
 
 
 def too_large(name: str) -> Refusal:
-    return Refusal(f"{name} takes more memory to read than the bot allows. Send a smaller copy.")
+    return Refusal(
+        say("{file} takes more memory to read than the bot allows. Send a smaller copy.", file=name)
+    )
 
 
 def damaged(name: str) -> Refusal:
-    return Refusal(f"{name} is damaged and cannot be read. Send it again.")
+    return Refusal(say("{file} is damaged and cannot be read. Send it again.", file=name))
 
 
 async def convert(job: Job, source: Path) -> Converted:
@@ -72,8 +75,13 @@ async def convert(job: Job, source: Path) -> Converted:
         try:
             said, _ = await asyncio.wait_for(process.communicate(), SECONDS)
         except TimeoutError:
-            slow = f"{job.name} was not read within {duration(SECONDS)}."
-            raise Refusal(f"{slow} Send a smaller or simpler copy.") from None
+            raise Refusal(
+                say(
+                    "{file} was not read within {time}. Send a smaller or simpler copy.",
+                    file=job.name,
+                    time=duration(SECONDS),
+                )
+            ) from None
         finally:
             with suppress(ProcessLookupError):
                 process.kill()
@@ -84,9 +92,9 @@ async def convert(job: Job, source: Path) -> Converted:
         raise too_large(job.name) if starved else damaged(job.name)
     result = json.loads(said)
     if "refusal" in result:
-        raise Refusal(result["refusal"])
+        raise Refusal(Phrase.of(result["refusal"]))
     files = (
         File(name, source.with_name(f"picture-{number}").read_bytes(), mime)
         for number, (name, mime) in enumerate(result["files"])
     )
-    return Converted(tuple(files), result["text"], result["note"])
+    return Converted(tuple(files), result["text"], Phrase.of(result["note"]))

@@ -7,7 +7,8 @@ from bot.errors import Refusal
 from bot.files.converter import Converted, Job
 from bot.files.html import as_text
 from bot.markdown.tables import as_markdown
-from bot.text import listing, shorten
+from bot.phrases import say, say_n, sentences
+from bot.text import listing
 
 
 def read(job: Job, source: Path) -> Converted:
@@ -15,19 +16,30 @@ def read(job: Job, source: Path) -> Converted:
     for number, part in enumerate(READERS[job.kind](job.name, source), 1):
         if (length := length + len(part)) > job.characters:
             raise Refusal(
-                f"{job.name} holds more than the {job.characters:,} characters that a question "
-                "can have. Send a part of it."
+                say_n(
+                    "{file} holds more than the {n} character that a question can have. Send "
+                    "a part of it.",
+                    "{file} holds more than the {n} characters that a question can have. Send "
+                    "a part of it.",
+                    job.characters,
+                    file=job.name,
+                )
             )
         parts += [part.strip()] if part.strip() else []
         blank += [] if part.strip() else [str(number)]
-    if not parts:
-        why = (
-            "It may be a scan: send its pages as images." if job.kind == "pdf" else "Send another."
+    if not parts and job.kind == "pdf":
+        raise Refusal(
+            say(
+                "{file} has no text in it. It may be a scan: send its pages as images.",
+                file=job.name,
+            )
         )
-        raise Refusal(f"{job.name} has no text in it. {why}")
-    note = f"{job.name} was sent as its text, without any pictures."
+    if not parts:
+        raise Refusal(say("{file} has no text in it. Send another.", file=job.name))
+    note = say("{file} was sent as its text, without any pictures.", file=job.name)
     if blank and job.kind == "pdf":
-        note += f" Pages with no text, which may be scans: {shorten(listing(blank), 100)}."
+        pages = listing(blank, limit=100)
+        note = sentences(note, say("Pages with no text, which may be scans: {pages}.", pages=pages))
     return Converted(text="\n\n".join(parts), note=note)
 
 
@@ -39,7 +51,9 @@ def _pages(name: str, source: Path) -> Iterator[str]:
         try:
             yield from (page.extract_text() for page in PdfReader(content).pages)
         except (FileNotDecryptedError, DependencyError):
-            raise Refusal(f"{name} is encrypted. Send a copy with no password.") from None
+            raise Refusal(
+                say("{file} is encrypted. Send a copy with no password.", file=name)
+            ) from None
         except LimitReachedError:
             raise MemoryError from None
 

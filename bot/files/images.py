@@ -12,7 +12,8 @@ from bot.backend import File
 from bot.errors import Refusal
 from bot.files import pixels
 from bot.files.converter import Converted, Job, damaged, too_large
-from bot.text import counted, megabytes
+from bot.phrases import say, say_n, sentences
+from bot.text import megabytes
 
 _WEB_FORMATS = {"PNG": "png", "JPEG": "jpeg", "MPO": "jpeg", "GIF": "gif", "WEBP": "webp"}
 _HEIC = re.compile(rb"....ftyp(?:hei[cxms]|hev[cx])", re.DOTALL)
@@ -38,7 +39,12 @@ def unchanged(job: Job, content: bytes) -> File | None:
 def fit(job: Job, source: BinaryIO) -> Converted:
     """This decodes, so it belongs in the converter's process."""
     if _HEIC.match(source.read(12)):
-        raise Refusal(f"{job.name} is a HEIC image, which cannot be read. Send it as JPEG or PNG.")
+        raise Refusal(
+            say(
+                "{file} is a HEIC image, which cannot be read. Send it as JPEG or PNG.",
+                file=job.name,
+            )
+        )
     size = source.seek(0, io.SEEK_END)
     Image.init()
     # EPS is left out because Pillow would hand it to Ghostscript.
@@ -49,8 +55,7 @@ def fit(job: Job, source: BinaryIO) -> Converted:
         if is_web and size <= job.max_bytes and not pixels.is_long(image.size):
             source.seek(0)
             return Converted((_named(job.name, source.read(), image),))
-        why = f" to fit {megabytes(job.max_bytes)}" * (size > job.max_bytes)
-        notes = [f"{job.name} was converted to JPEG{why if is_web else f' from {image.format}'}."]
+        notes = [_why_converted(job, image, size)]
         try:
             contents = [pixels.as_jpeg(it, job.max_bytes) for it in _pictures(job, image, notes)]
         except Refusal:
@@ -65,7 +70,7 @@ def fit(job: Job, source: BinaryIO) -> Converted:
     files = (
         File(f"{name}.jpg", it, "image/jpeg") for name, it in zip(names, contents, strict=True)
     )
-    return Converted(tuple(files), note=" ".join(notes))
+    return Converted(tuple(files), note=sentences(*notes))
 
 
 def fit_image(
@@ -92,11 +97,31 @@ def _is_taken(job: Job, image: Image.Image) -> bool:
     return image.format in _WEB_FORMATS and (job.gif or image.format != "GIF")
 
 
+def _why_converted(job: Job, image: Image.Image, size: int) -> str:
+    if not _is_taken(job, image):
+        return say(
+            "{file} was converted to JPEG from {format}.", file=job.name, format=image.format
+        )
+    if size > job.max_bytes:
+        return say(
+            "{file} was converted to JPEG to fit {limit}.",
+            file=job.name,
+            limit=megabytes(job.max_bytes),
+        )
+    return say("{file} was converted to JPEG.", file=job.name)
+
+
 def _check_size(job: Job, image: Image.Image) -> None:
     if image.width * image.height > job.megapixels * 1e6:
         raise Refusal(
-            f"{job.name} is {image.width:,} × {image.height:,} pixels, and the limit is "
-            f"{job.megapixels:g} megapixels. Send a smaller copy."
+            say(
+                "{file} is {width} × {height} pixels, and the limit is {limit} megapixels. Send a "
+                "smaller copy.",
+                file=job.name,
+                width=image.width,
+                height=image.height,
+                limit=job.megapixels,
+            )
         )
 
 
@@ -109,16 +134,48 @@ def _pictures(job: Job, image: Image.Image, notes: list[str]) -> Iterator[Image.
     frames = getattr(image, "n_frames", 1)
     pages = frames if image.format == "TIFF" else 1
     if pages > job.room:
-        notes.append(f"The app has room for only the first {job.room} of its {pages:,} pages.")
+        notes.append(
+            say_n(
+                "The app has room for only the first {room} of its {n} page.",
+                "The app has room for only the first {room} of its {n} pages.",
+                pages,
+                room=job.room,
+            )
+        )
     elif frames > pages and image.format in ("GIF", "PNG", "WEBP", "AVIF"):
-        notes.append("Only its first frame was sent.")
+        notes.append(say("Only its first frame was sent."))
     if pages == 1 and pixels.is_long(image.size):
         sheets, strips, scale = pixels.plan(image.size, job.room)
-        order = "left to right" if image.height > image.width else "top to bottom"
-        laid = f"in {counted(sheets, 'image')}" + f", {order}" * (strips > sheets)
-        notes.append(f"It is very long, so it was cut into {strips} parts {laid}.")
+        notes.append(
+            say_n(
+                "It is very long, so it was cut into {n} part.",
+                "It is very long, so it was cut into {n} parts.",
+                strips,
+            )
+        )
+        if strips > sheets and image.height > image.width:
+            notes.append(
+                say_n(
+                    "They lie in {n} image, left to right.",
+                    "They lie in {n} images, left to right.",
+                    sheets,
+                )
+            )
+        elif strips > sheets:
+            notes.append(
+                say_n(
+                    "They lie in {n} image, top to bottom.",
+                    "They lie in {n} images, top to bottom.",
+                    sheets,
+                )
+            )
         if scale < 0.5:
-            notes.append(f"At {math.floor(scale * 100)}% of its size, small text may be lost.")
+            notes.append(
+                say(
+                    "At {percent}% of its size, small text may be lost.",
+                    percent=math.floor(scale * 100),
+                )
+            )
         yield from pixels.sheets(image, job.room)
         return
     for page in range(min(pages, job.room)):

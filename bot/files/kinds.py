@@ -6,6 +6,7 @@ from typing import Literal
 
 from bot.backend import File, FileKind
 from bot.files.decoding import looks_like_text
+from bot.phrases import say
 from bot.questions import Attachment
 
 _EXTENSIONS: dict[FileKind, str] = {
@@ -13,6 +14,14 @@ _EXTENSIONS: dict[FileKind, str] = {
     "audio": "mp3 m4a wav amr mpga ogg oga opus flac aac weba",
     "video": "mp4 mov mpeg webm",
     "document": "txt md markdown mdx pdf html htm xlsx xls docx doc csv eml msg pptx ppt xml epub",
+}
+NAMES: dict[FileKind, str] = {
+    # Translators: a kind of file, as in "image or document files". So are the next four.
+    "image": say("image"),
+    "document": say("document"),
+    "audio": say("audio"),
+    "video": say("video"),
+    "other": say("other"),
 }
 _KINDS = {name: kind for kind, names in _EXTENSIONS.items() for name in names.split()}
 _TEXT = re.compile(r"txt|md|markdown|log|csv|tsv|json|ya?ml|toml|ini|xml|html?|py|js|ts|sql|sh")

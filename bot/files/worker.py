@@ -8,6 +8,7 @@ from pathlib import Path
 
 from bot.errors import Refusal
 from bot.files.converter import SECONDS, Converted, Job, damaged, too_large
+from bot.phrases import recipe_of
 
 
 def work(job: Job, source: Path) -> Converted:
@@ -38,14 +39,15 @@ def main(job: Job, source: Path) -> dict[str, object]:
     try:
         done = work(job, source)
     except Refusal as refusal:
-        return {"refusal": str(refusal)}
+        return {"refusal": recipe_of(refusal)}
     except MemoryError:
-        return {"refusal": str(too_large(job.name))}
+        return {"refusal": recipe_of(too_large(job.name))}
     except Exception:  # Each library fails in its own way on foreign bytes.
-        return {"refusal": str(damaged(job.name))}
+        return {"refusal": recipe_of(damaged(job.name))}
     for number, file in enumerate(done.files):
         source.with_name(f"picture-{number}").write_bytes(file.content)
-    return {"files": [(f.name, f.mime) for f in done.files], "text": done.text, "note": done.note}
+    files = [(file.name, file.mime) for file in done.files]
+    return {"files": files, "text": done.text, "note": recipe_of(done.note)}
 
 
 if __name__ == "__main__":

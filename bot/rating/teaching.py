@@ -7,6 +7,7 @@ from bot.answer import nap
 from bot.apps import Catalog
 from bot.backend import Learns
 from bot.errors import BackendError, BadRequest, StoreError
+from bot.phrases import say
 from bot.store import Correction, CorrectionStore, Lesson
 from bot.tasks import insist
 
@@ -43,7 +44,7 @@ class Teaching:
         app = self._catalog.find(correction.app)
         try:
             if app and not app.known:
-                raise BackendError("It is down.")
+                raise BackendError(say("It cannot be reached right now."))
             if app and app.profile.keeps_corrections and isinstance(app.backend, Learns):
                 annotation = await app.backend.learn(
                     correction.question, correction.text, correction.annotation, lesson.tried

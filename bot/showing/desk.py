@@ -1,9 +1,10 @@
 """The words and buttons that the helpers' desk adds to an answer. Only those that fit show."""
 
-from bot.answer import Answer
+from bot.answer import Answer, warning
 from bot.chat import Action
 from bot.desk import Outcome
-from bot.text import shorten
+from bot.phrases import joined, say, sentences
+from bot.questions import name_or
 
 # Kept free on each page, so that a later heading or note moves no text to another message.
 ROOM = 250
@@ -11,13 +12,17 @@ _QUESTION_LENGTH = 1000
 
 
 def heading(answer: Answer) -> str:
-    name = shorten(answer.question.asker.name or "Someone", 40)
+    person, app = name_or(answer.question.asker), answer.question.app
     corrected = answer.desk and answer.desk.correction
+    if answer.outcome is Outcome.CORRECTION and corrected:
+        return warning(say("A later correction replaces {person}'s.", person=person))
     if answer.outcome is Outcome.CORRECTION:
-        return f"⚠️ A later correction replaces {name}'s." if corrected else f"✓ {name} corrects:"
+        return say("✓ {person} corrects:", person=person)
     if answer.outcome.in_review:
-        return f"A draft by {answer.question.app} for {name}"
-    return "⚠️ A helper has corrected this. The right answer is below." if corrected else ""
+        return say("A draft by {app} for {person}", app=app, person=person)
+    if corrected:
+        return warning(say("A helper has corrected this. The right answer is below."))
+    return ""
 
 
 def preface(answer: Answer) -> str:
@@ -27,14 +32,15 @@ def preface(answer: Answer) -> str:
     question = answer.question
     said = question.text[:_QUESTION_LENGTH] + "…" * (len(question.text) > _QUESTION_LENGTH)
     quoted = (said or question.gist).replace("```", "'''")
-    return f"[The question]({question.link})\n```\n{quoted}\n```\n"
+    return joined(["[", say("The question"), f"]({question.link})\n```\n{quoted}\n```\n"], "")
 
 
 def notes(answer: Answer) -> list[str]:
-    automatic = answer.question.unasked and not answer.outcome.in_review
+    if not answer.question.unasked or answer.outcome.in_review:
+        return []
     checked = answer.desk and (answer.desk.checked or answer.desk.review_channel)
-    caveat = "" if checked else " It may be wrong."
-    return [f"An automatic answer by {answer.question.app}.{caveat}"] * automatic
+    caveat = "" if checked else say("It may be wrong.")
+    return [sentences(say("An automatic answer by {app}.", app=answer.question.app), caveat)]
 
 
 def only_actions(answer: Answer) -> list[Action] | None:

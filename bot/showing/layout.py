@@ -8,23 +8,25 @@ from datetime import UTC, datetime
 
 from bot.answer import Answer, State
 from bot.backend import File
-from bot.chat import PRIVATELY, Action, Button, Frame
+from bot.chat import LONGEST_LABEL, PRIVATELY, Action, Button, Frame
 from bot.desk import without_silence
 from bot.errors import Rejected
 from bot.files.spool import Spooled
+from bot.languages import ENGLISH, Language
 from bot.markdown.dialect import Dialect
 from bot.markdown.pages import Pager
 from bot.markdown.reasoning import hide_reasoning
-from bot.questions import Question
+from bot.phrases import say
+from bot.questions import Person, Question, name_or
 from bot.showing import desk
 from bot.text import shorten, units
 
+THINKING, WRITING = say("Thinking…"), say("Writing…")
 _ASIDE = ThreadPoolExecutor(2, "layout")
-_STATUS_ROOM = 100
+_STATUS_ROOM, _STATUS_LENGTH = 100, 80
 _NOTE_LENGTH = 400
 _MOST_NOTES = 10
 _MOST_CHOICES = 20
-_LABEL_LENGTH = 75
 
 
 class Layout:
@@ -36,7 +38,9 @@ class Layout:
         *,
         speaks: bool,
         hears_replies: Callable[[], bool] = lambda: True,
+        language_of: Callable[[str], Language] = lambda _: ENGLISH,
     ) -> None:
+        self._language_of = language_of
         self._answer, self._dialect = answer, dialect
         self._speaks, self._hears_replies = speaks, hears_replies
         self.max_pages: int | None = max_pages
@@ -53,15 +57,24 @@ class Layout:
         )
 
     @property
+    def language(self) -> Language:
+        """The asker's, which may be learnt only after the first words are shown."""
+        return self._language_of(self._answer.question.asker.locale)
+
+    @property
     def _header(self) -> str:
         heading = desk.heading(self._answer)
-        return "\n".join(filter(None, (heading and self._dialect.small_print(heading), self._echo)))
+        return "\n".join(filter(None, (heading and self._small_print(heading), self._echo)))
+
+    def _small_print(self, text: str, limit: int = _NOTE_LENGTH) -> str:
+        return self._dialect.small_print(shorten(self.language(text), limit))
 
     @property
     def _echo(self) -> str:
         """The question as it was asked, under a name that may be learnt only later."""
-        name = self._answer.question.asker.name
-        return self._dialect.small_print(_echo(self._asked, name)) if self._asked.echo else ""
+        if not self._asked.echo:
+            return ""
+        return self._small_print(echo(self._asked, self._answer.question.asker))
 
     def key(self, index: int) -> str:
         # A preview that is posted is the same answer, in other messages.
@@ -97,30 +110,31 @@ class Layout:
         self._read = len(text)
         self._visible, thinking = hide_reasoning(text, finished=finished)
         if marker := self._answer.desk and self._answer.desk.silence:
-            self._visible = without_silence(self._visible, marker, finished=finished)
-        self._visible = desk.preface(self._answer) + self._visible
+            self._visible = self.language(without_silence(self._visible, marker, finished=finished))
+        self._visible = self.language(desk.preface(self._answer)) + self._visible
         pages, self.overflows = self.pager.pages(
             self._visible, finished=finished, most=self.max_pages
         )
         return pages, thinking
 
     def _frames(self, pages: list[str], thinking: bool) -> list[Frame]:
-        answer = self._answer
+        answer, language = self._answer, self.language
         frames = [
-            Frame(self.key(index), page, "" if index else self._header)
+            Frame(self.key(index), page, "" if index else self._header, language=language)
             for index, page in enumerate(pages or [""])
         ]
         if not answer.ended:
-            status = (self._dialect.small_print(self._status(frames[-1].body, thinking)),)
-            stop = (Button(Action.STOP, answer.id),)
+            status = (self._small_print(self._status(frames[-1].body, thinking), _STATUS_LENGTH),)
+            stop = (Button(Action.STOP, answer.id).said_in(language),)
             frames[-1] = replace(frames[-1], footer=status, buttons=stop, finished=False)
             return frames
         has_text = bool(self._visible.strip() or answer.outputs)
         footer = self._notes(has_text)
         last = frames[-1]
         if units("\n".join((last.header, last.body, *footer))) > self._dialect.message_size:
-            frames.append(Frame(self.key(len(frames)), ""))
-        frames[-1] = replace(frames[-1], footer=footer, buttons=self._buttons(has_text))
+            frames.append(Frame(self.key(len(frames)), "", language=language))
+        buttons = tuple(button.said_in(language) for button in self._buttons(has_text))
+        frames[-1] = replace(frames[-1], footer=footer, buttons=buttons)
         return frames
 
     @property
@@ -140,22 +154,22 @@ class Layout:
 
     def _status(self, body: str, thinking: bool) -> str:
         if self.overflows:
-            return "Still writing… The whole answer will follow as a file."
+            return say("Still writing… The whole answer will follow as a file.")
         answer = self._answer
         if answer.status or answer.step:
-            return answer.status or f"{answer.step}…"
-        return "Writing…" if body and not thinking else "Thinking…"
+            return answer.status or shorten(self.language(answer.step), 40) + "…"
+        return WRITING if body and not thinking else THINKING
 
     def _notes(self, has_text: bool) -> tuple[str, ...]:
         notes = [*desk.notes(self._answer), *self._answer.notes]
         if self.overflows:
-            notes.insert(0, "The whole answer is in the attached file.")
+            notes.insert(0, say("The whole answer is in the attached file."))
         elif not has_text and self._answer.state is State.DONE:
-            notes.insert(0, "The app gave an empty answer.")
+            notes.insert(0, say("The app gave an empty answer."))
         if self._answer.pause:
-            until = datetime.fromtimestamp(self._answer.pause.expires_at, UTC)
-            notes.insert(0, f"Waiting for a decision until {until:%Y-%m-%d %H:%M} UTC.")
-        lines = [self._dialect.small_print(shorten(n, _NOTE_LENGTH)) for n in notes[:_MOST_NOTES]]
+            until = f"{datetime.fromtimestamp(self._answer.pause.expires_at, UTC):%Y-%m-%d %H:%M}"
+            notes.insert(0, say("Waiting for a decision until {time} UTC.", time=until))
+        lines = list(map(self._small_print, notes[:_MOST_NOTES]))
         while units("\n".join(lines)) > self._dialect.message_size - units(self._header) - 2:
             lines.pop()
         return tuple(lines)
@@ -196,9 +210,13 @@ class Layout:
     def _named(self, action: Action, detail: str, label: str) -> Button:
         if action is Action.SUGGESTION and self._answer.question.private:
             detail = f"{detail}.{PRIVATELY}"
-        return Button(action, self._answer.id, detail, shorten(label, _LABEL_LENGTH) or "…")
+        return Button(action, self._answer.id, detail, shorten(label, LONGEST_LABEL) or "…")
 
 
-def _echo(question: Question, name: str) -> str:
-    who, what = shorten(name or "Someone", 40), question.gist
-    return f"{who} asked {question.app}{' about' if question.quoted else ''}{what and ': '}{what}"
+def echo(question: Question, asker: Person) -> str:
+    person, app, gist = name_or(asker), question.app, question.gist
+    if not gist:
+        return say("{person} asked {app}", person=person, app=app)
+    if question.quoted:
+        return say("{person} asked {app} about: {question}", person=person, app=app, question=gist)
+    return say("{person} asked {app}: {question}", person=person, app=app, question=gist)

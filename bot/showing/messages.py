@@ -12,13 +12,15 @@ from bot.budget import Bucket
 from bot.chat import Calls, Frame, Surface, Tags, Threads
 from bot.errors import Forbidden, MessageGone, PageRefused, PlatformError, StoreError, Uneditable
 from bot.files.spool import Spooled
+from bot.languages import ENGLISH, Language
+from bot.phrases import say
 from bot.showing.lost import LostPosts
 from bot.showing.turns import Turns
 from bot.store import AnswerStore
 
 log = logging.getLogger(__name__)
 
-CALL = "a person is needed here. The bot now keeps out, unless it is mentioned."
+CALL = say("A person is needed here. The bot now keeps out, unless it is mentioned.")
 
 Send = Callable[[], Awaitable[str]]
 
@@ -90,7 +92,7 @@ class Messages:
                 answer.file_messages += filter(None, [found])
         await self.save()
 
-    async def run_errands(self) -> None:
+    async def run_errands(self, language: Language = ENGLISH) -> None:
         """What a press of Ask a person or Solved has left to do."""
         answer, surface = self._answer, self._surface
         if not (desk := answer.desk):
@@ -98,7 +100,7 @@ class Messages:
         if desk.call_due and isinstance(surface, Calls):
             if not await self._lost.file(key := f"{answer.id}-call"):
                 async with self._turns.posts.call():
-                    await surface.call(desk.call, CALL, key, answer.last_page)
+                    await surface.call(desk.call, language(CALL), key, answer.last_page)
             desk.call_due = False
         if desk.tag_due and isinstance(surface, Tags):
             try:

@@ -4,8 +4,9 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from bot.answer import Answer
+from bot.answer import Answer, warning
 from bot.errors import ContentBlocked, Forbidden, PageRefused, Uneditable
+from bot.phrases import say
 from bot.showing.layout import Layout
 from bot.showing.messages import Messages
 from bot.showing.plan import Write
@@ -46,7 +47,9 @@ class Recovery:
         except (Forbidden, PageRefused, ContentBlocked) as error:
             if name != self._layout.overflow_name:
                 self._answer.posted.append(name)
-                self._answer.notes.append(f"⚠️ {name} could not be posted. {error}")
+                self._answer.notes.append(
+                    warning(say("{file} could not be posted.", file=name), error)
+                )
                 return
             if self._refusals > MOST_SHRINKS:
                 raise Forbidden(str(error)) from error

@@ -116,7 +116,7 @@ class Writer:
                 with self._recovery.attaching(file.name):
                     await messages.attach(file)
             case None if answer.ended:
-                await messages.run_errands()
+                await messages.run_errands(layout.language)
                 return True
             case None:
                 self._turns.caught_up()

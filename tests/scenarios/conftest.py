@@ -1,10 +1,12 @@
 import logging
 
+import aiohttp
 import pytest
 
 from askrelay.sandbox.dify import Dify
 from askrelay.sandbox.discord import Discord
 from askrelay.sandbox.slack import Slack
+from tests import pseudo
 from tests.world import Bot, DiscordChat, SlackChat
 
 
@@ -15,21 +17,39 @@ async def dify():
     assert dify.doubled_feedback == 0
 
 
+@pytest.fixture
+def proofreader(monkeypatch):
+    proofreader, send = pseudo.Proofreader(), aiohttp.ClientWebSocketResponse.send_str
+
+    def acknowledge(socket, frame, *rest, **options):
+        """A form's errors travel over Slack's socket."""
+        return send(socket, proofreader.read(frame), *rest, **options)
+
+    monkeypatch.setattr(aiohttp.ClientWebSocketResponse, "send_str", acknowledge)
+    return proofreader
+
+
 @pytest.fixture(params=["slack", "discord"])
-async def chat(request):
+async def chat(request, proofreader):
     """A platform. Whatever the test does, the bot must ping nobody and preview no link."""
     stand_in, chat = (Slack, SlackChat) if request.param == "slack" else (Discord, DiscordChat)
-    async with stand_in() as service:
+    service = stand_in()
+    service.app.middlewares.append(proofreader.middleware)
+    async with service:
         yield chat(service)
     assert not [m for m in service.messages if m.from_bot and (m.pinged or m.previews)]
 
 
 @pytest.fixture
-async def bot(tmp_path, dify, chat, caplog):
-    """Not yet started. Whatever the test does, it must log no traceback."""
+async def bot(tmp_path, dify, chat, caplog, proofreader):
+    """Not yet started. Whatever the test does, it must log no traceback, and translate all."""
+    (tmp_path / "translations").mkdir()
+    (tmp_path / "translations/en.po").write_text(pseudo.catalogue(), encoding="utf-8")
     bot = Bot(tmp_path, dify.env | chat.stand_in.env)
     yield bot
     await bot.crash()
+    people = [message.text for message in chat.stand_in.messages if not message.from_bot]
+    assert not proofreader.untranslated(repr([dify.apps, dify.runs, people]).replace("\\n", " "))
     tracebacks = [
         r for r in caplog.get_records("call") if r.levelno >= logging.ERROR and r.exc_info
     ]

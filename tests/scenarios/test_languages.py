@@ -1,0 +1,153 @@
+"""Each person is spoken to in their language."""
+
+import asyncio
+import sqlite3
+from contextlib import closing
+
+import pytest
+from aiohttp import web
+
+from askrelay.sandbox.dify import number, paragraph
+from askrelay.sandbox.model import Script
+from askrelay.sandbox.server import until
+from askrelay.sandbox.slack import Slack
+from tests.world import SlackChat, become, discord_only, held, image, slack_only, small_print
+
+
+def speaker(chat, locale, name="U1"):
+    slacks = {"ja": "ja-JP", "ru": "ru-RU"}
+    return chat.user(name, locale=slacks.get(locale, locale) if chat.name == "slack" else locale)
+
+
+def button(label):
+    return lambda message: label in message.buttons
+
+
+async def test_an_answer_is_in_its_askers_language_and_a_reply_in_its_readers(bot, chat, dify):
+    dify.say(script := held("42", sources=["x.md"]))
+    await bot.start()
+    ada, ben = speaker(chat, "ja"), speaker(chat, "ru", "U2")
+    await chat.command(ada, "6*7")
+    writing = chat.again(await chat.next(button("停止")))
+    await ben.click(writing, "停止")
+    await chat.private_notice("Остановить ответ может только автор вопроса", ben)
+    script.hold.set()
+    answer = await chat.next(button("もう一度"))
+    assert "から ask への質問: 6*7 出典: x.md" in small_print(answer)
+    await ben.click(answer, "理由を伝える")
+    modal = await until(lambda: ben.modal)
+    assert (modal.title, *modal.controls) == ("Рассказать почему", "Что было хорошо или плохо?")
+
+
+async def test_a_restart_keeps_the_language_of_notes_old_and_new(bot, chat, dify):
+    dify.say(held("42"))
+    await bot.start()
+    await chat.command(ada := speaker(chat, "zh-CN"), "help")
+    await chat.next(lambda message: True)
+    await ada.mention("6*7", [image("1.bmp", "BMP")])
+    writing = await chat.next(lambda m: "停止" in m.buttons and m.parent and m.text)
+    await bot.crash()
+    await bot.start()
+    await until(lambda: "重试" in writing.buttons)
+    notes = "⚠️ 已中断：回答完成前机器人重启了。 1.bmp 已从 BMP 转换为 JPEG。"
+    assert small_print(writing) == notes
+
+
+async def test_a_fixed_language_asks_nobody_and_leaves_the_records_english(bot, chat, dify, caplog):
+    dify.say(Script([], ending="error"))
+    await bot.start('language = "ru"')
+    await speaker(chat, "ja").mention("6*7")
+    assert "В модели приложения произошёл сбой" in small_print(await chat.next(button("Ещё раз")))
+    assert not chat.stand_in.called("users.info")
+    assert "The app's model failed" in caplog.text
+    with closing(sqlite3.connect(bot.folder / "askrelay.db")) as store:
+        assert store.execute("SELECT error FROM answers").fetchall() == [("GenerationFailed",)]
+
+
+@pytest.mark.parametrize(
+    ("help", "new"), [("ヘルプ", "新規"), ("帮助", "新对话"), ("Помощь", "Заново"), ("help", "new")]
+)
+async def test_help_and_new_work_in_each_language(bot, chat, dify, help, new):
+    become(dify, "chat")
+    await bot.start('language = "auto"')
+    await chat.ada.dm(help)
+    await chat.notice("Say new to start afresh")
+    await chat.ada.dm(new)
+    await chat.notice("starts a new conversation")
+    assert not dify.runs
+
+
+@slack_only
+async def test_a_forms_errors_are_in_its_language_after_a_restart(bot, chat, dify):
+    dify.default.form = [paragraph("body", "1"), number("n", "2")]
+    await bot.start()
+    await (ada := speaker(chat, "ru")).command("/ask")
+    assert "Ответ вижу только я" in (await until(lambda: ada.modal)).controls
+    await bot.restart()
+    await ada.submit({"1": " ", "2": "3"})
+    assert ada.modal.errors == {"1": "Поле «1» обязательно."}
+
+
+class TestASlowLookUp:
+    @pytest.fixture
+    async def chat(self, proofreader):
+        @web.middleware
+        async def hold(request, handler):
+            if request.path.endswith("users.info"):
+                await chat.answers.wait()
+            return await handler(request)
+
+        chat = SlackChat(slack := Slack())
+        chat.answers = asyncio.Event()
+        slack.app.middlewares.extend([hold, proofreader.middleware])
+        async with slack:
+            yield chat
+            chat.answers.set()
+
+    async def test_holds_up_no_text_and_counts_when_it_comes(self, bot, chat, dify, monkeypatch):
+        monkeypatch.setattr("adapters.slack.people.PATIENCE", 60)
+        await bot.start()
+        asked = await speaker(chat, "ja").mention("hi", [image()])
+        answer = await chat.answer()
+        assert asked.acked_at
+        chat.answers.set()
+        await until(lambda: "もう一度" in answer.buttons)
+
+    async def test_holds_up_no_acknowledgement_of_a_refusal(self, bot, chat, monkeypatch):
+        monkeypatch.setattr("adapters.slack.people.PATIENCE", 60)
+        await bot.start('access.deny_users = "U1"')
+        asked = await speaker(chat, "ja").mention("hi")
+        assert asked.acked_at
+        assert not chat.said
+        chat.answers.set()
+        await chat.private_notice("あなたは ask を使えません")
+
+    async def test_costs_only_the_language(self, bot, chat):
+        await bot.start('access.deny_users = "U1"')
+        await speaker(chat, "ja").mention("hi")
+        await chat.private_notice("not available to you")
+
+
+@slack_only
+async def test_a_failed_look_up_costs_only_the_language(bot, chat, dify):
+    chat.stand_in.fail("users.info", 500, 429)
+    await bot.start()
+    for expected in ("Try again", "Try again", "もう一度"):
+        await speaker(chat, "ja").mention("hi")
+        await chat.next(button(expected))
+
+
+@discord_only
+async def test_commands_are_described_in_each_language_and_synced_once(bot, chat, dify):
+    def described(name, key="description"):
+        [command] = [command for command in chat.stand_in.commands if command["name"] == name]
+        return command[f"{key}_localizations"]
+
+    await bot.start()
+    assert described("help")["ja"] == "アプリと入力項目の一覧を表示"
+    assert described("Ask about this", "name")["zh-CN"] == "就此提问"
+    await bot.restart()
+    assert len([call for call in chat.stand_in.calls if call.name.startswith("PUT")]) == 1
+    await bot.stop()
+    await bot.start('language = "ru"')
+    assert described("Ask about this", "name")["ja"] == "Спросить об этом"
