@@ -3,6 +3,7 @@
 Each command imports what it uses by itself, so that none waits for the libraries of another.
 """
 
+import gc
 import json
 import signal
 import sys
@@ -228,6 +229,8 @@ def move(sqlite_file: Annotated[Path, Argument(exists=True, dir_okay=False)]) ->
 
 
 def main() -> None:
+    # What imports make never dies, and what events make dies at once. Neither needs collecting.
+    gc.set_threshold(50_000, 10, 10)
     for stream in (sys.stdout, sys.stderr):
         # A terminal in a legacy code page gets a question mark for an emoji, not a crash.
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]

@@ -19,8 +19,6 @@ TRIM_SECONDS = 20.0
 def run(config: Config) -> None:
     # SQLite's thread waits for the interpreter after every row, by default for up to 5 ms.
     sys.setswitchinterval(0.0005)
-    # Each event makes a few objects that die at once, and needs no collection to follow it.
-    gc.set_threshold(50_000, 10, 10)
     asyncio.run(_serve(config))
 
 

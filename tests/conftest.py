@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 from pathlib import Path
@@ -14,6 +15,12 @@ def pytest_collection_modifyitems(config, items):
     if not os.environ.get("ASKRELAY_REFERENCE_DIR"):
         config.hook.pytest_deselected(items=[i for i in items if i.get_closest_marker("reference")])
         items[:] = [item for item in items if not item.get_closest_marker("reference")]
+
+
+def pytest_collection_finish():
+    """Or each collection would walk all that has been imported."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="session")

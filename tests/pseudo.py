@@ -42,7 +42,7 @@ def catalogue():
 
 def _marks(text):
     """What gives a text away: each pair of words in it, or its only word."""
-    words = re.findall(r"[A-Za-z']+", text)
+    words = re.findall(r"\b[A-Za-z']+\b", re.sub(r"https?://\S+", "", text))
     return set(map(" ".join, pairwise(words))) or {word for word in words if word.istitle()}
 
 
@@ -73,32 +73,52 @@ def _shown(node, key=""):
 
 class Proofreader:
     def __init__(self):
-        self.translated = 0
-        self._rest = set()
+        self._rest, self._foreign = set(), []
 
     def read(self, body):
         """Takes the JSON that the bot sends, and returns it without brackets."""
         with suppress(ValueError):
             for text in _shown(json.loads(body)):
                 stretches = _TRANSLATED.split(text)
-                self.translated += len(stretches) - 1
                 self._rest.update(line for stretch in stretches for line in stretch.split("\n"))
         return _BRACKET.sub("", body)
 
-    @web.middleware
-    async def middleware(self, request, handler):
-        if request.content_type == "application/json":
-            plain = self.read(await request.text())
-            # The bot compares its commands with those that it gets back.
-            if not request.path.endswith("/commands"):
-                request._read_bytes = plain.encode()
-        return await handler(request)
+    def before(self, platform):
+        @web.middleware
+        async def proofread(request, handler):
+            if request.content_type == "application/json":
+                plain = self.read(await request.text())
+                # The bot compares its commands with those that it gets back.
+                if not request.path.endswith("/commands"):
+                    request._read_bytes = plain.encode()
+            return await handler(request)
+
+        platform.app.middlewares.append(proofread)
+        return platform
+
+    def behind(self, backend):
+        """Note what the app says, which the bot passes on as it is."""
+
+        @web.middleware
+        async def overhear(request, handler):
+            response = await handler(request)
+            if response.content_type == "application/json":
+                self._foreign.append(getattr(response, "body", ""))
+            return response
+
+        def begin(run, begin=backend.begin):
+            self._foreign.append(script := begin(run))
+            return script
+
+        backend.app.middlewares.append(overhear)
+        backend.begin = begin
+        return backend
 
     def untranslated(self, foreign):
         """The lines with words of the bot's own, unless a person or an app has said those too."""
-        theirs = " ".join(re.findall(r"[a-z']+", foreign.lower()))
+        suspects = {line: marks for line in self._rest if (marks := _marks(line) & _own_words())}
+        said = repr([foreign, self._foreign]).replace("\\n", " ") if suspects else ""
+        theirs = " ".join(re.findall(r"[a-z']+", said.lower()))
         return [
-            line
-            for line in self._rest
-            if any(mark.lower() not in theirs for mark in _marks(line) & _own_words())
+            line for line, marks in suspects.items() if any(m.lower() not in theirs for m in marks)
         ]

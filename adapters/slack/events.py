@@ -300,6 +300,8 @@ class Incoming:
         )
 
     async def _learn_locale(self, user: str) -> None:
+        if self._people.knows(user):
+            return
         if not self.settled.done():
             self.settled.set_result(None)
         await self._people.identify(self._api, Person("slack", self._workspace.id, user))

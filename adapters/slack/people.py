@@ -72,7 +72,7 @@ class People:
 
     async def identify(self, api: Api, person: Person) -> Person:
         """With their display name and locale, unless many have just been looked up."""
-        if person.bot or not (self._members.get(person.id) or self._may_spare(person.workspace)):
+        if person.bot or not (self.knows(person.id) or self._may_spare(person.workspace)):
             return person
         try:
             async with asyncio.timeout(PATIENCE):
@@ -82,6 +82,9 @@ class People:
         return replace(
             person, name=member.name or person.name, locale=member.locale or person.locale
         )
+
+    def knows(self, user: str) -> bool:
+        return bool(self._members.get(user))
 
     def last_locale(self, user: str) -> str:
         return (self._members.last(user) or Member()).locale

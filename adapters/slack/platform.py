@@ -31,6 +31,7 @@ from adapters.slack.socket import Socket
 from adapters.slack.surface import SlackSurface
 from bot.access import welcomes
 from bot.chat import History
+from bot.phrases import say
 from bot.questions import Attachment, Person, Place, Question
 from bot.relay import Relay
 from bot.store import Peers
@@ -41,6 +42,7 @@ log = logging.getLogger(__name__)
 # Slack is acknowledged once the question is stored. If we die before that, it sends an event again,
 # and tells the person that a command failed. Only events can afford to miss its deadline of 3 s.
 ACK_SECONDS, PRESS_ACK_SECONDS = 2.0, 0.5
+_UNINSTALLED = say("The bot is not installed in this workspace. Ask its operator to install it.")
 
 # Bolt sees SLACK_BOT_TOKEN in the environment, and warns that it is not the one to use it.
 logging.getLogger("slack_bolt.AsyncApp").addFilter(lambda r: "will be unused" not in str(r.msg))
@@ -72,6 +74,7 @@ class SlackPlatform:
             authorize=_authorizer(workspaces),
             signing_secret=settings.signing_secret or "unused in Socket Mode",
             process_before_response=True,
+            user_facing_authorize_error_message=relay.catalog.languages.of("")(_UNINSTALLED),
         )
         bolt, anything = self._bolt, re.compile(".*")
         bolt.use(_declining(relay))

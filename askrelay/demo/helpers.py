@@ -27,7 +27,7 @@ FIRST_QUESTION = "hi all, how long are backups kept?"
 WRONG = "Backups are kept for **7 days**."
 QUESTION = "How long are backups kept?"
 RIGHT = "Backups are kept for **30 days** on every plan."
-FORM = {"The question, as the next person would ask it": QUESTION, "The right answer": RIGHT}
+FORM = {"The question, as others would ask it": QUESTION, "The right answer": RIGHT}
 INTRO = (
     "The bot is real, and watches a help channel where Hana is a helper. "
     "Slack, Discord and Dify are local stand-ins, and the wrong answer is a script."

@@ -110,6 +110,8 @@ class Asking:
 async def _by_button(user: DiscordUser, pages: list[Message], text: str) -> Delivery | None:
     if page := next((page for page in pages if "Follow up" in page.buttons), None):
         await user.click(page, "Follow up")
+        with suppress(TimeoutError):
+            await until(lambda: user.modal, 2)
         if user.modal:
             return await user.submit({"Question": text})
     return None

@@ -34,7 +34,7 @@ class Correcting:
         self.helping.check(app, person)
         earlier = await self.teaching.correction_of(answer.id)
         asked = earlier.question if earlier else _as_typed(answer, app)
-        label = say("The question, as the next person would ask it")
+        label = say("The question, as others would ask it")
         question = Field(_QUESTION, label, "paragraph", True, asked[: parts.PART // 2] or None)
         text = right or (earlier.text if earlier else "")
         boxes, rest = parts.boxes(text, say("The right answer"), MOST_BOXES - 1)

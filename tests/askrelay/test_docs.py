@@ -7,13 +7,18 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
-from adapters.slack.manifest import SCOPES
+from adapters.discord.invite import PERMISSIONS
+from adapters.slack.manifest import SCOPES, manifest
 from askrelay.cli import app
 from askrelay.config.config import Config
 from askrelay.config.environment import VARIABLES
 from askrelay.config.schema import Settings
+from bot import catalogues
+from bot.asking.help import HELP, NEW
 from bot.asking.inline import split_inputs
+from bot.chat import Action, Button
 from bot.forms import Field, Form
+from bot.languages import Languages
 
 ROOT = Path(__file__).parents[2]
 PAGES = {
@@ -41,6 +46,24 @@ def test_every_setting_variable_and_scope_is_in_the_manual():
     assert not [
         name for name in (*keys, *VARIABLES, *SCOPES) if not re.search(rf"\b{name}\b", MANUAL)
     ]
+
+
+def test_one_table_has_all_that_the_platforms_are_asked_for():
+    table = PAGES[ROOT / "docs/permissions.md"]
+    everything = manifest({}, oauth=True, follow=True)["settings"]["event_subscriptions"]
+    permissions = [name.replace("_", " ") for name, wanted in PERMISSIONS if wanted]
+    named = table.lower().replace("view channel", "read messages")  # As discord.py calls it.
+    assert not [n for n in (*SCOPES, *everything["bot_events"], *permissions) if n not in named]
+
+
+def test_the_keywords_and_the_po_example_work():
+    page, languages = PAGES[ROOT / "docs/languages.md"], Languages()
+    for keyword in (HELP, NEW):
+        words = [languages.of(tag)(keyword) for tag in ("en", "zh-CN", "ja", "ru")]
+        assert " | ".join(words) in page
+    [example] = re.findall(r"```po\n(.*?)```", page, re.DOTALL)
+    reworded = Languages(own={"en": catalogues.read(example)})
+    assert reworded.of("")(Button(Action.CALL, "").label) == "Call support"
 
 
 def test_every_command_flag_and_make_target_in_the_manual_exists():

@@ -26,20 +26,47 @@ LIMITS = {
     # Buttons. Slack allows 75 characters, and shows about 30.
     30: [Button(a, "").label for a in Action if a not in (Action.SUGGESTION, Action.DECIDE)],
     # Slack's titles, submit buttons and shortcuts.
-    24: [modal.ASK, "Tell us why", "Send", "Cancel", "Correct", "Edit and post"]
-    + ["Ask about this", "Use as the answer"],
+    24: [
+        modal.ASK,
+        "Tell us why",
+        "Send",
+        "Cancel",
+        "Correct",
+        "Edit and post",
+        "Ask about this",
+        "Use as the answer",
+    ],
     # The labels in a Discord form.
-    45: [modal.ONLY_ME, modal.WHY, "App", "Question", "Text", "Query", "Files", "Images"]
-    + ["Preview privately", "Use the message's {n} file", "The right answer", "Answer"]
-    + ["The question, as the next person would ask it"]
-    + ["Answer, part {number}. What follows it is kept"],
+    45: [
+        modal.ONLY_ME,
+        modal.WHY,
+        "App",
+        "Question",
+        "Text",
+        "Query",
+        "Files",
+        "Images",
+        "Preview privately",
+        "Use the message's {n} file",
+        "The right answer",
+        "Answer",
+        "The question, as others would ask it",
+        "Answer, part {number}. What follows it is kept",
+    ],
     # The status line.
-    80: [entry.msgid for entry in TEMPLATE if "…" in entry.msgid],
+    80: [entry.msgid for entry in TEMPLATE if re.search(r"\w…", entry.msgid)],
     # The descriptions of commands, options and shortcuts.
-    100: ["Your text", "Your question", "List the apps and their inputs", "Ask {app}"]
-    + ["Ask an app. Alone, opens a form. Try /ask help", "Ask an app, and see the answer alone"]
-    + ["Run an app on this message's text and files", "Correct the bot's answer with this reply"]
-    + ["Ask your team's AI apps, and rate their answers with a reaction."],
+    100: [
+        "Your text",
+        "Your question",
+        "List the apps and their inputs",
+        "Ask {app}",
+        "Ask an app. Alone, opens a form. Try /ask help",
+        "Ask an app, and see the answer alone",
+        "Run an app on this message's text and files",
+        "Correct the bot's answer with this reply",
+        "Ask your team's AI apps, and rate their answers with a reaction.",
+    ],
 }
 
 

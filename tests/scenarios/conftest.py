@@ -1,4 +1,6 @@
+import asyncio
 import logging
+import shutil
 
 import aiohttp
 import pytest
@@ -6,13 +8,14 @@ import pytest
 from askrelay.sandbox.dify import Dify
 from askrelay.sandbox.discord import Discord
 from askrelay.sandbox.slack import Slack
+from storage.database import Database
 from tests import pseudo
 from tests.world import Bot, DiscordChat, SlackChat
 
 
 @pytest.fixture
-async def dify():
-    async with Dify() as dify:
+async def dify(proofreader):
+    async with proofreader.behind(Dify()) as dify:
         yield dify
     assert dify.doubled_feedback == 0
 
@@ -33,23 +36,37 @@ def proofreader(monkeypatch):
 async def chat(request, proofreader):
     """A platform. Whatever the test does, the bot must ping nobody and preview no link."""
     stand_in, chat = (Slack, SlackChat) if request.param == "slack" else (Discord, DiscordChat)
-    service = stand_in()
-    service.app.middlewares.append(proofreader.middleware)
-    async with service:
+    async with proofreader.before(stand_in()) as service:
         yield chat(service)
     assert not [m for m in service.messages if m.from_bot and (m.pinged or m.previews)]
 
 
+@pytest.fixture(scope="session")
+def empty_store(tmp_path_factory):
+    """Migrated once, which is a tenth of a scenario's work."""
+
+    async def create():
+        async with Database.open(str(path)):
+            pass
+
+    path = tmp_path_factory.mktemp("store") / "askrelay.db"
+    with asyncio.Runner(loop_factory=asyncio.new_event_loop) as runner:
+        runner.run(create())
+    return path
+
+
 @pytest.fixture
-async def bot(tmp_path, dify, chat, caplog, proofreader):
+async def bot(tmp_path, dify, chat, caplog, proofreader, empty_store):
     """Not yet started. Whatever the test does, it must log no traceback, and translate all."""
+    shutil.copy(empty_store, tmp_path)
     (tmp_path / "translations").mkdir()
     (tmp_path / "translations/en.po").write_text(pseudo.catalogue(), encoding="utf-8")
     bot = Bot(tmp_path, dify.env | chat.stand_in.env)
     yield bot
     await bot.crash()
     people = [message.text for message in chat.stand_in.messages if not message.from_bot]
-    assert not proofreader.untranslated(repr([dify.apps, dify.runs, people]).replace("\\n", " "))
+    settings = [file.read_text("utf-8") for file in tmp_path.glob("*.toml")]
+    assert not proofreader.untranslated([dify.apps, dify.runs, people, settings])
     tracebacks = [
         r for r in caplog.get_records("call") if r.levelno >= logging.ERROR and r.exc_info
     ]

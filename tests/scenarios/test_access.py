@@ -9,6 +9,7 @@ async def test_every_way_in_obeys_the_same_rules(bot, chat, dify):
     await chat.command(chat.ada, "hi")
     answer = await chat.answer()
     await chat.ben.shortcut(chat.shortcut, answer)
+    await until(lambda: chat.ben.modal)
     await bot.stop()
     await bot.start(f'apps.ask.access.deny_users = ["{chat.ben.id}"]')
     for attempt in (

@@ -15,6 +15,7 @@ async def test_the_main_job(bot, chat, dify):
     dify.say(Script.of(WORDS, pace=0.06))
     if chat.name == "slack":  # A Slack command carries no files, so it opens a form that does.
         await chat.ada.command("/ask")
+        await until(lambda: chat.ada.modal)
         asked = await chat.ada.submit({"Query": "What is this?", "Files": [image()]})
     else:
         asked = await chat.ada.command("ask", query="What is this?", file=image())

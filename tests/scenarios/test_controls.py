@@ -70,6 +70,7 @@ async def test_a_comment_joins_the_feedback(bot, chat, dify):
     answer = await chat.answer()
     assert list(answer.buttons) == ["Try again", "Tell us why"]
     await chat.ben.click(answer, "Tell us why")
+    await until(lambda: chat.ben.modal)
     await chat.ben.submit({"What was good or bad about it?": "Out of\0 date"})
     await chat.private_notice("Rate the answer too", chat.ben)
     await chat.ben.react(answer, chat.dislike)

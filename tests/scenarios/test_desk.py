@@ -16,7 +16,7 @@ from askrelay.sandbox.server import until
 from bot.desk import NO_ANSWER
 from tests.world import Bot, become, discord_only, held, rating, slack_only, small_print
 
-QUESTION, RIGHT = "The question, as the next person would ask it", "The right answer"
+QUESTION, RIGHT = "The question, as others would ask it", "The right answer"
 
 
 @pytest.fixture

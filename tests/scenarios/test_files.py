@@ -176,7 +176,7 @@ async def test_the_askers_locale_says_what_a_short_text_is(bot, chat, dify):
     if chat.name == "discord":  # Only an interaction has a locale.
         await asker.command("help")
     await asker.dm("", [File("a.csv", "姓名,城市".encode("gbk"))])
-    assert (await chat.answer()).text == "echo: 姓名,城市"
+    assert (await chat.next(lambda m: "重试" in m.buttons)).text == "echo: 姓名,城市"
 
 
 @slack_only
@@ -184,5 +184,5 @@ async def test_a_long_screenshot_leaves_room_for_the_next_image(bot, chat, dify)
     dify.default.file_upload = uploads("image", limit=3)
     await bot.start()
     await chat.ada.dm("read", [image("page.png", size=(100, 5000)), image()])
-    assert "cut into 2 parts in 2 images" in small_print(await chat.answer())
+    assert "cut into 2 parts." in small_print(await chat.answer())
     assert [upload.name for upload in dify.uploads] == ["page-1.jpg", "page-2.jpg", "cat.png"]

@@ -46,6 +46,7 @@ async def test_a_missing_input_offers_a_prefilled_form_that_outlives_a_restart(b
     offer = await chat.notice("Language is required")
     await bot.restart()
     await chat.ada.click(offer, "Fill in the form")
+    await until(lambda: chat.ada.modal)
     controls = chat.ada.modal.controls
     assert (controls["Your text"].value, controls["Tone"].value) == ("hello", "Formal")
     await chat.ada.submit({"Language": "fr", "Brief": True})
@@ -65,6 +66,7 @@ async def test_the_modal_picks_an_app_and_shows_errors_beside_fields(bot, chat, 
     other = dify.add(App(form=[paragraph("query")], file_upload=uploads(limit=1)))
     await bot.start('apps.other.api_key_env = "OTHER"', OTHER=other)
     await chat.ada.command("/ask")
+    await until(lambda: chat.ada.modal)
     assert list(chat.ada.modal.controls) == ["App", "Query", "Files", "Only I can see the answer"]
     await chat.ada.choose("App", "ask")
     await until(lambda: "Language" in chat.ada.modal.controls)
@@ -81,6 +83,7 @@ async def test_the_modal_picks_an_app_and_shows_errors_beside_fields(bot, chat, 
 async def test_a_command_that_lacks_an_input_opens_the_modal(bot, chat):
     await bot.start()
     await chat.ada.command("/ask", "hello")
+    await until(lambda: chat.ada.modal)
     assert chat.ada.modal.controls["Your text"].value == "hello"
 
 
@@ -124,6 +127,7 @@ async def test_a_long_menu(bot, chat, dify):
     await bot.start()
     if chat.name == "slack":
         await chat.ada.command("/ask")
+        await until(lambda: chat.ada.modal)
         await chat.ada.submit({"City": "City 249"})
     else:
         assert (
@@ -180,6 +184,7 @@ async def test_a_helper_previews_an_answer_to_someones_message_then_posts_it(bot
     question = await chat.ben.say("How do I log in?", [image()])
     await chat.ada.shortcut(chat.shortcut, question)
     if chat.name == "slack":
+        await until(lambda: chat.ada.modal)
         await chat.ada.choose("App", "ask")
     await chat.ada.submit({"App": "ask"})
     preview = await chat.answer()
@@ -209,6 +214,7 @@ async def test_the_shortcut_reads_all_of_a_bots_message(bot, chat, dify):
     await chat.command(chat.ada, "hi")
     await chat.ada.shortcut(chat.shortcut, await chat.answer())
     expected = f"Title\n\n{'a < b. ' * 39}a < b.\n\n| x | y |\n| --- | --- |\n| 1 | 2 |"
+    await until(lambda: chat.ada.modal)
     assert chat.ada.modal.controls["Query"].value == expected
 
 
@@ -216,6 +222,7 @@ async def test_the_shortcut_reads_all_of_a_bots_message(bot, chat, dify):
 async def test_forms_when_the_default_app_is_down_or_a_command_is_left_over(bot, chat, dify):
     await bot.start('apps.down.api_key_env = "DOWN"', DOWN=dify.add(App(published=False)))
     await chat.ada.command("/ask")
+    await until(lambda: chat.ada.modal)
     assert "Language" in chat.ada.modal.controls
     await chat.ada.command("/down")
     await chat.private_notice("down is not ready")

@@ -1,6 +1,7 @@
 """Each person is spoken to in their language."""
 
 import asyncio
+import json
 import sqlite3
 from contextlib import closing
 
@@ -11,6 +12,7 @@ from askrelay.sandbox.dify import number, paragraph
 from askrelay.sandbox.model import Script
 from askrelay.sandbox.server import until
 from askrelay.sandbox.slack import Slack
+from tests.pseudo import Proofreader
 from tests.world import SlackChat, become, discord_only, held, image, slack_only, small_print
 
 
@@ -42,8 +44,8 @@ async def test_an_answer_is_in_its_askers_language_and_a_reply_in_its_readers(bo
 async def test_a_restart_keeps_the_language_of_notes_old_and_new(bot, chat, dify):
     dify.say(held("42"))
     await bot.start()
-    await chat.command(ada := speaker(chat, "zh-CN"), "help")
-    await chat.next(lambda message: True)
+    await chat.command(ada := speaker(chat, "zh-CN"), "1")
+    await chat.next(button("停止"))
     await ada.mention("6*7", [image("1.bmp", "BMP")])
     writing = await chat.next(lambda m: "停止" in m.buttons and m.parent and m.text)
     await bot.crash()
@@ -99,8 +101,8 @@ class TestASlowLookUp:
 
         chat = SlackChat(slack := Slack())
         chat.answers = asyncio.Event()
-        slack.app.middlewares.extend([hold, proofreader.middleware])
-        async with slack:
+        slack.app.middlewares.append(hold)
+        async with proofreader.before(slack):
             yield chat
             chat.answers.set()
 
@@ -151,3 +153,10 @@ async def test_commands_are_described_in_each_language_and_synced_once(bot, chat
     await bot.stop()
     await bot.start('language = "ru"')
     assert described("Ask about this", "name")["ja"] == "Спросить об этом"
+
+
+def test_the_pseudo_language_finds_english_that_was_not_translated():
+    proofreader = Proofreader()
+    texts = ["⟦Stopped.⟧ Try again.", "Listen", "⟦Sources: ⟧the manual", "Nothing was changed"]
+    proofreader.read(json.dumps([{"text": text} for text in texts]))
+    assert set(proofreader.untranslated("nothing was changed")) == {" Try again.", "Listen"}

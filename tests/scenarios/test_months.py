@@ -151,7 +151,7 @@ async def test_an_edit_that_failed_inside_slack_is_made_again(bot, chat, dify, c
 
 
 @slack_only
-async def test_a_platform_that_is_down_at_the_start_joins_later(bot, chat, dify):
+async def test_a_platform_that_is_down_at_the_start_joins_later(bot, chat, dify, proofreader):
     dify.say(held("Cut off."))
     await bot.start()
     await chat.ada.mention("one")
@@ -160,7 +160,7 @@ async def test_a_platform_that_is_down_at_the_start_joins_later(bot, chat, dify)
     chat.stand_in.misbehave({503: 1}, 0)
     dify.say("Two.")
     async with (
-        Discord() as discord,
+        proofreader.before(Discord()) as discord,
         running(Config.load(bot.env | discord.env, bot.folder)) as service,
     ):
         other = DiscordChat(discord)

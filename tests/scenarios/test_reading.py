@@ -169,6 +169,7 @@ async def test_a_private_answer_stays_where_it_was_asked_without_the_bot(bot, ch
     await ada.click(await chat.answer(), "Try again")
     await chat.answer()
     await ada.command("/ask-private")
+    await until(lambda: ada.modal)
     await ada.submit({"Query": "three"})
     await chat.answer()
     assert [(m.channel, m.only_for) for m in chat.said] == [("C9", "U1")] * 3

@@ -15,8 +15,8 @@ OAUTH = 'access.allow_workspaces = ["T1", "T2", "E1"]\nhttp.public_url = "https:
 
 
 @pytest.fixture
-async def chat():
-    async with Slack(workspaces=4) as slack:
+async def chat(proofreader):
+    async with proofreader.before(Slack(workspaces=4)) as slack:
         yield SlackChat(slack)
 
 
@@ -94,6 +94,7 @@ async def test_delivery_by_http_checks_signatures(bot, chat, dify, web):
     await bot.start(SLACK_SIGNING_SECRET=slack.signing_secret)
     slack.request_url = str(web.base_url.join("/slack/events"))
     await chat.ada.command("/ask")
+    await until(lambda: chat.ada.modal)
     await chat.ada.submit({"Query": "hi"})
     await chat.ben.react(await chat.answer(), "+1")
     await rating(dify, "like")
