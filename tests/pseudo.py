@@ -10,6 +10,7 @@ import json
 import re
 from contextlib import suppress
 from functools import cache
+from html import unescape
 from itertools import pairwise
 from pathlib import Path
 
@@ -42,7 +43,7 @@ def catalogue():
 
 def _marks(text):
     """What gives a text away: each pair of words in it, or its only word."""
-    words = re.findall(r"\b[A-Za-z']+\b", re.sub(r"https?://\S+", "", text))
+    words = re.findall(r"\b[A-Za-z']+\b", re.sub(r"https?://\S+", "", unescape(text)))
     return set(map(" ".join, pairwise(words))) or {word for word in words if word.istitle()}
 
 
@@ -99,19 +100,15 @@ class Proofreader:
     def behind(self, backend):
         """Note what the app says, which the bot passes on as it is."""
 
-        @web.middleware
-        async def overhear(request, handler):
-            response = await handler(request)
-            if response.content_type == "application/json":
-                self._foreign.append(getattr(response, "body", ""))
-            return response
+        async def overhear(_, response):
+            def write(frame, write=response.write):
+                self._foreign.append(frame)
+                return write(frame)
 
-        def begin(run, begin=backend.begin):
-            self._foreign.append(script := begin(run))
-            return script
+            response.write = write
+            self._foreign.append(getattr(response, "body", ""))
 
-        backend.app.middlewares.append(overhear)
-        backend.begin = begin
+        backend.app.on_response_prepare.append(overhear)
         return backend
 
     def untranslated(self, foreign):
