@@ -50,15 +50,15 @@ class Gulps:
             Gulps._streams -= 1
             self._wake_at(1)
 
-    def took(self) -> None:
-        """Rest after a read. Rests grow while the stream flows, so first words hardly wait."""
+    def took(self, *, eager: bool = False) -> None:
+        """Rest after a read. Rests grow while the stream flows, unless the reader is `eager`."""
         connection = self._response.connection if self._response and self.needed() else None
         if not (connection and connection.transport):
             return
         loop = asyncio.get_running_loop()
         if (silence := loop.time() - self._rested_at) < 0:
             return  # A backlog has cut the rest short.
-        wanted = 3 * self._rest if silence < 0.5 else SHORTEST_REST
+        wanted = 3 * self._rest if silence < 0.5 and not eager else SHORTEST_REST
         self._rest = min(wanted, self._longest, Gulps._streams / READS_A_SECOND)
         self._rested_at = loop.time() + self._rest
         self._socket = self._socket or connection.transport.get_extra_info("socket")

@@ -3,7 +3,7 @@
 import io
 import json
 import logging
-from collections.abc import AsyncGenerator, AsyncIterator
+from collections.abc import AsyncGenerator, AsyncIterator, Callable
 from contextlib import aclosing, asynccontextmanager
 from typing import Any
 
@@ -167,7 +167,9 @@ async def read_error(response: httpx.Response) -> dict[str, Any]:
     return body if isinstance(body, dict) else {"message": content.decode(errors="replace")}
 
 
-async def gathered_events(response: httpx.Response) -> AsyncGenerator[list[str]]:
+async def gathered_events(
+    response: httpx.Response, wordless: Callable[[], bool] = lambda: False
+) -> AsyncGenerator[list[str]]:
     """The data of the server-sent events that each read has brought. A ping's is empty.
 
     httpx-sse's own loop would wake every reader above it for each one.
@@ -176,7 +178,7 @@ async def gathered_events(response: httpx.Response) -> AsyncGenerator[list[str]]
     gulps, split, decode = _gulps(response), SSELineDecoder(), SSEDecoder().decode
     with gulps.reading():
         async for text in response.aiter_text():
-            gulps.took()
+            gulps.took(eager=wordless())
             yield [event.data for event in map(decode, split.decode(text)) if event]
     yield [event.data for event in map(decode, split.flush()) if event]
 

@@ -10,12 +10,14 @@ from pathlib import Path
 import polib
 
 from bot.errors import ConfigError
-from bot.phrases import NUMBER, PLACEHOLDER
+from bot.phrases import NUMBER
 from bot.text import listing, shorten
 
 FOLDER = Path(__file__).with_name("locales")
 TEMPLATE = FOLDER / "askrelay.pot"
 ENGLISH_PLURALS = "nplurals=2; plural=(n != 1);"
+_LINE = re.compile(r'|#.*|(?:msg\w+(?:\[\d\])?\s+)?"(?:[^"\\]|\\.)*"')
+_NAME = re.compile(r"\{\s*\w+\s*\}")
 _PLURALS = re.compile(r"\s*nplurals\s*=\s*([1-9])\s*;\s*plural\s*=([^;]+);?\s*")
 
 
@@ -44,12 +46,16 @@ def known_messages() -> frozenset[str]:
 @lru_cache(maxsize=16)
 def read(text: str, usual_plurals: str = "") -> Catalogue:
     """An entry that is empty or marked fuzzy is left out, as gettext leaves it."""
+    for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
+        # polib would take the first and last letter for the quotes.
+        if not _LINE.fullmatch(line.strip()):
+            raise ConfigError(f'line {number} is not in the .po format, as msgstr "Halt" is.')
     try:
         # A line of its own keeps polib from taking the text for a file's name.
         entries = polib.pofile(text + "\n#\n")
     except (OSError, ValueError) as error:
-        line = re.search(r"line \d+", str(error))
-        raise ConfigError(f"{line[0] if line else 'It'} is not in the .po format.") from None
+        place = re.search(r"line \d+", str(error))
+        raise ConfigError(f"{place[0] if place else 'It'} is not in the .po format.") from None
     plurals = entries.metadata.get("Plural-Forms") or usual_plurals
     count, form_for = _plural_rule(plurals or ENGLISH_PLURALS)
     messages = {}
@@ -57,7 +63,8 @@ def read(text: str, usual_plurals: str = "") -> Catalogue:
         forms = tuple(words for _, words in sorted(entry.msgstr_plural.items())) or (entry.msgstr,)
         if entry.obsolete or entry.fuzzy or not any(map(str.strip, forms)):
             continue
-        if problem := _problem(entry, forms, count if plurals else None):
+        twice = "it is there twice." if entry.msgid in messages else ""
+        if problem := twice or _problem(entry, forms, count if plurals else None):
             raise ConfigError(f"line {entry.linenum or 1}, “{shorten(entry.msgid, 40)}”: {problem}")
         messages[entry.msgid] = forms
     return Catalogue(messages, plurals, form_for)
@@ -76,10 +83,12 @@ def _plural_rule(header: str) -> tuple[int, Callable[[int], int]]:
 
 def _problem(entry: polib.POEntry, forms: tuple[str, ...], count: int | None) -> str:
     """A translation may leave a placeholder out, but cannot have one of its own."""
-    offered = set(PLACEHOLDER.findall(entry.msgid + entry.msgid_plural))
-    if strange := set(PLACEHOLDER.findall("".join(forms))) - offered:
-        has = listing([f"{{{name}}}" for name in sorted(offered)] or ["none"])
-        return f"{{{min(strange)}}} is not one of its placeholders. It has {has}."
+    offered = set(_NAME.findall(entry.msgid + entry.msgid_plural))
+    if strange := set(_NAME.findall("".join(forms))) - offered:
+        has = listing(sorted(offered) or ["none"])
+        return f"{min(strange)} is not one of its placeholders. It has {has}."
+    if entry.msgctxt:
+        return "no message has a msgctxt. Remove that line."
     if entry.msgid_plural and not count:
         return "a message with a plural needs Plural-Forms in the file's header."
     if entry.msgid_plural and (len(forms) != count or not all(map(str.strip, forms))):

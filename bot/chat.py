@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 PRIVATELY = "privately"  # Ends the detail of a button whose question is private.
 LONGEST_LABEL = 75
+PATIENCE = 1.5  # Seconds to wait for a person's name and language, where those are not needed.
 
 
 class Action(StrEnum):

@@ -60,7 +60,7 @@ class Field:
                 return int(given) if float(given).is_integer() else given
             case "checkbox":
                 if fold(text) not in _TICKS:
-                    # Translators: these words are typed, so keep them in English.
+                    # Translators: only yes/no, да/нет, はい/いいえ and 是/否 can be typed.
                     raise ValueError(say("{label} must be yes or no.", label=self.label))
                 return _TICKS[fold(text)]
             case "select":

@@ -18,6 +18,7 @@ def tag_of(locale: str) -> str:
     if not (found := _TAG.fullmatch(fold(locale).partition(".")[0].replace("_", "-"))):
         return ""
     language, script, region = (part or "" for part in found.groups())
+    language = "no" if language == "nb" else language
     if language == "zh":
         region = _CHINESE.get(script or region, region)
     return "-".join(filter(None, (language, region.upper())))
@@ -51,6 +52,7 @@ class Languages:
         self._by_tag = {tag: self._language(tag) for tag in tags}
         self.follow_people = setting == AUTO
         self._fixed = None if self.follow_people else self.find(setting)
+        self._by_locale: dict[str, Language] = {}
         self._keywords: dict[str, set[str]] = {}
 
     @property
@@ -58,11 +60,16 @@ class Languages:
         return list(self._by_tag)
 
     def find(self, locale: str) -> Language | None:
+        """Another region's will do, except for Chinese, whose regions differ in their script."""
         tag = tag_of(locale)
-        return self._by_tag.get(tag) or self._by_tag.get(tag.partition("-")[0])
+        language = tag.partition("-")[0]
+        kin = (t for t in self._by_tag if t.startswith(f"{language}-") and language != "zh")
+        return next(filter(None, map(self._by_tag.get, (tag, language, *kin))), None)
 
     def of(self, locale: str) -> Language:
-        return self._fixed or self.find(locale) or self._by_tag["en"]
+        if locale not in self._by_locale:
+            self._by_locale[locale] = self._fixed or self.find(locale) or self._by_tag["en"]
+        return self._by_locale[locale]
 
     def means(self, typed: str, keyword: Phrase) -> bool:
         """In any language that is in use, since a person's own may not be known yet."""

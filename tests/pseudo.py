@@ -44,7 +44,8 @@ def catalogue():
 def _marks(text):
     """What gives a text away: each pair of words in it, or its only word."""
     words = re.findall(r"\b[A-Za-z']+\b", re.sub(r"https?://\S+", "", unescape(text)))
-    return set(map(" ".join, pairwise(words))) or {word for word in words if word.istitle()}
+    pairs = {pair for pair in map(" ".join, pairwise(words)) if len(pair) > 3}
+    return pairs or {word for word in words if word.istitle()}
 
 
 @cache

@@ -19,6 +19,7 @@ from adapters.dify.files import DifyFiles, origin
 from bot.backend import (
     MOST_AUDIO,
     Decision,
+    Delta,
     Event,
     File,
     Finished,
@@ -276,7 +277,9 @@ async def _read(response: httpx.Response, run: events.Run) -> AsyncGenerator[Eve
             yield event
         run.ended = True
         return
-    async with aclosing(http.gathered_events(response)) as reads:
+    wordless = True
+    async with aclosing(http.gathered_events(response, lambda: wordless)) as reads:
         async for frames in reads:
             for event in run.read_all(frames):
+                wordless = wordless and not (isinstance(event, Delta) and event.text)
                 yield event

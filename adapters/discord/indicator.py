@@ -1,11 +1,13 @@
 """The typing indicator, which all who wait in a channel share, and which any post of ours ends."""
 
 import time
+from contextlib import suppress
 from weakref import WeakValueDictionary
 
 import discord
 
 from adapters.discord.api import call
+from bot.errors import PlatformError
 from bot.tasks import Tasks
 
 SHOWN_SECONDS = 10.0
@@ -20,21 +22,26 @@ class Indicator:
         self._sent = -RENEW_SECONDS
         self._tasks = Tasks()
 
-    async def show(self, answer: int) -> None:
+    def show(self, answer: int) -> None:
         self._waiting[answer] = now = time.monotonic()
         if now > self._sent + RENEW_SECONDS:
-            await self._send()
+            self._send()
 
     def posted(self, answer: int) -> None:
-        """Bring it back for the others. The post does not wait for that."""
+        """Bring it back for the others."""
         since, self._sent = time.monotonic() - SHOWN_SECONDS, -RENEW_SECONDS
         self._waiting = {a: at for a, at in self._waiting.items() if a != answer and at > since}
         if self._waiting:
-            self._tasks.spawn(self._send())
+            self._send()
 
-    async def _send(self) -> None:
+    def _send(self) -> None:
+        """No text waits for this call."""
         self._sent = time.monotonic()
-        await call(self._client.http.send_typing(self._channel))
+        self._tasks.spawn(self._type())
+
+    async def _type(self) -> None:
+        with suppress(PlatformError):
+            await call(self._client.http.send_typing(self._channel))
 
 
 _in_use: WeakValueDictionary[tuple[discord.Client, int], Indicator] = WeakValueDictionary()

@@ -16,7 +16,7 @@ import discord
 
 from adapters.discord import api, components, threads
 from adapters.discord.api import NOBODY, QUIET, Refused, call
-from adapters.discord.indicator import indicator_in
+from adapters.discord.indicator import Indicator, indicator_in
 from adapters.discord.text import DIALECT, content, escape
 from bot.backend import File, Rating
 from bot.budget import Rate
@@ -73,7 +73,6 @@ class DiscordSurface:
     ) -> None:
         self._client, self._question, self._reactions = client, question, reactions
         self._at, self._respond, self._language = at, acknowledge, language
-        self._indicator = indicator_in(client, at.channel)
 
     @property
     def address(self) -> str:
@@ -154,7 +153,7 @@ class DiscordSurface:
         """A channel has no private messages, so the bot is shown typing."""
         # A command has its placeholder, and a post in a new thread would not end the typing.
         if not (self._at.token or self._at.wants_thread):
-            await self._indicator.show(self._at.event)
+            self._typing().show(self._at.event)
 
     async def confide(self, text: str) -> None:
         notice: dict[str, Any] = {"content": escape(self._language(text))} | QUIET
@@ -226,6 +225,11 @@ class DiscordSurface:
     async def _acknowledge(self) -> None:
         if self._respond:
             await self._respond()
+
+    def _typing(self) -> Indicator:
+        """That of the channel which the answer is in now. It lasts while any surface holds it."""
+        self._indicator = indicator_in(self._client, self._at.channel)
+        return self._indicator
 
     def _lose_token(self, error: Refused) -> None:
         if error.code not in _DEAD_TOKEN:
@@ -316,7 +320,7 @@ class DiscordSurface:
             )
         channel = self._client.get_partial_messageable(self._at.channel)
         message: discord.Message = await call(channel.send(**how | what()))
-        self._indicator.posted(self._at.event)
+        self._typing().posted(self._at.event)
         return message
 
     def _target(self, after: str | None) -> int | None:

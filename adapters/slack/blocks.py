@@ -32,7 +32,7 @@ def page(frame: Frame) -> dict[str, Any]:
         blocks.append({"type": "markdown", "text": frame.body})
     if frame.footer or not frame.buttons:
         # A message of Markdown alone is stored in a form that Slack may refuse to update.
-        blocks.append(context(frame.footer or [frame.language(_CONTINUED)]))
+        blocks.append(context(frame.footer or [shorten(frame.language(_CONTINUED), 400)]))
     if frame.buttons:
         blocks.append(_actions(frame.buttons))
     blocks[-1]["block_id"] = frame.key

@@ -5,6 +5,7 @@ import json
 import re
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -20,7 +21,8 @@ from adapters.slack.surface import permalink
 from adapters.slack.threads import read_message
 from bot.access import DAY
 from bot.asking import modal
-from bot.chat import Button
+from bot.budget import now
+from bot.chat import PATIENCE, Button
 from bot.errors import Refusal
 from bot.languages import Language
 from bot.questions import Content, Person, Question
@@ -46,7 +48,7 @@ class Incoming:
         self.acknowledged = False
         # Done once all that is left is to speak, so that the acknowledgement need not wait.
         self.settled: asyncio.Future[None] = asyncio.get_running_loop().create_future()
-        self._team = ""
+        self._team, self._patience = "", 0.0
 
     async def handle(self, body: Payload) -> None:
         if self._workspace.enterprise:
@@ -81,7 +83,7 @@ class Incoming:
                 if button := Button.parse(id):
                     event, person, dialog = await self._interaction(body)
                     if button.action.names_the_person:
-                        person = await self._people.identify(self._api, person)
+                        person = await self._identify(person)
                     await self._relay.controls.press(button, event, person, dialog)
             case {"type": "view_submission", "view": {"callback_id": modals.FORM}}:
                 await self._submit_form(body)
@@ -270,7 +272,7 @@ class Incoming:
         id, channel, thread, message = json.loads(body["view"]["private_metadata"])
         event, person, dialog = await self._interaction(body)
         if button := Button.parse(id):
-            person = await self._people.identify(self._api, person)
+            person = await self._identify(person)
             given = modal.inputs(modals.read(body["view"])[0])
             dialog = replace(dialog, channel=channel, thread=thread, message=message)
             await self._relay.controls.decide(button, given, event, person, dialog)
@@ -304,7 +306,15 @@ class Incoming:
             return
         if not self.settled.done():
             self.settled.set_result(None)
-        await self._people.identify(self._api, Person("slack", self._workspace.id, user))
+        await self._identify(Person("slack", self._workspace.id, user))
+
+    async def _identify(self, person: Person) -> Person:
+        """All of a payload's waits together leave time to open a form, which has three seconds."""
+        self._patience = self._patience or now() + PATIENCE
+        with suppress(TimeoutError):
+            async with asyncio.timeout_at(self._patience):
+                return await self._people.identify(self._api, person)
+        return person
 
     def _language_of_form(self, view: Payload) -> Language:
         return self._relay.catalog.languages.of(modals.locale(view))

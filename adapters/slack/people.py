@@ -3,12 +3,14 @@
 import asyncio
 import time
 from collections import deque
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
 from adapters.slack.api import Api, Refused
 from bot.errors import PlatformError
 from bot.questions import Person
+from bot.tasks import Tasks
 
 T = TypeVar("T")
 
@@ -16,7 +18,7 @@ REMEMBERED = 5000
 SECONDS = 3600
 # Of Slack's 100 look-ups a minute, those that a name or locale may take. Access needs the rest.
 SPARE_LOOK_UPS = 40
-PATIENCE = 1.5  # For those. A form has to open within three seconds.
+LOOK_UP_SECONDS = 10.0
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,8 @@ class People:
     def __init__(self) -> None:
         self._members, self._channels = _Memory[Member](), _Memory[str]()
         self._spared = _Memory[deque[float]]()
+        self._asking: dict[str, asyncio.Task[None]] = {}
+        self.tasks = Tasks()
 
     async def look_up(self, api: Api, user: str) -> Member:
         """A blank member if Slack does not say."""
@@ -71,17 +75,28 @@ class People:
         return self._members.keep(user, member)
 
     async def identify(self, api: Api, person: Person) -> Person:
-        """With their display name and locale, unless many have just been looked up."""
-        if person.bot or not (self.knows(person.id) or self._may_spare(person.workspace)):
+        """With their display name and locale, unless many have just been looked up.
+
+        The look-up goes on if its caller stops waiting, so that the next one need not wait.
+        """
+        user = person.id
+        if person.bot:
             return person
-        try:
-            async with asyncio.timeout(PATIENCE):
-                member = await self.look_up(api, person.id)
-        except TimeoutError:
-            return person
+        if not (self.knows(user) or user in self._asking) and self._may_spare(person.workspace):
+            self._asking[user] = self.tasks.spawn(self._ask(api, user))
+        if asking := self._asking.get(user):
+            await asyncio.wait([asking])
+        member = self._members.last(user) or Member()
         return replace(
             person, name=member.name or person.name, locale=member.locale or person.locale
         )
+
+    async def _ask(self, api: Api, user: str) -> None:
+        try:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self.look_up(api, user), LOOK_UP_SECONDS)
+        finally:
+            del self._asking[user]
 
     def knows(self, user: str) -> bool:
         return bool(self._members.get(user))

@@ -114,6 +114,7 @@ class SlackPlatform:
                 yield platform
             finally:
                 await platform._tasks.close(1.0)
+                await platform._people.tasks.close()
 
     @property
     def connected(self) -> bool:

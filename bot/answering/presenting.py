@@ -2,9 +2,10 @@
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 from bot.answer import Answer, warning
 from bot.answering import judging
@@ -30,20 +31,27 @@ class Presenting:
     platform: Callable[[str], Platform]
     errands: Tasks
     fetch_again: Callable[[Answer], Awaitable[None]]
+    meet_asker: Callable[[Answer], Coroutine[Any, Any, None]] | None = None
 
     async def present(
         self, answer: Answer, surface: Surface, working: asyncio.Task[None], *, resumed: bool
     ) -> bool:
         """Returns once `working` is done. False if this has to be taken up again later."""
+        work = [working]
+        if self.meet_asker and not answer.ended:
+            work.append(meeting := self.errands.spawn(self.meet_asker(answer)))
+            # It may never be edited, so only its text is shown before its language is known.
+            while answer.question.private and not (meeting.done() or answer.length):
+                await asyncio.wait([meeting], timeout=0.02)
         if answer.desk and answer.outcome is Outcome.PENDING:
-            await asyncio.wait([working])
+            await asyncio.wait(work if answer.desk.review_channel else [working])
             surface = await self._judge(answer, answer.desk, surface)
         if answer.outcome is Outcome.HELD:
             await asyncio.wait([working])
             return True
-        shown = await self._write(answer, surface, working, resumed)
+        shown = await self._write(answer, surface, work, resumed)
         if shown and answer.desk and answer.outcome is Outcome.APPROVED:
-            return await self._post_draft(answer, answer.desk, surface, working)
+            return await self._post_draft(answer, answer.desk, surface, work)
         return shown
 
     async def _judge(self, answer: Answer, desk: Desk, surface: Surface) -> Surface:
@@ -60,7 +68,7 @@ class Presenting:
         return surface
 
     async def _post_draft(
-        self, answer: Answer, desk: Desk, review: Surface, working: asyncio.Task[None]
+        self, answer: Answer, desk: Desk, review: Surface, work: list[asyncio.Task[None]]
     ) -> bool:
         """If it cannot be posted, it is a draft again, and says why."""
         question, as_draft = answer.question, (answer.pages, answer.posted)
@@ -71,7 +79,7 @@ class Presenting:
             answer.pages, answer.posted, answer.files = [], [], []
             answer.outcome, answer.address = Outcome.OPEN, home.address
             await self.fetch_again(answer)
-            shown = await self._write(answer, home, working, resumed=False)
+            shown = await self._write(answer, home, work, resumed=False)
             if answer.pages or not shown:
                 return shown
             trouble = say("It was not posted, because the bot may not write where the question is.")
@@ -79,10 +87,10 @@ class Presenting:
         answer.outcome, answer.address = Outcome.DRAFT, review.address
         edits = [note for note in answer.notes if not note.startswith(POSTED)]
         answer.notes = [warning(trouble), *edits]
-        return await self._write(answer, review, working, resumed=True)
+        return await self._write(answer, review, work, resumed=True)
 
     async def _write(
-        self, answer: Answer, surface: Surface, working: asyncio.Task[None], resumed: bool
+        self, answer: Answer, surface: Surface, work: list[asyncio.Task[None]], resumed: bool
     ) -> bool:
         policy, app = self.catalog.policy, self.catalog.find(answer.question.app)
         layout = Layout(
@@ -98,7 +106,7 @@ class Presenting:
         rated = answer.has_content and answer.outcome in (Outcome.NONE, Outcome.OPEN)
         if shown and rated and not answer.pause and policy.reactions.hints:
             self.errands.spawn(writer.hint())
-        await asyncio.wait([working])
+        await asyncio.wait(work)
         if answer.revision != revision:
             shown = await writer.run()
         if answer.rejection and isinstance(surface, Confides):

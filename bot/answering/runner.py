@@ -52,6 +52,7 @@ class Runner:
             lambda name: self.platforms[name],
             self._errands,
             self._work.fetch_again,
+            self._work.meet_asker,
         )
         self.queue, self.speech = self._work.queue, self._work.speech
         self.closing = False

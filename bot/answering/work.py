@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Callable
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from dataclasses import replace
 from functools import partial
 
@@ -15,7 +15,7 @@ from bot.answering.queue import Queue, Ticket
 from bot.answering.speech import Speech
 from bot.apps import App, Catalog
 from bot.backend import Decision, MakesFiles, Request
-from bot.chat import KnowsPeople, Platform
+from bot.chat import PATIENCE, KnowsPeople, Platform
 from bot.errors import Refusal, StoreError, TimedOut
 from bot.files.memory import COPIES, INLINE
 from bot.phrases import say
@@ -48,14 +48,7 @@ class Work:
         """Ask the app or, with a decision, go on from where it paused. Gives the ticket back."""
         app = ticket.app
         generation = Generation(answer, app, self._catalog.policy, partial(self._save, answer))
-        async with (
-            asyncio.TaskGroup() as beside,
-            self._turn(answer, ticket),
-            AsyncExitStack() as held,
-        ):
-            named = answer.question.echo or (answer.desk and answer.desk.review_channel)
-            if named or self._catalog.languages.follow_people:
-                beside.create_task(self._identify(answer))
+        async with self._turn(answer, ticket), AsyncExitStack() as held:
             if answer.ended:
                 return
             if decision:
@@ -64,6 +57,14 @@ class Work:
                 await generation.run(partial(self._prepare, answer, app, held))
         if answer.state is State.DONE:
             self.speech.remember(answer.id, bytes(generation.audio))
+
+    async def meet_asker(self, answer: Answer) -> None:
+        """Learn their name and language, if a new answer shows either."""
+        named = answer.question.echo or (answer.desk and answer.desk.review_channel)
+        if named or self._catalog.languages.follow_people:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(PATIENCE):
+                    await self._identify(answer)
 
     async def clear_up(self, answer: Answer) -> None:
         """After another process: stop what it left running, and fetch what it did not post."""
@@ -123,7 +124,8 @@ class Work:
         if isinstance(platform, KnowsPeople):
             asker = await platform.identify(answer.address, answer.question.asker)
             # A private message that is finished may be one that cannot be edited.
-            if asker != answer.question.asker and not (answer.ended and answer.question.private):
+            final = answer.ended and answer.question.private and answer.length
+            if asker != answer.question.asker and not final:
                 answer.question = replace(answer.question, asker=asker)
                 answer.changed.set()
 

@@ -58,8 +58,9 @@ class Layout:
 
     @property
     def language(self) -> Language:
-        """The asker's, which may be learnt only after the first words are shown."""
-        return self._language_of(self._answer.question.asker.locale)
+        """The asker's, which may be learnt only later. A draft is for helpers of any language."""
+        answer = self._answer
+        return self._language_of("" if answer.outcome.in_review else answer.question.asker.locale)
 
     @property
     def _header(self) -> str:

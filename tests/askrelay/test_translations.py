@@ -46,6 +46,15 @@ def test_a_message_is_reworded_and_the_rest_stays(load):
     assert list(map(languages.of("fr"), said)) == ["Stop", "Play"]
 
 
+def test_a_file_serves_the_platforms_other_codes_for_its_language(load):
+    languages = load({"nb.po": STOP, "es_ES.po": STOP})
+    assert [languages.of(code).tag for code in ("no", "es-419", "es-LA")] == [
+        "no",
+        "es-ES",
+        "es-ES",
+    ]
+
+
 def test_a_rewording_needs_no_header_for_its_plurals(load):
     russian = load({"ru.po": HOURS + 'msgstr[1] "{n} few"\nmsgstr[2] "many"'}).of("ru")
     assert [russian(duration(3600 * n)) for n in (21, 3, 5)] == ["21 Stunde", "3 few", "many"]
@@ -62,6 +71,12 @@ def test_fuzzy_and_unknown_messages_do_not_stop_the_bot(load, caplog):
     [
         ("de.po", f"{STOP}\nnonsense", "de.po: line 4 is not in the .po format"),
         ("de.po", f'{STOP}\nmsgid "Ask {{app}}"\nmsgstr "{{ap}}"', "{ap} is not one of its"),
+        ("de.po", 'msgid "Stop"\nmsgstr "Halt', "line 2 is not in"),
+        ("de.po", 'msgid "Stop"\nmsgstr Halt', "line 2 is not in"),
+        ("de.po", 'msgid "Stop"\nmsgstr „Halt“', "line 2 is not in"),
+        ("de.po", 'msgid "Ask {app}"\nmsgstr "{ app }"', "{ app } is not one of its"),
+        ("de.po", f'msgctxt "x"\n{STOP}', "no message has a msgctxt"),
+        ("de.po", f"{STOP}\n{STOP}", "it is there twice"),
         ("de.po", HOURS, "needs Plural-Forms"),
         ("de.po", header("nplurals=2; plural=n!=1;") + HOURS, "it needs 2 forms"),
         ("de.po", header("nplurals=2; plural=n;"), "Plural-Forms cannot be used"),

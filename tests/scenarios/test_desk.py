@@ -411,3 +411,13 @@ async def test_doctor_says_what_watching_lacks(bot, chat, desk):
         lacks = ["Message Content intent", "give the bot Create Public Threads"]
     after = [line for line in await findings() if line not in before]
     assert [lack in line for lack, line in zip(lacks, after, strict=True)] == [True] * len(lacks)
+
+
+async def test_a_draft_is_not_in_its_askers_language_until_it_is_posted(bot, chat, dify, desk):
+    await bot.start(desk.settings(f'review_channel = "{desk.review}"'))
+    asker = chat.user("U3", locale="ja")
+    await chat.command(asker, "hi")
+    await chat.next(lambda m: "もう一度" in m.buttons)
+    await asker.say("question")
+    await desk.helper.click(await with_button(chat, "Discard"), "Post")
+    await with_button(chat, "解決した")

@@ -8,6 +8,7 @@ from contextlib import closing
 import pytest
 from aiohttp import web
 
+from askrelay.sandbox.chat import File
 from askrelay.sandbox.dify import number, paragraph
 from askrelay.sandbox.model import Script
 from askrelay.sandbox.server import until
@@ -38,7 +39,7 @@ async def test_an_answer_is_in_its_askers_language_and_a_reply_in_its_readers(bo
     assert "から ask への質問: 6*7 出典: x.md" in small_print(answer)
     await ben.click(answer, "理由を伝える")
     modal = await until(lambda: ben.modal)
-    assert (modal.title, *modal.controls) == ("Рассказать почему", "Что было хорошо или плохо?")
+    assert (modal.title, *modal.controls) == ("Объяснить оценку", "Что было хорошо или плохо?")
 
 
 async def test_a_restart_keeps_the_language_of_notes_old_and_new(bot, chat, dify):
@@ -90,6 +91,11 @@ async def test_a_forms_errors_are_in_its_language_after_a_restart(bot, chat, dif
     assert ada.modal.errors == {"1": "Поле «1» обязательно."}
 
 
+def be_patient(monkeypatch):
+    for module in ("adapters.slack.events", "bot.answering.work"):
+        monkeypatch.setattr(f"{module}.PATIENCE", 60)
+
+
 class TestASlowLookUp:
     @pytest.fixture
     async def chat(self, proofreader):
@@ -107,7 +113,7 @@ class TestASlowLookUp:
             chat.answers.set()
 
     async def test_holds_up_no_text_and_counts_when_it_comes(self, bot, chat, dify, monkeypatch):
-        monkeypatch.setattr("adapters.slack.people.PATIENCE", 60)
+        be_patient(monkeypatch)
         await bot.start()
         asked = await speaker(chat, "ja").mention("hi", [image()])
         answer = await chat.answer()
@@ -116,7 +122,7 @@ class TestASlowLookUp:
         await until(lambda: "もう一度" in answer.buttons)
 
     async def test_holds_up_no_acknowledgement_of_a_refusal(self, bot, chat, monkeypatch):
-        monkeypatch.setattr("adapters.slack.people.PATIENCE", 60)
+        be_patient(monkeypatch)
         await bot.start('access.deny_users = "U1"')
         asked = await speaker(chat, "ja").mention("hi")
         assert asked.acked_at
@@ -124,10 +130,47 @@ class TestASlowLookUp:
         chat.answers.set()
         await chat.private_notice("あなたは ask を使えません")
 
-    async def test_costs_only_the_language(self, bot, chat):
+    async def test_costs_only_the_language_and_is_kept_for_next_time(self, bot, chat):
         await bot.start('access.deny_users = "U1"')
         await speaker(chat, "ja").mention("hi")
         await chat.private_notice("not available to you")
+        chat.answers.set()
+        await speaker(chat, "ja").mention("hi")
+        await chat.private_notice("あなたは ask を使えません")
+        assert len(chat.stand_in.called("users.info")) == 1
+
+    async def test_holds_up_no_watched_answer(self, bot, chat, monkeypatch):
+        be_patient(monkeypatch)
+        chat.stand_in.subscribe("message.channels")
+        chat.stand_in.channel("C1", member=True)
+        await bot.start('watch.C1.app = "ask"')
+        await speaker(chat, "ja").say("hi")
+        answer = await chat.next(button("Solved"))
+        chat.answers.set()
+        await until(lambda: "解決した" in answer.buttons)
+
+    async def test_is_waited_for_by_a_private_failure(self, bot, chat, dify, monkeypatch):
+        be_patient(monkeypatch)
+        dify.say(Script([], ending="error"))
+        await bot.start()
+        await chat.command(speaker(chat, "ja"), "hi", private=True)
+        await until(lambda: dify.runs and dify.runs[0].finished)
+        chat.answers.set()
+        assert "モデルでエラー" in small_print(await chat.next(button("もう一度")))
+
+    async def test_leaves_time_to_open_a_form(self, bot, chat):
+        await bot.start('access.helpers = "U2"')
+        await chat.ada.mention("hi")
+        await chat.ben.click(await chat.answer(), "Correct")
+        assert (await until(lambda: chat.ben.modal)).title == "Correct"
+
+    async def test_still_tells_a_files_code_page(self, bot, chat, dify, monkeypatch):
+        monkeypatch.setattr("bot.answering.work.PATIENCE", 0)
+        await bot.start()
+        await speaker(chat, "ru").dm("", [File("a.txt", "Привет".encode("cp1251"))])
+        await chat.unfinished()
+        chat.answers.set()
+        assert (await chat.next(button("Ещё раз"))).text == "echo: Привет"
 
 
 @slack_only
