@@ -55,7 +55,7 @@ class Database:
         try:
             async with database.transaction() as connection:
                 await database.lock(connection, "migration")
-                await connection.run_sync(database._migrate)
+                await connection.run_sync(database._migrate, create)
             yield database
         finally:
             database._closed = True
@@ -90,7 +90,7 @@ class Database:
         """An INSERT that can be given an ON CONFLICT clause."""
         return sqlite.insert(table) if self.path else postgresql.insert(table)
 
-    def _migrate(self, connection: Connection) -> None:
+    def _migrate(self, connection: Connection, create: bool) -> None:
         folder = Path(__file__).with_name("migrations")
         formats = sorted(script.name[:4] for script in folder.glob("versions/[0-9]*.py"))
         found = None
@@ -98,6 +98,8 @@ class Database:
             found = connection.scalar(text("SELECT version_num FROM alembic_version"))
         if found in formats and not _has_our_tables(connection):
             raise _foreign(self.name)
+        if not (found or create):
+            raise ConfigError(f"There is no store in {self.name}. Check ASKRELAY_DATABASE.")
         if found == formats[-1]:
             return
         if found and found not in formats:

@@ -11,7 +11,6 @@ import re
 from contextlib import suppress
 from functools import cache
 from html import unescape
-from itertools import pairwise
 from pathlib import Path
 
 import polib
@@ -43,9 +42,9 @@ def catalogue():
 
 def _marks(text):
     """What gives a text away: each pair of words in it, or its only word."""
-    words = re.findall(r"\b[A-Za-z']+\b", re.sub(r"https?://\S+", "", unescape(text)))
-    pairs = {pair for pair in map(" ".join, pairwise(words)) if len(pair) > 3}
-    return pairs or {word for word in words if word.istitle()}
+    text = re.sub(r"https?://\S+", "", unescape(text))
+    pairs = re.findall(r"(?<![\w'])(?=([A-Za-z']+ [A-Za-z']+)\b)", text)
+    return set(pairs or re.findall(r"^\W*([A-Z][a-z]+)\W*$", text))
 
 
 @cache

@@ -18,7 +18,7 @@ from askrelay.sandbox.discord import Discord
 from askrelay.sandbox.discord.posts import Post as DiscordPost
 from askrelay.sandbox.server import Window, until
 from askrelay.sandbox.slack import Slack, text
-from askrelay.sandbox.slack.methods import METHODS, Method
+from askrelay.sandbox.slack.methods import METHODS
 from askrelay.sandbox.slack.posts import Post as SlackPost
 from bot.errors import ConfigError
 
@@ -39,13 +39,7 @@ def mentions_are(monkeypatch, found):
 
 @pytest.fixture
 async def slack(monkeypatch):
-    """The stand-in, with the two things that only this command needs of Slack."""
-
-    def delete_file(request):
-        del request.slack.files.stored[request.args["file"]]
-        return {}
-
-    monkeypatch.setitem(METHODS, "files.delete", Method(delete_file, "files:write", 50))
+    """The stand-in, storing mentions as only this command needs it to."""
     mentions_are(monkeypatch, text.markdown_pings)
     async with Slack() as slack:
         slack.where = "C1"

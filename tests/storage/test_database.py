@@ -81,3 +81,10 @@ async def test_a_store_moves_to_postgres_whole_and_only_into_an_empty_one(sqlite
             assert (await connection.execute(slack[0].insert(), bot)).inserted_primary_key == (2,)
         with pytest.raises(ConfigError, match="already has rows"):
             await transfer(sqlite, postgres, slack)
+
+
+async def test_reading_an_empty_postgres_database_creates_nothing(postgres_url):
+    for _ in range(2):
+        with pytest.raises(ConfigError, match="There is no store in"):
+            async with Database.open(postgres_url, create=False):
+                pass

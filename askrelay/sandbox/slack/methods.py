@@ -265,6 +265,13 @@ def file_info(request: Request) -> Json:
     return {"file": request.slack.files.json(request.args["file"])}
 
 
+@method("files.delete", "files:write", 50)
+def delete_file(request: Request) -> Json:
+    _stored(request, request.args.get("file"))
+    del request.slack.files.stored[request.args["file"]]
+    return {}
+
+
 @method("files.getUploadURLExternal", "files:write", 100)
 def upload_url(request: Request) -> Json:
     name = request.args.get("filename")
