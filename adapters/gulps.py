@@ -6,6 +6,7 @@ report nothing short of a backlog.
 """
 
 import asyncio
+import math
 import platform
 import re
 import socket
@@ -16,11 +17,12 @@ from contextlib import contextmanager, suppress
 import aiohttp
 
 FEW_STREAMS = 24
-READS_A_SECOND = 250  # For all streams together, as far as the longest rest allows.
+READS_A_SECOND = 150  # For all streams together, as far as the longest rest allows.
 BACKLOG = 16_384
 # The end of a connection is always reported. The end of a response on one that stays is not.
 LONGEST_REST, LONGEST_IF_KEPT = 2.0, 0.6
 SHORTEST_REST = 0.2
+TICK = 0.05  # Rests end together, so that the loop wakes once for several.
 
 # Elsewhere, a socket whose mark is lowered does not report what it holds already.
 _KERNEL = tuple(map(int, re.findall(r"\d+", platform.release())[:2]))
@@ -60,7 +62,7 @@ class Gulps:
             return  # A backlog has cut the rest short.
         wanted = 3 * self._rest if silence < 0.5 and not eager else SHORTEST_REST
         self._rest = min(wanted, self._longest, Gulps._streams / READS_A_SECOND)
-        self._rested_at = loop.time() + self._rest
+        self._rested_at = math.ceil((loop.time() + self._rest) / TICK) * TICK
         self._socket = self._socket or connection.transport.get_extra_info("socket")
         self._wake_at(BACKLOG)
         loop.call_at(self._rested_at, self._wake_at, 1)

@@ -3,6 +3,7 @@
 import io
 import json
 import logging
+import re
 from collections.abc import AsyncGenerator, AsyncIterator, Callable
 from contextlib import aclosing, asynccontextmanager
 from typing import Any
@@ -38,6 +39,8 @@ TIMEOUT = httpx.Timeout(30, connect=10)
 PATIENT = httpx.Timeout(30, connect=10, read=None)
 # The transport lets some of aiohttp's own errors through.
 NETWORK_ERRORS = (httpx.HTTPError, aiohttp.ClientError, OSError)
+# Nearly every read is only this, which needs no decoder.
+_PLAIN_EVENTS = re.compile(r"(?:data: .*+\n\n)++")
 UNREACHED = say("The app's server cannot be reached.")
 BROKE_OFF = say("The connection to the app broke off before the answer was complete. Try again.")
 
@@ -176,10 +179,15 @@ async def gathered_events(
     """
     response.stream = _Frames(response, MOST_FRAME, (b"\n\n", b"\n\r\n"))
     gulps, split, decode = _gulps(response), SSELineDecoder(), SSEDecoder().decode
+    between_events = True
     with gulps.reading():
         async for text in response.aiter_text():
             gulps.took(eager=wordless())
-            yield [event.data for event in map(decode, split.decode(text)) if event]
+            if between_events and "\r" not in text and _PLAIN_EVENTS.fullmatch(text):
+                yield text[len("data: ") : -2].split("\n\ndata: ")
+            else:
+                between_events = text.endswith("\n\n")
+                yield [event.data for event in map(decode, split.decode(text)) if event]
     yield [event.data for event in map(decode, split.flush()) if event]
 
 

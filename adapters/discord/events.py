@@ -23,6 +23,7 @@ from adapters.discord.commands import (
     choices,
 )
 from adapters.discord.dialogs import InteractionDialog, MessageDialog, place_of
+from adapters.discord.indicator import indicator_in
 from adapters.discord.reading import read
 from adapters.discord.text import decode
 from bot.access import DAY
@@ -82,6 +83,9 @@ class Events:
 
     async def on_message(self, message: discord.Message) -> None:
         me = self._rest.user
+        if message.author == me and not message.edited_at:
+            # Heard here, because discord.py may wait out a limit before it returns from a post.
+            return indicator_in(self._rest, message.channel.id).ended()
         if not me or message.author == me or message.is_system():
             return
         # The picker often inserts the bot's role, which has the same name as the bot.

@@ -11,7 +11,7 @@ from bot.errors import PlatformError
 from bot.tasks import Tasks
 
 SHOWN_SECONDS = 10.0
-RENEW_SECONDS = 4.0
+RENEW_SECONDS = 7.0
 
 
 class Indicator:
@@ -27,10 +27,13 @@ class Indicator:
         if now > self._sent + RENEW_SECONDS:
             self._send()
 
-    def posted(self, answer: int) -> None:
-        """Bring it back for the others."""
+    def leave(self, answer: int) -> None:
+        self._waiting.pop(answer, None)
+
+    def ended(self) -> None:
+        """Bring it back for those who still wait."""
         since, self._sent = time.monotonic() - SHOWN_SECONDS, -RENEW_SECONDS
-        self._waiting = {a: at for a, at in self._waiting.items() if a != answer and at > since}
+        self._waiting = {answer: at for answer, at in self._waiting.items() if at > since}
         if self._waiting:
             self._send()
 

@@ -319,9 +319,8 @@ class DiscordSurface:
                 message_id=reply_to, channel_id=self._at.channel, fail_if_not_exists=False
             )
         channel = self._client.get_partial_messageable(self._at.channel)
-        message: discord.Message = await call(channel.send(**how | what()))
-        self._typing().posted(self._at.event)
-        return message
+        self._typing().leave(self._at.event)
+        return await call(channel.send(**how | what()))
 
     def _target(self, after: str | None) -> int | None:
         """Each page replies to the one before, so that interleaved answers can be followed."""

@@ -3,14 +3,19 @@
 import asyncio
 import socket
 from contextlib import ExitStack
+from itertools import pairwise
 
 import httpx
 import pytest
 from aiohttp import web
+from httpx_sse import EventSource
+from hypothesis import given
+from hypothesis import strategies as st
 
 from adapters import gulps, http
 from askrelay.sandbox.server import StandIn
 from bot.errors import Unreachable
+from tests.world import simulate
 
 HEAD = b"HTTP/1.1 200 OK\r\nContent-Length: 10\r\n\r\n"
 
@@ -93,3 +98,39 @@ async def test_among_many_streams_each_is_read_in_gulps_and_none_is_cut(closes):
 
 def test_half_a_surrogate_pair_is_parsed():
     assert http.parse('{"answer": "\\ud83d"}') == {"answer": "\ud83d"}
+
+
+@given(
+    st.lists(
+        st.sampled_from(
+            [
+                "data: a\n\n",
+                "data: data: \u2028\n\n",
+                "data: \n\n",
+                "data:b\n",
+                "data: c\n",
+                "\n",
+                "data: d\r\n\r\n",
+                "data: e\rf\n\n",
+                "event: ping\n",
+                ": note\n",
+                "data: ",
+            ]
+        )
+    ),
+    st.sets(st.integers(0, 80)),
+)
+def test_events_are_those_that_httpx_sse_reads_however_they_are_cut(parts, cuts):
+    def response():
+        async def pieces():
+            for start, end in pairwise([0, *sorted(cuts), None]):
+                yield "".join(parts).encode()[start:end]
+
+        return httpx.Response(200, headers={"Content-Type": "text/event-stream"}, content=pieces())
+
+    async def both():
+        theirs = [event.data async for event in EventSource(response()).aiter_sse()]
+        return theirs, [data async for data in http.server_events(response())]
+
+    [(theirs, ours)] = simulate(both())
+    assert ours == theirs
