@@ -16,13 +16,14 @@ from contextlib import contextmanager, suppress
 
 import aiohttp
 
+from bot.budget import TICK
+
 FEW_STREAMS = 24
 READS_A_SECOND = 150  # For all streams together, as far as the longest rest allows.
 BACKLOG = 16_384
 # The end of a connection is always reported. The end of a response on one that stays is not.
 LONGEST_REST, LONGEST_IF_KEPT = 2.0, 0.6
 SHORTEST_REST = 0.2
-TICK = 0.05  # Rests end together, so that the loop wakes once for several.
 
 # Elsewhere, a socket whose mark is lowered does not report what it holds already.
 _KERNEL = tuple(map(int, re.findall(r"\d+", platform.release())[:2]))

@@ -24,6 +24,8 @@ HEADROOM = 1 / 32  # The part of a bucket that progress leaves for whoever asks 
 MARGIN = 1 / 16  # And the part that replicas leave for each other.
 SHORT_WINDOW = 10.0  # In a window this short, a borrowed call is back before it is missed.
 TRANSIT = 1.0  # A call is taken to have reached the platform by its reply, or after this long.
+LONGEST_NAP = 2.0  # A waiting answer looks again after this, since its page may have filled.
+TICK = 0.1  # Longer gaps end together, so that the loop wakes once for many answers.
 WORKING = 0.5  # The part of its time that the loop may work. The rest is for whoever asks next.
 PEER_MEMORY = 120.0  # A silent replica's reservations lapse.
 
@@ -108,7 +110,6 @@ class Bucket:
         return self._spent() - bisect_right(self._returns, moment + self.rate.seconds + BRISK / 2)
 
     def refills_in(self) -> float:
-        """Kept because it was released."""
         return self._returns[0] - now() if self._spent() else self.rate.seconds
 
     def affords(self, calls: int, patience: float) -> bool:
@@ -240,10 +241,16 @@ class Seat:
         kept = int(bucket.capacity * HEADROOM) + 2 * sum(seat._seeking for seat in bucket.seats)
         if urgent:
             return 0.0 if bucket.spare() else BRISK / 2
-        if (due := self._last_write + max(bucket.gap(), BRISK * budget.strain) - now()) > 0.001:
-            return min(due, 2 * budget.strain)
+        gap = max(bucket.gap(), BRISK * budget.strain)
+        wake = min(self._last_write + gap, now() + LONGEST_NAP * budget.strain)
+        if (due := (wake // TICK * TICK if gap > LONGEST_NAP else wake) - now()) > 0.001:
+            return due
         ahead = sum(s._waiting and s._last_write < self._last_write for s in bucket.seats)
-        return 0.0 if bucket.spare() > kept + ahead else BRISK / 2 * budget.strain
+        if (spare := bucket.spare()) > kept + ahead:
+            return 0.0
+        # With the allowance spent, there is little point in looking before a call comes back.
+        dry = min(bucket.refills_in(), LONGEST_NAP) if spare <= kept else 0
+        return max(dry, BRISK / 2 * budget.strain)
 
 
 class Budget:

@@ -5,7 +5,7 @@ import json
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import suppress
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 from adapters.slack import blocks
@@ -82,17 +82,7 @@ class SlackSurface:
 
     @property
     def rates(self) -> Rates:
-        team = self._team
-        ephemeral = Rate(f"{team}:ephemeral", 100, 60, shared=True)
-        if self._ephemeral:
-            return Rates(post=ephemeral, edit=None, react=None, promise=ephemeral)
-        posts = Rate(f"{team}:post", 300, 60, shared=True)
-        return Rates(
-            post=Rate(f"{team}:post:{self._channel}", 1, 1, within=posts, shared=True),
-            edit=Rate(f"{team}:update", 50, 60, shared=True),
-            react=Rate(f"{team}:react", 50, 60, divided=True),
-            promise=ephemeral,
-        )
+        return _rates(self._team, self._channel, self._ephemeral)
 
     async def post(self, frame: Frame, after: str | None) -> str:
         content = blocks.page(frame)
@@ -241,3 +231,17 @@ class SlackSurface:
                     yield message
                 if not (cursor := found.get("response_metadata", {}).get("next_cursor")):
                     return
+
+
+@lru_cache(maxsize=2048)  # A writer asks several times for each edit.
+def _rates(team: str, channel: str, is_ephemeral: bool) -> Rates:
+    ephemeral = Rate(f"{team}:ephemeral", 100, 60, shared=True)
+    if is_ephemeral:
+        return Rates(post=ephemeral, edit=None, react=None, promise=ephemeral)
+    posts = Rate(f"{team}:post", 300, 60, shared=True)
+    return Rates(
+        post=Rate(f"{team}:post:{channel}", 1, 1, within=posts, shared=True),
+        edit=Rate(f"{team}:update", 50, 60, shared=True),
+        react=Rate(f"{team}:react", 50, 60, divided=True),
+        promise=ephemeral,
+    )

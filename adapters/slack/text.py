@@ -18,7 +18,9 @@ _BRACKETED = r"\\*<(?=[@#][A-Z]|!(?:here|channel|everyone|group|subteam|date))"
 _BROADCAST = r"@(?=(?:here|channel|everyone|group)\b"
 # Only a word of its own is a broadcast, and not a part of a package's name or of a URL.
 _PING = re.compile(
-    rf"(?<!\\){_BRACKETED}|(?<![^\s(*_~\"']){_BROADCAST}(?![/@=-]|\.\w))", re.IGNORECASE
+    r"(?=[\\<@])"  # Only for speed.
+    rf"(?:(?<!\\){_BRACKETED}|(?<![^\s(*_~\"']){_BROADCAST}(?![/@=-]|\.\w)))",
+    re.IGNORECASE,
 )
 _LIKE_A_PING = re.compile(rf"{_BROADCAST})", re.IGNORECASE)
 _MARKUP = re.compile(

@@ -7,7 +7,9 @@ from dataclasses import dataclass
 
 # An escape, or a line that is a rule; a run of marks; or the end of a paragraph or list item.
 _TOKEN = re.compile(
-    r"\\.|^[ \t>]*+(?:[*_] *+){3,}$|(\*+|_+|~~+)|(\n[ \t>]*+(?:\n|(?=[-*+] |\d+[.)] |[#|])))", re.M
+    r"(?=[\\*_~\n]|^)"  # Only for speed.
+    r"(?:\\.|^[ \t>]*+(?:[*_] *+){3,}$|(\*+|_+|~~+)|(\n[ \t>]*+(?:\n|(?=[-*+] |\d+[.)] |[#|]))))",
+    re.MULTILINE,
 )
 _AROUND = ('""', "''", "()", "[]", "“”", "‘’", "「」", "（）")
 _DUNDER = re.compile(r"[a-z][a-z0-9_]*")

@@ -83,6 +83,34 @@ async def test_a_new_message_is_answered_in_its_thread_once_and_whole(bot, chat,
     await rating(dify, "like")
 
 
+@slack_only
+async def test_an_answer_that_a_press_takes_up_is_no_orphan(bot, chat, dify, desk):
+    async def adopt_after_a_press(*arguments):
+        await chat.ada.click(answer, "Solved")
+        await until(lambda: runner.is_live(id))
+        return await adopt(*arguments)
+
+    async def stale_list():
+        return {id: runner._peers.id}
+
+    dify.say(script := held("Turn it off and on."))
+    await bot.start(desk.settings())
+    runner, store, closed = bot.service.relay.runner, bot.service.answers, []
+    runner.on_close.append(closed.append)
+    await chat.ada.say("help with the boiler")
+    script.hold.set()
+    answer = await with_button(chat, "Solved")
+    id = (await until(lambda: closed))[0].id
+    await until(lambda: not runner.is_live(id))
+    chat.stand_in.latency, adopt = 0.5, store.adopt
+    store.unfinished, store.adopt = stale_list, adopt_after_a_press
+    await runner._adopt_orphans()
+    del store.unfinished, store.adopt
+    await until(lambda: "marked this as solved" in small_print(answer))
+    await bot.stop()
+    assert len(closed) == 1
+
+
 async def test_it_is_never_the_loudest_one_there(bot, chat, dify, desk):
     await bot.start(desk.settings(top=f'access.deny_users = "{chat.ben.id}"'))
     notice = await desk.helper.say("Maintenance tonight")

@@ -10,7 +10,7 @@ import pytest
 
 from benchmarks import virtual
 from bot.answer import Answer, State
-from bot.budget import Budget, Rate, Spending, now
+from bot.budget import LONGEST_NAP, TICK, Budget, Rate, Seat, Spending, now
 from bot.chat import Rates
 from bot.errors import ContentBlocked, PageRefused, RateLimited, Unavailable, Uneditable
 from bot.markdown.dialect import Dialect
@@ -269,6 +269,44 @@ def test_a_late_loop_slows_progress_but_not_the_final_text():
     for _ in range(100):
         budget.learn_lag(0.001)
     assert budget.strain == 1
+
+
+def test_answers_with_long_gaps_wake_together():
+    async def wake(start):
+        await asyncio.sleep(start)
+        seat = Seat(budget.bucket(slack(1).edit))
+        seat.hold()
+        await asyncio.sleep(1)
+        while delay := seat.delay(urgent=False):
+            await asyncio.sleep(delay)
+        return now() / TICK
+
+    budget = Budget()
+    ticks = simulate(*(wake(n * 0.013) for n in range(20)))
+    assert ticks == pytest.approx(list(map(round, ticks)), abs=0.02)
+
+
+@pytest.mark.parametrize("lags", [0, 3])
+def test_an_answer_rests_while_the_allowance_is_spent_and_goes_on_when_it_is_back(lags):
+    async def naps():
+        seat = Seat(bucket := budget.bucket(slack(1).edit))
+        seat.hold()
+        while bucket.spare():
+            async with bucket.call():
+                pass
+        began, taken = now(), []
+        while delay := seat.delay(urgent=False):
+            taken.append(delay)
+            await asyncio.sleep(delay)
+        return taken, now() - began
+
+    budget = Budget()
+    for _ in range(lags):
+        budget.learn_lag(0.2)
+    [(taken, waited)] = simulate(naps())
+    assert len(taken) < 35
+    assert max(taken[2:]) <= LONGEST_NAP
+    assert 60 <= waited < 60.5
 
 
 class Fussy(Surface):
