@@ -7,7 +7,7 @@ demo init run: .venv/installed
 	$(BIN)/askrelay $@
 
 test: .venv/installed-dev
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 5
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 5 --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
