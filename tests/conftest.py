@@ -5,6 +5,7 @@ from pathlib import Path
 from uuid import uuid4
 
 import pytest
+from discord.http import Route
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=60)
@@ -21,6 +22,14 @@ def pytest_collection_finish():
     """Or each collection would walk all that has been imported."""
     gc.freeze()
     gc.set_threshold(20_000)
+
+
+@pytest.fixture(autouse=True)
+def discords_address():
+    """Logging in sets it for the whole process, and so for whichever test comes next."""
+    base = Route.BASE
+    yield
+    Route.BASE = base
 
 
 @pytest.fixture(scope="session")
