@@ -93,10 +93,7 @@ class Dialect:
     def load(self, page: str, room: int) -> float:
         """How full a rendered page is, by the limit that it is closest to. Above 1 is too full."""
         loads = [units(page) / room]
-        if loads[0] > 1 or not self.max_blocks:
-            return loads[0]
-        # A block takes at least a line, so most pages need no parsing.
-        if ("|" in page or page.count("\n") >= self.max_blocks) and _STRUCTURE.search(page):
+        if loads[0] <= 1 and self.max_blocks and _STRUCTURE.search(page):
             found = blocks(page)
             loads.append(_expanded(found) / self.max_blocks)
             if self.tables:

@@ -240,3 +240,10 @@ def test_no_part_of_the_reasoning_shows_on_the_way(text):
 def test_hiding_only_ever_removes_text(pieces, finished):
     rest = iter(text := "".join(pieces))
     assert all(char in rest for char in hide_reasoning(text, finished=finished)[0])
+
+
+@pytest.mark.parametrize("line", ["- # x", "> - # x", "1. ***"])
+def test_a_line_that_makes_two_blocks_counts_as_two(line):
+    pages, _ = Pager(SLACK, SLACK.page_size).pages(f"{line}\n" * 30, finished=True)
+    assert len(pages) == 2
+    assert " ".join(pages).split() == line.split() * 30
