@@ -31,7 +31,8 @@ class Following:
         question = replace(question, thread=own)
         if not (place.root or place.direct):
             return question
-        converses = any(app.converses for app in self._catalog)
+        # An app that has been down since the start may have threads from before it.
+        converses = any(app.converses or not app.known for app in self._catalog)
         above = await self._answer_above(question, patient=converses)
         if above:
             question = replace(question, thread=above.question.thread or own, follow_up=True)

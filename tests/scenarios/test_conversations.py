@@ -220,6 +220,27 @@ async def test_a_follow_up_stays_with_the_threads_app(bot, chat, dify):
     assert dify.runs[2].history == [("one", "echo: one")]
 
 
+@pytest.mark.parametrize("direct", [False, True])
+async def test_a_follow_up_goes_to_no_other_app_while_its_own_is_down(bot, chat, dify, direct):
+    def then(words):
+        return chat.ada.dm(words) if direct else chat.ada.reply(first, words)
+
+    keys = {"PLAIN": dify.add(App()), "TALK": dify.key}
+    await bot.start('apps.plain.api_key_env = "PLAIN"\napps.talk.api_key_env = "TALK"', **keys)
+    await (chat.ada.dm if direct else chat.ada.mention)("talk one")
+    first = await chat.answer()
+    dify.default.published = False
+    await bot.restart()
+    await then("two")
+    await chat.notice("talk is not ready")
+    dify.default.published = True
+    await until(lambda: bot.service.relay.catalog.find("talk").known)
+    await then("three")
+    await chat.answer()
+    assert [run.query.splitlines()[-1] for run in dify.runs] == ["one", "three"]
+    assert dify.runs[1].history == [("one", "echo: one")]
+
+
 async def test_a_bare_mention_runs_any_app_on_the_thread_or_message(bot, chat, dify):
     chat.stand_in.message_content = True
     await bot.start('apps.summary.api_key_env = "KEY"', KEY=dify.add(App()))
