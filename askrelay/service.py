@@ -25,7 +25,7 @@ from storage.answers import Answers
 from storage.corrections import Corrections
 from storage.database import Database
 from storage.erasure import prune
-from storage.peers import Alone, join
+from storage.peers import join
 from storage.votes import Votes
 
 log = logging.getLogger(__name__)
@@ -132,8 +132,6 @@ def _links(
 
 
 def _shared_budget(peers: Peers) -> Budget:
-    if isinstance(peers, Alone):
-        return Budget()
     budget = Budget(lambda news: peers.publish("budget", _SPENDING.dump_json(news).decode()))
     peers.subscribe("budget", lambda peer, news: budget.hear(peer, _SPENDING.validate_json(news)))
     return budget

@@ -25,7 +25,7 @@ MARGIN = 1 / 16  # And the part that replicas leave for each other.
 SHORT_WINDOW = 10.0  # In a window this short, a borrowed call is back before it is missed.
 TRANSIT = 1.0  # A call is taken to have reached the platform by its reply, or after this long.
 LONGEST_NAP = 2.0  # A waiting answer looks again after this, since its page may have filled.
-TICK = 0.1  # Longer gaps end together, so that the loop wakes once for many answers.
+TICK = 0.1  # Gaps longer than a nap end together, so that the loop wakes once for many answers.
 WORKING = 0.5  # The part of its time that the loop may work. The rest is for whoever asks next.
 PEER_MEMORY = 120.0  # A silent replica's reservations lapse.
 
@@ -243,7 +243,9 @@ class Seat:
             return 0.0 if bucket.spare() else BRISK / 2
         gap = max(bucket.gap(), BRISK * budget.strain)
         wake = min(self._last_write + gap, now() + LONGEST_NAP * budget.strain)
-        if (due := (wake // TICK * TICK if gap > LONGEST_NAP else wake) - now()) > 0.001:
+        if gap > LONGEST_NAP:
+            wake = wake // TICK * TICK
+        if (due := wake - now()) > 0.001:
             return due
         ahead = sum(s._waiting and s._last_write < self._last_write for s in bucket.seats)
         if (spare := bucket.spare()) > kept + ahead:

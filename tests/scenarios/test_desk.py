@@ -93,12 +93,10 @@ async def test_an_answer_that_a_press_takes_up_is_no_orphan(bot, chat, dify, des
     async def stale_list():
         return {id: runner._peers.id}
 
-    dify.say(script := held("Turn it off and on."))
     await bot.start(desk.settings())
     runner, store, closed = bot.service.relay.runner, bot.service.answers, []
     runner.on_close.append(closed.append)
     await chat.ada.say("help with the boiler")
-    script.hold.set()
     answer = await with_button(chat, "Solved")
     id = (await until(lambda: closed))[0].id
     await until(lambda: not runner.is_live(id))
