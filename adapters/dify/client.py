@@ -98,7 +98,7 @@ class DifyClient:
             elsewhere = not await self.submit(pause.token, decision)
             yield Resumed(elsewhere)
             async with aclosing(_read(response, run)) as read:
-                async for event in read:
+                async for event in _at_its_end(read) if elsewhere else read:
                     if isinstance(event, Finished | Pause) and elsewhere:
                         # The run was under way before this stream began.
                         for missed in await self._saved(started, user):
@@ -269,6 +269,21 @@ class DifyClient:
 
 def _messages(chat: bool) -> str:
     return "chat-messages" if chat else "completion-messages"
+
+
+async def _at_its_end(read: AsyncIterator[Event]) -> AsyncIterator[Event]:
+    """A run that was joined late has a gap in its text, which only its end can fill."""
+    held: list[str] = []
+    async for event in read:
+        if isinstance(event, Delta):
+            held.append(event.text)
+            event = Delta("")  # Still a sign of life.
+        elif isinstance(event, Replace):
+            held = []
+        elif isinstance(event, Finished | Pause):
+            yield Delta("".join(held))
+            held = []
+        yield event
 
 
 async def _read(response: httpx.Response, run: events.Run) -> AsyncGenerator[Event]:

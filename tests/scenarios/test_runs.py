@@ -246,6 +246,27 @@ async def test_a_chatflow_that_is_joined_late_is_shown_whole(bot, chat, dify):
 
 
 @slack_only
+@pytest.mark.parametrize("ending", ["done", "drop", "cut"])
+async def test_a_workflow_that_is_joined_late_never_shows_text_with_a_gap(bot, chat, dify, ending):
+    become(dify, "workflow")
+    words = [f"w{n} " for n in range(40)]
+    dify.say(Script([Pause("Send?", {}), *words], pace=0.1, ending=ending))
+    dify.fail("submit_form", "lose-reply")
+    await bot.start()
+    await chat.ada.mention("draft")
+    paused = await form(chat)
+    await chat.ada.click(paused, "Approve")
+    await until(lambda: "⚠️" in small_print(paused) and "Approve" in paused.buttons)
+    await until(lambda: "w2" in dify.runs[0].text)
+    await chat.ada.click(paused, "Approve")
+    answer = await chat.answer()
+    whole = ["Send?", *map(str.strip, words)]
+    for shown in (version.text.split() for version in answer.versions):
+        assert shown == whole[: len(shown)]
+    assert answer.text.split() == whole or "broke off" in small_print(answer)
+
+
+@slack_only
 async def test_a_decision_waits_for_a_later_turn_that_has_not_been_heard_from(bot, chat, dify):
     become(dify, "advanced-chat")
     dify.say(Script([Pause("Send?", {}), "Sent."]))
