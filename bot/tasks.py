@@ -2,12 +2,12 @@
 
 import asyncio
 import logging
-from collections.abc import Callable, Coroutine
+from collections.abc import Awaitable, Callable, Coroutine
 from contextvars import ContextVar
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
-from bot.errors import RelayError, StoreError
+from bot.errors import RateLimited, RelayError, StoreError, Unavailable
 
 log = logging.getLogger(__name__)
 
@@ -48,6 +48,18 @@ async def insist(write: Callable[[], Coroutine[Any, Any, None]], complaint: str)
         except StoreError as error:
             log.error("%s: %s", complaint, error)
             await asyncio.sleep(5)
+
+
+async def persist(call: Callable[[], Awaitable[T]]) -> T:
+    """Repeat a call to a platform through a passing fault, for a few seconds."""
+    for pause in (0.5, 1, 2):
+        try:
+            return await call()
+        except RateLimited as limited:
+            await asyncio.sleep(limited.seconds)
+        except Unavailable:
+            await asyncio.sleep(pause)
+    return await call()
 
 
 async def end(*tasks: asyncio.Task[None]) -> None:

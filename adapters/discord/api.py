@@ -1,6 +1,6 @@
 """discord.py's calls, with their failures in the core's terms."""
 
-from collections.abc import Coroutine
+from collections.abc import Callable, Coroutine
 from typing import Any, TypeVar
 
 import aiohttp
@@ -18,7 +18,7 @@ from bot.errors import (
     Unavailable,
 )
 from bot.phrases import say
-from bot.tasks import uninterrupted
+from bot.tasks import persist, uninterrupted
 
 T = TypeVar("T")
 
@@ -27,6 +27,7 @@ NOBODY = discord.AllowedMentions.none()
 QUIET: dict[str, Any] = {"suppress_embeds": True, "allowed_mentions": NOBODY}
 NO_HISTORY = 160002  # A reply needs Read Message History.
 HAS_THREAD = 160004
+HAS_RESPONSE = 40060
 _EVERYTHING = Rate("discord", 50, 1, shared=True)
 
 
@@ -69,6 +70,11 @@ async def call(request: Coroutine[Any, Any, T]) -> T:
             say("Discord cannot be reached ({cause}).", cause=type(error).__name__)
         )
         raise unreached.advising(network.advice(error)) from None
+
+
+async def repeat(request: Callable[[], Coroutine[Any, Any, T]]) -> T:
+    """`call`, through a passing fault. discord.py itself gives up on a dropped connection."""
+    return await persist(lambda: call(request()))
 
 
 def _meaning(error: discord.HTTPException) -> PlatformError:

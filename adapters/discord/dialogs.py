@@ -1,8 +1,10 @@
 """Talking to one person in Discord, after an interaction or after a message."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Mapping, Sequence
+import secrets
+from collections.abc import Awaitable, Callable, Coroutine, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any, cast
 
 import discord
@@ -12,12 +14,13 @@ from adapters.discord.api import QUIET, Refused, call
 from adapters.discord.surface import Address, DiscordSurface
 from adapters.discord.text import DIALECT, escape
 from bot.chat import Action, Button, Draft
-from bot.errors import Forbidden, PlatformError
+from bot.errors import Forbidden, MessageGone, PlatformError
 from bot.forms import Field
 from bot.languages import Language
 from bot.questions import Place, Question
 from bot.relay import Relay
 from bot.showing.layout import THINKING
+from bot.tasks import persist
 from bot.text import pieces
 
 
@@ -81,29 +84,32 @@ class InteractionDialog:
         async with self._turn:
             if self._responded:
                 return
-            self._responded, self._placeholder = True, not self._is_press
+            self._placeholder = not self._is_press
             response = self._interaction.response
             # If this fails the token is dead, and the surface finds another way.
             with suppress(PlatformError):
                 if self._is_press:
-                    await call(response.defer())
+                    await self._respond(response.defer)
                 else:
                     # Not a defer, which cannot turn link previews off.
                     thinking = DIALECT.small_print(self._language(THINKING))
-                    await call(response.send_message(thinking, ephemeral=self.private, **QUIET))
+                    await self._respond(
+                        partial(response.send_message, thinking, ephemeral=self.private, **QUIET)
+                    )
 
     async def tell(self, text: str, *buttons: Button) -> None:
         interaction, self._told = self._interaction, True
         for notice in _notices(text, buttons, self._language):
+            notice["ephemeral"] = True
             async with self._turn:
                 if not self._responded:
-                    self._responded = True
-                    await call(interaction.response.send_message(ephemeral=True, **notice))
+                    await self._respond(partial(interaction.response.send_message, **notice))
                     continue
-            await call(interaction.followup.send(ephemeral=True, **notice))
+            await api.repeat(partial(interaction.followup.send, **notice))
         if self._placeholder:
             self._placeholder = False
-            await call(interaction.delete_original_response())
+            with suppress(MessageGone):
+                await api.repeat(interaction.delete_original_response)
 
     async def show_form(self, draft: Draft) -> bool:
         return await self._open(components.form(draft, self._language))
@@ -147,9 +153,16 @@ class InteractionDialog:
         async with self._turn:
             if self._responded or self._interaction.type is discord.InteractionType.modal_submit:
                 return False
-            self._responded = True
-            await call(self._interaction.response.send_modal(modal))
+            await self._respond(partial(self._interaction.response.send_modal, modal))
             return True
+
+    async def _respond(self, request: Callable[[], Coroutine[Any, Any, object]]) -> None:
+        self._responded = True
+        try:
+            await api.repeat(request)
+        except Refused as error:
+            if error.code != api.HAS_RESPONSE:  # From a try whose reply was lost.
+                raise
 
 
 class MessageDialog:
@@ -173,7 +186,9 @@ class MessageDialog:
         message, notices = self._message, _notices(text, buttons, self._language)
         if message.guild and not any(button.action is Action.FORM for button in buttons):
             with suppress(Forbidden):
-                direct = await call(self._rest.create_dm(discord.Object(self._person)))
+                direct = await api.repeat(
+                    partial(self._rest.create_dm, discord.Object(self._person))
+                )
                 return await self._send(direct.id, notices)
         reply = {"reference": message.to_reference(fail_if_not_exists=False)}
         try:
@@ -201,6 +216,10 @@ class MessageDialog:
         return surface_at(at, question, self._rest, self._relay)
 
     async def _send(self, channel: int, notices: list[dict[str, Any]]) -> None:
-        for notice in notices:
+        async def send(notice: dict[str, Any]) -> None:
             async with self._relay.budget.bucket(api.channel_rate(channel)).call():
                 await call(self._rest.get_partial_messageable(channel).send(**notice))
+
+        for notice in notices:
+            # Discord posts only once for a nonce, so a try whose reply was lost is not doubled.
+            await persist(partial(send, notice | {"nonce": secrets.token_hex(12)}))

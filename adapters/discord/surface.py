@@ -6,6 +6,7 @@ import io
 import json
 import logging
 import re
+import secrets
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
@@ -29,6 +30,7 @@ from bot.policy import Reactions
 from bot.questions import Question
 from bot.rating.emoji import choices
 from bot.showing.layout import echo
+from bot.tasks import persist
 from bot.text import shorten
 
 log = logging.getLogger(__name__)
@@ -158,9 +160,10 @@ class DiscordSurface:
     async def confide(self, text: str) -> None:
         notice: dict[str, Any] = {"content": escape(self._language(text))} | QUIET
         if self._has_token:
-            await call(self._webhook.send(ephemeral=True, **notice))
+            await api.repeat(lambda: self._webhook.send(ephemeral=True, **notice))
         else:
-            await call((await self._direct()).send(**notice))
+            direct, nonce = await persist(self._direct), secrets.token_hex(12)
+            await api.repeat(lambda: direct.send(nonce=nonce, **notice))
 
     async def adrift(self) -> bool:
         try:
@@ -306,7 +309,8 @@ class DiscordSurface:
                 if self._at.diverted or self._question.unasked or not divert:
                     raise
         direct = await self._direct()
-        await call(direct.send(DIALECT.small_print(self._language(_DIVERTED))))
+        why = DIALECT.small_print(self._language(_DIVERTED))
+        await call(direct.send(why, nonce=f"{self._at.event}-dm"))
         self._at.channel, self._at.diverted = direct.id, True
         return await self._send_here(what, None)
 

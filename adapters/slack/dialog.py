@@ -1,6 +1,5 @@
 """Talking to one person in Slack without anyone else seeing it."""
 
-import asyncio
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -12,11 +11,12 @@ from adapters.slack.api import Api, Refused
 from adapters.slack.streams import StreamingSurface
 from adapters.slack.surface import NO_PREVIEWS, SlackSurface, aside
 from bot.chat import Button, Draft
-from bot.errors import PlatformError, RateLimited, Unavailable
+from bot.errors import PlatformError, Unavailable
 from bot.forms import Field
 from bot.languages import ENGLISH, Language
 from bot.policy import Reactions
 from bot.questions import Place, Question
+from bot.tasks import persist
 from bot.text import pieces
 
 
@@ -42,7 +42,7 @@ class SlackDialog:
         *parts, last = pieces(language(text), 2500)
         row = [button.said_in(language) for button in buttons]
         for notice in [*map(blocks.notice, parts), blocks.notice(last, row)]:
-            await _persist(partial(self._whisper, notice))
+            await persist(partial(self._whisper, notice))
 
     async def show_form(self, draft: Draft) -> bool:
         return await self._open(modals.form(draft, self.response_url, await self._language()))
@@ -93,14 +93,3 @@ def place_of(channel: str, thread: str | None = None, message: str = "") -> Plac
     """In a thread, or else under a message, which then starts one."""
     parent, root = (channel, f"{channel}/{thread}") if thread else ("", "")
     return Place(channel, parent, thread or message, channel.startswith("D"), root)
-
-
-async def _persist(call: Callable[[], Awaitable[None]]) -> None:
-    for pause in (0.5, 1, 2):
-        try:
-            return await call()
-        except RateLimited as limited:
-            await asyncio.sleep(limited.seconds)
-        except Unavailable:
-            await asyncio.sleep(pause)
-    await call()
