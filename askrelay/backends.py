@@ -70,7 +70,7 @@ def _backend(spec: AnyApp, setting: str, config: Config, http: httpx.AsyncClient
 
 async def meet(app: App, config: Config) -> None:
     """Ask an app about itself, and raise for what will never mend without the operator."""
-    await app.refresh()
+    await app.introduce()
     spec = config.apps[app.name]
     variable = spec.api_key_env or f"{config.file}: apps.{app.name}.api_key_env"
     if isinstance(app.trouble, BadKey):
@@ -89,7 +89,7 @@ async def meet(app: App, config: Config) -> None:
 async def open_catalog(
     config: Config, http: httpx.AsyncClient, before: Iterable[App] = ()
 ) -> Catalog:
-    """Every app, each asked once. One that is merely down is left to recover.
+    """Every app, asked about itself. One that is merely down is left to recover.
 
     What the apps from `before` have learnt about their servers' room carries over.
     """

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 
 from bot.access import barrier, helps
 from bot.backend import Backend, Profile
+from bot.budget import now
 from bot.capacity import Capacity
 from bot.desk import Desk
 from bot.errors import BackendError, InvalidInputs, Refusal, Unreachable
@@ -22,6 +23,7 @@ log = logging.getLogger(__name__)
 
 REFRESH_SECONDS = 60.0
 DESCRIBE_SECONDS = 10.0
+FIRST_TRIES, FIRST_PAUSE = 5, 0.2
 _PLACEHOLDER = re.compile(r"\{(user_name|user_locale|thread)\}")
 
 
@@ -85,6 +87,18 @@ class App:
                     entry = replace(entry, default=filled[: entry.max_length] or None)
             fields.append(entry)
         return Form(tuple(fields)).fill(values)
+
+    async def introduce(self) -> None:
+        """The first `refresh`. With no description to fall back on, a hiccup would refuse people.
+
+        A server that is slow to fail is not asked again, since everything else waits for this.
+        """
+        give_up = now() + DESCRIBE_SECONDS / 2
+        await self.refresh()
+        for _ in range(FIRST_TRIES - 1):
+            if isinstance(self.trouble, Unreachable) and now() < give_up:
+                await asyncio.sleep(FIRST_PAUSE)
+                await self.refresh()
 
     async def refresh(self) -> bool:
         """Ask the app to describe itself. True if the description has changed."""

@@ -34,7 +34,7 @@ class DifyBackend:
     async def describe(self) -> Profile:
         parameters = await self.client.parameters()
         info = await self.client.info()
-        self.mode = info.mode or self.mode or await self._probe_mode()
+        await self._learn_mode(info)
         if self.mode not in TYPES:
             raise WrongAppType(
                 say(
@@ -91,6 +91,8 @@ class DifyBackend:
         return await self.client.upload(file, user)
 
     async def stop(self, task: str, user: str) -> None:
+        if not self.mode:  # The task is an earlier process's, and the route depends on the mode.
+            await self._learn_mode(await self.client.info())
         await self.client.stop(task, user, workflow=self._workflow, chat=self._chat)
 
     async def rate(self, message: str, user: str, rating: Rating | None, content: str) -> None:
@@ -152,6 +154,9 @@ class DifyBackend:
                 if not (body["response_mode"] == "blocking" and "blocking mode" in error.reason):
                     raise
                 body["response_mode"], self._blocking = "streaming", False
+
+    async def _learn_mode(self, info: wire.Info) -> None:
+        self.mode = info.mode or self.mode or await self._probe_mode()
 
     async def _probe_mode(self) -> str:
         """Before 1.4, /info has no mode. Stopping no task is free, and works on one route only."""
