@@ -324,12 +324,11 @@ class Incoming:
         outsider = not team or team not in (home.team, home.enterprise)
         locale = self._people.last_locale(user)
         person = Person("slack", home.id, user, name, locale, outsider=outsider, team=self._team)
-        if (outsider and home.enterprise) or any(app.wants_identity for app in self._relay.catalog):
+        if outsider and home.enterprise:
             member = await self._people.look_up(self._api, user)
-            colleague = bool(home.enterprise) and member.enterprise == home.enterprise
-            name = member.name or name
+            outsider = member.enterprise != home.enterprise
             return replace(
-                person, name=name, locale=member.locale, outsider=outsider and not colleague
+                person, name=member.name or name, locale=member.locale, outsider=outsider
             )
         return person
 

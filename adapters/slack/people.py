@@ -74,15 +74,16 @@ class People:
         )
         return self._members.keep(user, member)
 
-    async def identify(self, api: Api, person: Person) -> Person:
-        """With their display name and locale, unless many have just been looked up.
+    async def identify(self, api: Api, person: Person, *, needed: bool = False) -> Person:
+        """With their display name and locale, if they are `needed` or a look-up can be spared.
 
         The look-up goes on if its caller stops waiting, so that the next one need not wait.
         """
         user = person.id
         if person.bot:
             return person
-        if not (self.knows(user) or user in self._asking) and self._may_spare(person.workspace):
+        unknown = not (self.knows(user) or user in self._asking)
+        if unknown and (needed or self._may_spare(person.workspace)):
             self._asking[user] = self.tasks.spawn(self._ask(api, user))
         if asking := self._asking.get(user):
             await asyncio.wait([asking])

@@ -149,7 +149,8 @@ class SlackPlatform:
         return await threads.read_thread(self._api_at(address), self._people, place, since)
 
     async def identify(self, address: str, person: Person) -> Person:
-        return await self._people.identify(self._api_at(address), person)
+        needed = any(app.wants_identity for app in self._relay.catalog)
+        return await self._people.identify(self._api_at(address), person, needed=needed)
 
     def reopen(self, question: Question, address: str) -> SlackSurface:
         api, reactions = self._api_at(address), self._relay.policy.reactions

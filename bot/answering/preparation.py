@@ -19,7 +19,7 @@ from bot.apps import App
 from bot.backend import Request, Slot, Upload
 from bot.errors import InvalidInputs, MissingInputs, Refusal
 from bot.files.kinds import extension, likely_kind
-from bot.forms import Value
+from bot.forms import Form, Value
 from bot.markdown.shield import STAND_IN, Shield
 from bot.phrases import say, say_n, sentences
 from bot.policy import Limits
@@ -58,7 +58,7 @@ def check(app: App, question: Question, limits: Limits) -> None:
     if profile.form.text_apart and not (question.text or question.on_thread or pastes):
         missing |= {} if any(not file.slot for file in files) else {"": WHAT}
     try:
-        app.inputs(values, question.asker)
+        Form(profile.form.asked).fill(values)  # A preset may have to wait for a look-up.
     except MissingInputs as error:
         main = profile.form.main(question.values) if pastes or question.on_thread else None
         missing |= {k: v for k, v in error.problems.items() if not main or k != main.name}

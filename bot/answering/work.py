@@ -134,6 +134,8 @@ class Work:
         return answer.question.asker.locale
 
     async def _prepare(self, answer: Answer, app: App, held: AsyncExitStack) -> Request:
+        if app.wants_identity:
+            await self._identify(answer)
         try:
             context = await self._conversations.context(answer, app)
         except StoreError:

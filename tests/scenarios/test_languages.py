@@ -9,7 +9,7 @@ import pytest
 from aiohttp import web
 
 from askrelay.sandbox.chat import File
-from askrelay.sandbox.dify import number, paragraph
+from askrelay.sandbox.dify import App, number, paragraph, select, text
 from askrelay.sandbox.model import Script
 from askrelay.sandbox.server import until
 from askrelay.sandbox.slack import Slack
@@ -139,6 +139,23 @@ class TestASlowLookUp:
         await chat.private_notice("あなたは ask を使えません")
         assert len(chat.stand_in.called("users.info")) == 1
 
+    async def test_for_a_preset_holds_up_only_that_apps_run(self, bot, chat, dify):
+        form = [paragraph("query"), select("to", options=["in ja"]), text("by")]
+        await bot.start(
+            'apps.ask.api_key_env = "DIFY_API_KEY"\n'
+            'apps.own.api_key_env = "OWN"\n'
+            'apps.own.presets = { to = "in {user_locale}", by = "{user_name}" }',
+            OWN=dify.add(App(form=form)),
+        )
+        zoe = chat.user("U9", name="Zoë", locale="ja")
+        assert (await zoe.mention("own one")).acked_at
+        await zoe.mention("two")
+        assert (await chat.answer()).text == "echo: two"
+        chat.answers.set()
+        await chat.next(lambda message: "echo: one" in message.text)
+        assert dify.runs[1].inputs == {"query": "one", "to": "in ja", "by": "Zoë"}
+        assert len(chat.stand_in.called("users.info")) == 1
+
     async def test_holds_up_no_watched_answer(self, bot, chat, monkeypatch):
         be_patient(monkeypatch)
         chat.stand_in.subscribe("message.channels")
@@ -171,6 +188,25 @@ class TestASlowLookUp:
         await chat.unfinished()
         chat.answers.set()
         assert (await chat.next(button("Ещё раз"))).text == "echo: Привет"
+
+
+@slack_only
+async def test_a_preset_is_filled_however_many_have_been_looked_up(bot, chat, dify, monkeypatch):
+    monkeypatch.setattr("adapters.slack.people.SPARE_LOOK_UPS", 1)
+    dify.default.form = [paragraph("query"), text("to")]
+    await bot.start('apps.ask.presets.to = "{user_locale}"')
+    for user in ("U7", "U8", "U9"):
+        await chat.user(user, locale="ja").mention("hi")
+        await chat.next(button("もう一度"))
+    assert [run.inputs["to"] for run in dify.runs] == ["ja"] * 3
+
+
+async def test_a_locale_that_a_preset_cannot_take_is_named(bot, chat, dify):
+    dify.default.form = [paragraph("query"), select("to", options=["fr", "de"])]
+    await bot.start('apps.ask.presets.to = "{user_locale}"')
+    await chat.user("U9", locale="en-US").mention("hi")
+    assert "must be fr or de, not “en-US”" in small_print(await chat.answer())
+    assert not dify.runs
 
 
 @slack_only
