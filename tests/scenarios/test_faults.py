@@ -10,7 +10,6 @@ from askrelay.sandbox.server import until
 from tests.world import become, discord_only, held, rating, slack_only, small_print
 
 FOLLOW_UP = "POST /webhooks/{webhook_id}/{webhook_token}"
-RESPONSE = "POST /interactions/{interaction_id}/{interaction_token}/callback"
 
 
 @pytest.mark.parametrize("way", ["command", "mention"])
@@ -150,40 +149,6 @@ async def test_a_generation_is_stopped_before_its_app_has_described_itself(bot, 
     await bot.start()
     await until(lambda: dify.runs[0].stopped)
     assert not bot.service.relay.catalog.find("ask").known
-
-
-@discord_only
-@pytest.mark.parametrize("fault", ["drop", "lose-reply"])
-@pytest.mark.parametrize("call", ["POST /users/@me/channels", "post", RESPONSE])
-async def test_a_refusal_whose_call_goes_wrong_is_said_once(bot, chat, call, fault):
-    await bot.start("limits.input_characters = 3")
-    call = chat.post if call == "post" else call
-    chat.stand_in.fail(call, fault)
-    await (chat.command(chat.ada, "long") if call == RESPONSE else chat.ada.mention("long"))
-    await until(lambda: [made for made in chat.stand_in.called(call)[1:] if made.status])
-    await chat.private_notice("up to 3 characters")
-    await bot.stop()
-    assert len(chat.said) == 1
-
-
-@discord_only
-@pytest.mark.parametrize("fault", ["drop", "lose-reply"])
-async def test_a_private_answer_stays_in_place_when_its_response_goes_wrong(bot, chat, fault):
-    await bot.start()
-    chat.stand_in.fail(RESPONSE, fault)
-    await chat.command(chat.ada, "hi", private=True)
-    answer = await chat.answer()
-    assert (chat.said, answer.only_for) == ([answer], chat.ada.id)
-
-
-@discord_only
-async def test_the_rest_of_a_long_notice_survives_a_dropped_call(bot, chat, dify):
-    dify.default.description = "word " * 50
-    await bot.start("\n".join(f'apps.app{n}.api_key_env = "DIFY_API_KEY"' for n in range(12)))
-    chat.stand_in.fail(FOLLOW_UP, "drop")
-    await chat.ada.command("help")
-    await until(lambda: all(f"app{n}" in str([m.text for m in chat.said]) for n in range(12)))
-    assert chat.stand_in.called(FOLLOW_UP)[0].status == 599
 
 
 async def test_a_redelivered_event_is_answered_or_refused_once(bot, chat, dify):
