@@ -96,9 +96,10 @@ class App:
         give_up = now() + DESCRIBE_SECONDS / 2
         await self.refresh()
         for _ in range(FIRST_TRIES - 1):
-            if isinstance(self.trouble, Unreachable) and now() < give_up:
-                await asyncio.sleep(FIRST_PAUSE)
-                await self.refresh()
+            if not isinstance(self.trouble, Unreachable) or now() >= give_up:
+                return
+            await asyncio.sleep(FIRST_PAUSE)
+            await self.refresh()
 
     async def refresh(self) -> bool:
         """Ask the app to describe itself. True if the description has changed."""

@@ -50,14 +50,14 @@ async def insist(write: Callable[[], Coroutine[Any, Any, None]], complaint: str)
             await asyncio.sleep(5)
 
 
-async def persist(call: Callable[[], Awaitable[T]]) -> T:
-    """Repeat a call to a platform through a passing fault, for a few seconds."""
+async def persist(call: Callable[[], Awaitable[T]], passing: type[RelayError] = Unavailable) -> T:
+    """Repeat a call through a `passing` fault or a rate limit, for a few seconds."""
     for pause in (0.5, 1, 2):
         try:
             return await call()
         except RateLimited as limited:
             await asyncio.sleep(limited.seconds)
-        except Unavailable:
+        except passing:
             await asyncio.sleep(pause)
     return await call()
 

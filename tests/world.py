@@ -16,6 +16,8 @@ from askrelay.sandbox.model import Script
 from askrelay.sandbox.server import until
 from askrelay.service import running
 
+FOLLOW_UP = "POST /webhooks/{webhook_id}/{webhook_token}"
+
 
 def image(name="cat.png", format="PNG", size=(8, 8)):
     encoded = io.BytesIO()

@@ -1,7 +1,6 @@
 """Talking to one person in Discord, after an interaction or after a message."""
 
 import asyncio
-import secrets
 from collections.abc import Awaitable, Callable, Coroutine, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
@@ -13,6 +12,7 @@ from adapters.discord import api, components
 from adapters.discord.api import QUIET, Refused, call
 from adapters.discord.surface import Address, DiscordSurface
 from adapters.discord.text import DIALECT, escape
+from bot.answer import new_id
 from bot.chat import Action, Button, Draft
 from bot.errors import Forbidden, MessageGone, PlatformError
 from bot.forms import Field
@@ -222,4 +222,4 @@ class MessageDialog:
 
         for notice in notices:
             # Discord posts only once for a nonce, so a try whose reply was lost is not doubled.
-            await persist(partial(send, notice | {"nonce": secrets.token_hex(12)}))
+            await persist(partial(send, notice | {"nonce": new_id()}))

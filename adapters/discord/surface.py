@@ -6,7 +6,6 @@ import io
 import json
 import logging
 import re
-import secrets
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
@@ -19,6 +18,7 @@ from adapters.discord import api, components, threads
 from adapters.discord.api import NOBODY, QUIET, Refused, call
 from adapters.discord.indicator import Indicator, indicator_in
 from adapters.discord.text import DIALECT, content, escape
+from bot.answer import new_id
 from bot.backend import File, Rating
 from bot.budget import Rate
 from bot.chat import Button, Frame, Rates
@@ -162,7 +162,7 @@ class DiscordSurface:
         if self._has_token:
             await api.repeat(lambda: self._webhook.send(ephemeral=True, **notice))
         else:
-            direct, nonce = await persist(self._direct), secrets.token_hex(12)
+            direct, nonce = await persist(self._direct), new_id()
             await api.repeat(lambda: direct.send(nonce=nonce, **notice))
 
     async def adrift(self) -> bool:

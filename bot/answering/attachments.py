@@ -5,6 +5,7 @@ import mimetypes
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -19,6 +20,7 @@ from bot.files.memory import COPIES, MEGABYTE, PASSING
 from bot.phrases import say
 from bot.policy import Limits
 from bot.questions import Attachment, Question
+from bot.tasks import persist
 from bot.text import clean, listing, megabytes
 
 Download = Callable[[Attachment, int], Awaitable[bytes]]
@@ -218,20 +220,13 @@ class Attachments:
             self._check_size(attachment.name, len(file.content), kind)
             slot = self._slot(attachment, kind).name
             if isinstance(backend, TakesUploads):
-                self.uploads.append(Upload(slot, kind, id=await self._upload(backend, file)))
+                uploaded = await persist(partial(backend.upload, file, self._user), Unreachable)
+                self.uploads.append(Upload(slot, kind, id=uploaded))
             else:
                 self.uploads.append(Upload(slot, kind, file=file))
         if len(files) == 1 and (id := self.uploads[-1].id):
             attachment = replace(attachment, upload_id=id, kind=kind, slot=slot)
         self.kept.append(attachment)
-
-    async def _upload(self, backend: TakesUploads, file: File) -> str:
-        for pause in (0.5, 1, 2):
-            try:
-                return await backend.upload(file, self._user)
-            except Unreachable:
-                await asyncio.sleep(pause)
-        return await backend.upload(file, self._user)
 
     async def _decoded(self, file: Attachment, content: bytes) -> str:
         if (text := decode_text(content)) is not None:

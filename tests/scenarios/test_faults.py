@@ -7,9 +7,16 @@ import pytest
 from askrelay.sandbox.dify import App
 from askrelay.sandbox.model import Replace, Script
 from askrelay.sandbox.server import until
-from tests.world import become, discord_only, held, rating, slack_only, small_print
-
-FOLLOW_UP = "POST /webhooks/{webhook_id}/{webhook_token}"
+from tests.world import (
+    FOLLOW_UP,
+    become,
+    discord_only,
+    held,
+    image,
+    rating,
+    slack_only,
+    small_print,
+)
 
 
 @pytest.mark.parametrize("way", ["command", "mention"])
@@ -149,6 +156,15 @@ async def test_a_generation_is_stopped_before_its_app_has_described_itself(bot, 
     await bot.start()
     await until(lambda: dify.runs[0].stopped)
     assert not bot.service.relay.catalog.find("ask").known
+
+
+@slack_only
+async def test_an_upload_that_goes_wrong_is_made_again(bot, chat, dify):
+    dify.fail("upload", 500, "drop")
+    await bot.start()
+    await chat.ada.mention("hi", [image()])
+    assert "⚠️" not in small_print(await chat.answer())
+    assert [call.status for call in dify.called("upload")] == [500, 599, 201]
 
 
 async def test_a_redelivered_event_is_answered_or_refused_once(bot, chat, dify):

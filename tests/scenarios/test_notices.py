@@ -3,10 +3,9 @@
 import pytest
 
 from askrelay.sandbox.server import until
-from tests.world import DiscordChat, become, discord_only, small_print
+from tests.world import FOLLOW_UP, DiscordChat, become, discord_only, small_print
 
 OPEN_DM = "POST /users/@me/channels"
-FOLLOW_UP = "POST /webhooks/{webhook_id}/{webhook_token}"
 RESPONSE = "POST /interactions/{interaction_id}/{interaction_token}/callback"
 
 pytestmark = discord_only

@@ -212,18 +212,24 @@ async def test_of_two_approvers_pressing_at_once_one_decides(bot, chat, dify):
     assert dify.runs[0].decisions[1][0].endswith(cy.id)
 
 
-@slack_only
-@pytest.mark.parametrize("mode", ["workflow", "advanced-chat"])
-@pytest.mark.parametrize("fault", [500, "lose-reply"])
-async def test_a_decision_that_went_astray_can_be_made_again(bot, chat, dify, mode, fault):
-    become(dify, mode)
-    dify.say(Script([Pause("Send?", {}), "Sent."]))
+async def approve_in_vain(bot, chat, dify, fault):
+    """The form, once it offers its buttons again after a decision that met this fault."""
     dify.fail("submit_form", fault)
     await bot.start()
     await chat.ada.mention("draft")
     paused = await form(chat)
     await chat.ada.click(paused, "Approve")
     await until(lambda: "⚠️" in small_print(paused) and "Approve" in paused.buttons)
+    return paused
+
+
+@slack_only
+@pytest.mark.parametrize("mode", ["workflow", "advanced-chat"])
+@pytest.mark.parametrize("fault", [500, "lose-reply"])
+async def test_a_decision_that_went_astray_can_be_made_again(bot, chat, dify, mode, fault):
+    become(dify, mode)
+    dify.say(Script([Pause("Send?", {}), "Sent."]))
+    paused = await approve_in_vain(bot, chat, dify, fault)
     await chat.ada.click(paused, "Approve")
     assert (await chat.answer()).text == "Send?\n\nSent."
     assert ("⚠️" in small_print(paused), len(dify.runs[0].decisions)) == (False, 1)
@@ -233,12 +239,7 @@ async def test_a_decision_that_went_astray_can_be_made_again(bot, chat, dify, mo
 async def test_a_chatflow_that_is_joined_late_is_shown_whole(bot, chat, dify):
     become(dify, "advanced-chat")
     dify.say(script := Script([Pause("Send?", {}), "Sent ", "to all."], hold=asyncio.Event()))
-    dify.fail("submit_form", "lose-reply")
-    await bot.start()
-    await chat.ada.mention("draft")
-    paused = await form(chat)
-    await chat.ada.click(paused, "Approve")
-    await until(lambda: "⚠️" in small_print(paused) and "Approve" in paused.buttons)
+    paused = await approve_in_vain(bot, chat, dify, "lose-reply")
     await chat.ada.click(paused, "Approve")
     await until(lambda: "Stop" in paused.buttons and len(dify.called("submit_form")) == 2)
     script.hold.set()
@@ -251,12 +252,7 @@ async def test_a_workflow_that_is_joined_late_never_shows_text_with_a_gap(bot, c
     become(dify, "workflow")
     words = [f"w{n} " for n in range(40)]
     dify.say(Script([Pause("Send?", {}), *words], pace=0.1, ending=ending))
-    dify.fail("submit_form", "lose-reply")
-    await bot.start()
-    await chat.ada.mention("draft")
-    paused = await form(chat)
-    await chat.ada.click(paused, "Approve")
-    await until(lambda: "⚠️" in small_print(paused) and "Approve" in paused.buttons)
+    paused = await approve_in_vain(bot, chat, dify, "lose-reply")
     await until(lambda: "w2" in dify.runs[0].text)
     await chat.ada.click(paused, "Approve")
     answer = await chat.answer()
