@@ -15,7 +15,7 @@ from httpx_sse._decoders import SSEDecoder, SSELineDecoder
 from pydantic_core import from_json
 
 from adapters import network
-from adapters.gulps import Gulps
+from adapters.coalescing import ReadCoalescer
 from adapters.network import proxy_for as proxy_for  # Released from here.
 from bot.errors import (
     BackendError,
@@ -28,8 +28,8 @@ from bot.errors import (
     Refusal,
     Unreachable,
 )
-from bot.phrases import say, sentences
-from bot.text import megabytes, shorten
+from bot.language.phrases import say, sentences
+from bot.language.text import megabytes, shorten
 
 log = logging.getLogger(__name__)
 
@@ -62,7 +62,7 @@ class _ByProxy(httpx.AsyncBaseTransport):
                 limits=httpx.Limits(max_connections=None, keepalive_expiry=4),
                 proxy=httpx.Proxy(proxy) if proxy else None,
             )
-        if Gulps.needed() and request.extensions["timeout"] == PATIENT.as_dict():
+        if ReadCoalescer.needed() and request.extensions["timeout"] == PATIENT.as_dict():
             request.headers["Connection"] = "close"  # So that its end cuts a rest short.
         response = await self._transports[proxy].handle_async_request(request)
         response.extensions["aiohttp"] = vars(response.stream)["_aiohttp_response"]
@@ -178,11 +178,11 @@ async def gathered_events(
     httpx-sse's own loop would wake every reader above it for each one.
     """
     response.stream = _Frames(response, MOST_FRAME, (b"\n\n", b"\n\r\n"))
-    gulps, split, decode = _gulps(response), SSELineDecoder(), SSEDecoder().decode
+    coalescer, split, decode = _coalescer(response), SSELineDecoder(), SSEDecoder().decode
     between_events = True
-    with gulps.reading():
+    with coalescer.reading():
         async for text in response.aiter_text():
-            gulps.took(eager=wordless())
+            coalescer.took(eager=wordless())
             if between_events and "\r" not in text and _PLAIN_EVENTS.fullmatch(text):
                 yield text[len("data: ") : -2].split("\n\ndata: ")
             else:
@@ -198,8 +198,8 @@ async def server_events(response: httpx.Response) -> AsyncGenerator[str]:
                 yield data
 
 
-def _gulps(response: httpx.Response) -> Gulps:
-    return Gulps(response.extensions.get("aiohttp"))
+def _coalescer(response: httpx.Response) -> ReadCoalescer:
+    return ReadCoalescer(response.extensions.get("aiohttp"))
 
 
 def parse(frame: str | bytes) -> Any:
@@ -213,10 +213,10 @@ def parse(frame: str | bytes) -> Any:
 async def lines(response: httpx.Response) -> AsyncGenerator[bytes]:
     """Split at LF alone: httpx would also split at U+2028, which JSON may hold unescaped."""
     response.stream = _Frames(response, MOST_FRAME, (b"\n",))
-    gulps, pending = _gulps(response), b""
-    with gulps.reading():
+    coalescer, pending = _coalescer(response), b""
+    with coalescer.reading():
         async for chunk in response.aiter_bytes():
-            gulps.took()
+            coalescer.took()
             *whole, pending = (pending + chunk).split(b"\n")
             for line in filter(bytes.strip, whole):
                 yield line

@@ -20,19 +20,17 @@ from askrelay.backends import build_app, meet
 from askrelay.config.config import Config
 from askrelay.config.environment import read_bytes, suggestion
 from askrelay.piped import Piped
-from bot.answer import STOPPED, Answer, State, Turn
 from bot.answering.context import Context
 from bot.answering.generation import Generation
 from bot.answering.preparation import Preparation, check
 from bot.apps import App
 from bot.asking.inline import split_inputs
-from bot.backend import Decision, Pause
 from bot.errors import ConfigError, MissingInputs, Refusal, TimedOut
-from bot.files.spool import Spooled
-from bot.forms import fold
+from bot.language.text import fold, listing, megabytes
 from bot.markdown.reasoning import hide_reasoning
-from bot.questions import Attachment, Person, Place, Question
-from bot.text import listing, megabytes
+from bot.records.answer import STOPPED, Answer, State, Turn, WaitingFile
+from bot.records.backend import Decision, Pause
+from bot.records.question import Attachment, Person, Place, Question
 
 _ASKER = Person("terminal", "local", "operator", "Operator")
 # A model's text must not be able to drive the terminal.
@@ -100,7 +98,7 @@ async def _answer(app: App, question: Question, config: Config, conversation: st
     while answer.pause and (decision := _decision(answer.pause)):
         answer.reopen()
         printed = await _follow(answer, generation().resume(decision), printed)
-    notes = [*preparation.notes, *answer.notes, *map(_keep, answer.files)]
+    notes = [*preparation.notes, *answer.notes, *[await _keep(file) for file in answer.files]]
     if answer.pause:
         notes.append("The app is waiting for a decision, which needs a terminal or a chat.")
     elif not (printed or answer.files) and answer.state is State.DONE:
@@ -155,10 +153,11 @@ def _decision(pause: Pause) -> Decision | None:
     return Decision(_ASKER.key, choices[fold(typed)].id, inputs)
 
 
-def _keep(file: Spooled) -> str:
+async def _keep(file: WaitingFile) -> str:
     """In a folder of its own, so that an app's name for a file can replace nobody's."""
     path = Path(mkdtemp(prefix="askrelay-")) / file.name.lstrip(".")
-    path.write_bytes(file.content.read())
+    async with file.loaded() as whole:
+        path.write_bytes(whole.content)
     return f"Saved {path}"
 
 

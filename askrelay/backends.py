@@ -15,10 +15,10 @@ from askrelay.config import urls
 from askrelay.config.config import DIFY_WHERE, Config
 from askrelay.config.schema import AnyApp, DifyApp, OpenAIApp, YandexApp
 from bot.apps import App, Catalog
-from bot.backend import Backend
-from bot.capacity import Capacity
 from bot.errors import BadKey, ConfigError, WrongAppType
-from bot.forms import fold
+from bot.language.text import fold
+from bot.pacing.capacity import Capacity
+from bot.ports.backend import Backend
 
 log = logging.getLogger(__name__)
 

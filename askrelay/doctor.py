@@ -18,8 +18,7 @@ from askrelay.config.config import Config
 from askrelay.config.schema import DifyApp
 from bot.apps import App
 from bot.errors import ConfigError, RelayError
-from bot.forms import fold
-from bot.text import counted, listing
+from bot.language.text import counted, fold, listing
 from storage.database import Database
 
 _STYLES = {"ok": "green", "note": "yellow", "FAIL": "bold red"}

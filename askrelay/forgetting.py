@@ -8,11 +8,11 @@ from adapters.http import new_client
 from askrelay.backends import build_app
 from askrelay.config.config import Config
 from askrelay.config.environment import tidy
-from bot.backend import Forgets
 from bot.errors import BackendError, ConfigError
-from bot.ids import PERSON
-from bot.questions import pseudonym
-from bot.text import counted
+from bot.language.text import counted
+from bot.ports.backend import Forgets
+from bot.records.question import pseudonym
+from bot.rules.ids import PERSON
 from storage import erasure
 from storage.database import Database
 

@@ -8,9 +8,9 @@ from typing import Protocol
 
 from aiohttp import web
 
-from bot.chat import Platform
 from bot.errors import PlatformError, Unavailable
-from bot.tasks import end
+from bot.ports.chat import Platform
+from bot.tasks import cancel_and_wait
 
 log = logging.getLogger(__name__)
 
@@ -68,7 +68,7 @@ class Link:
             async with asyncio.TaskGroup() as group:
                 listening = group.create_task(self.platform.listen())
                 await self._hung_up.wait()
-                await end(listening)
+                await cancel_and_wait(listening)
             await asyncio.Event().wait()  # Answers under way are still written through it.
 
     async def _enter(self, stack: AsyncExitStack) -> Connection:

@@ -20,8 +20,8 @@ from prometheus_client import (
 )
 
 from askrelay.config.schema import Http
-from bot.answer import Answer
 from bot.errors import ConfigError
+from bot.records.answer import Answer
 from bot.relay import Relay
 from storage.database import Database
 from storage.health import takes_writes

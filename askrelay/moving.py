@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 from adapters.slack import installs
 from askrelay.config.config import Config
 from bot.errors import ConfigError, StoreError
-from bot.text import counted
+from bot.language.text import counted
 from storage import sqlite_file
 from storage.database import Database
 from storage.location import is_postgres

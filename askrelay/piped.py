@@ -11,7 +11,7 @@ from typing import TextIO
 
 from bot.errors import Refusal
 from bot.files.decoding import decode_text, guess_code_page, looks_like_text
-from bot.text import clean
+from bot.language.text import clean
 
 PATIENCE = 3.0  # Seconds for the first byte. A slow producer and an idle script look the same.
 _TICK = 0.01

@@ -10,7 +10,7 @@ from contextlib import suppress
 from askrelay.config.config import Config
 from askrelay.reloading import Reloading
 from askrelay.service import running
-from bot.budget import Budget
+from bot.pacing.budget import Budget
 from bot.tasks import Tasks
 
 TRIM_SECONDS = 20.0

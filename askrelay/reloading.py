@@ -13,8 +13,8 @@ from askrelay.config.environment import VARIABLES
 from askrelay.service import Service
 from bot.apps import App
 from bot.errors import ConfigError, RelayError
-from bot.policy import AppPolicy
-from bot.text import listing
+from bot.language.text import listing
+from bot.rules.policy import AppPolicy
 
 log = logging.getLogger(__name__)
 

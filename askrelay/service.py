@@ -16,11 +16,11 @@ from askrelay.backends import open_catalog
 from askrelay.config.config import Config
 from askrelay.links import Connection as Connection  # Released from here.
 from askrelay.links import Link, first_contact
-from bot.budget import Budget, Spending
 from bot.errors import StoreError
+from bot.pacing.budget import Budget, Spending
+from bot.ports.store import Peers
 from bot.relay import Relay
-from bot.store import Peers
-from bot.tasks import end
+from bot.tasks import cancel_and_wait
 from storage.answers import Answers
 from storage.corrections import Corrections
 from storage.database import Database
@@ -97,7 +97,7 @@ async def running(config: Config) -> AsyncIterator[Service]:
 
         def start(work: Coroutine[Any, Any, None]) -> None:
             service.tasks.append(task := asyncio.create_task(work))
-            stack.push_async_callback(end, task)
+            stack.push_async_callback(cancel_and_wait, task)
 
         start(peers.run())
         for link in links:

@@ -8,9 +8,9 @@ import time
 
 from adapters.discord.text import DIALECT as DISCORD
 from adapters.slack.text import DIALECT as SLACK
-from bot.answer import Answer, State
 from bot.markdown.dialect import Dialect
-from bot.questions import Person, Place, Question
+from bot.records.answer import Answer, State
+from bot.records.question import Person, Place, Question
 from bot.showing.layout import Layout
 
 UNITS = (

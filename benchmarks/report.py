@@ -18,8 +18,8 @@ from uuid import UUID
 
 from sqlalchemy import Table
 
-from bot.access import DAY
-from bot.questions import Person, Place, Question
+from bot.records.question import Person, Place, Question
+from bot.rules.quotas import DAY
 from storage.database import Database
 from storage.tables import answers, comments, marks
 

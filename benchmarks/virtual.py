@@ -14,12 +14,13 @@ from statistics import fmean
 import looptime
 
 from benchmarks.traces import Step, Trace, limit, percentile
-from bot.answer import Answer, State
-from bot.budget import Budget, Rate, now
-from bot.chat import Frame, Lane, Rates
 from bot.errors import RateLimited
 from bot.markdown.dialect import Dialect
-from bot.questions import Person, Place, Question
+from bot.pacing.budget import Budget, now
+from bot.pacing.rates import Rate, Rates, StreamLimits
+from bot.records.answer import Answer, State
+from bot.records.frame import Frame
+from bot.records.question import Person, Place, Question
 from bot.showing.layout import Layout
 from bot.showing.writer import Writer
 
@@ -75,7 +76,7 @@ class Thread:
             Rate(f"post {channel}", 1, 1), Rate("edit", 50, 60), None, Rate("note", 100, 60)
         )
         rates = Rate("start", 20, 60), Rate("append", 100, 60), Rate("stop", 20, 60)
-        self._lane = Lane(*rates, seconds=240, characters=11_000)
+        self._lane = StreamLimits(*rates, seconds=240, characters=11_000)
         self.lane = self._lane if native else None
 
     async def post(self, frame: Frame, after: str | None) -> str:

@@ -1,5 +1,1 @@
 """The core: apps, answers and votes, with no knowledge of any SDK, HTTP or SQL."""
-
-from bot import moved
-
-moved.install()

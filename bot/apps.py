@@ -6,18 +6,19 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from bot.access import barrier, helps
-from bot.backend import Backend, Profile
-from bot.budget import now
-from bot.capacity import Capacity
-from bot.desk import Desk
 from bot.errors import BackendError, InvalidInputs, Refusal, Unreachable
-from bot.forms import Field, Form, Value, fold
-from bot.languages import Languages
-from bot.phrases import say, sentences
-from bot.policy import Access, AppPolicy, Policy, Watch
-from bot.questions import Person, Place, Question
-from bot.text import listing, shorten
+from bot.language.languages import Languages
+from bot.language.phrases import say, sentences
+from bot.language.text import fold, listing, shorten
+from bot.pacing.budget import now
+from bot.pacing.capacity import Capacity
+from bot.ports.backend import Backend
+from bot.records.backend import Profile
+from bot.records.form import Field, Form, Value
+from bot.records.question import Person, Place, Question
+from bot.records.review import Desk
+from bot.rules.access import denial_reason, helps
+from bot.rules.policy import Access, AppPolicy, Policy, Watch
 
 log = logging.getLogger(__name__)
 
@@ -106,7 +107,7 @@ class App:
         before = self.known
         try:
             if self.capacity:
-                profile = await self.capacity.errand(self.backend.describe, DESCRIBE_SECONDS)
+                profile = await self.capacity.short_call(self.backend.describe, DESCRIBE_SECONDS)
             else:
                 profile = await asyncio.wait_for(self.backend.describe(), DESCRIBE_SECONDS)
             self.known, self.trouble = self._with_presets(profile), None
@@ -230,12 +231,12 @@ class Catalog:
         )
 
     def check_access(self, app: App, person: Person, place: Place) -> None:
-        if reason := barrier(self.rules(app), person, place, app.name):
+        if reason := denial_reason(self.rules(app), person, place, app.name):
             log.debug("%s (%s in %s)", reason, person.key, place.channel)
             raise Refusal(sentences(reason, say("The bot's operator can change that.")))
 
     def open_to(self, person: Person, place: Place) -> list[App]:
-        return [app for app in self if not barrier(self.rules(app), person, place)]
+        return [app for app in self if not denial_reason(self.rules(app), person, place)]
 
     async def watch(self) -> None:
         # Each at its own moment of the minute: many at once can jam a server.

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Self
 
-from bot.phrases import say, sentences
+from bot.language.phrases import say, sentences
 
 
 class RelayError(Exception):

@@ -5,18 +5,18 @@ from collections.abc import Sequence
 
 from bot.answering.runner import Runner
 from bot.apps import App, Catalog
-from bot.asking.controls import Controls
-from bot.asking.correcting import Correcting
-from bot.asking.helping import Helping
 from bot.asking.intake import Intake
-from bot.asking.unasked import Unasked
-from bot.budget import Budget
-from bot.languages import Languages
-from bot.policy import Policy
-from bot.rating.teaching import Teaching
+from bot.buttons.controls import Controls
+from bot.helpdesk.corrections import Correcting
+from bot.helpdesk.drafts import Helping
+from bot.helpdesk.watching import Unasked
+from bot.language.languages import Languages
+from bot.pacing.budget import Budget
+from bot.ports.store import AnswerStore, CorrectionStore, Peers, VoteStore
+from bot.rating.corrections import CorrectionOutbox
 from bot.rating.votes import Votes
-from bot.store import AnswerStore, CorrectionStore, Peers, VoteStore
-from bot.tasks import end
+from bot.rules.policy import Policy
+from bot.tasks import cancel_and_wait
 
 
 class Relay:
@@ -36,7 +36,7 @@ class Relay:
         self.intake = Intake(catalog, policy, answers, self.runner, pseudonym_key)
         self.votes = Votes(votes, catalog)
         self.unasked = Unasked(catalog, answers, self.intake)
-        self._teaching = Teaching(corrections, catalog) if corrections else None
+        self._teaching = CorrectionOutbox(corrections, catalog) if corrections else None
         helping = Helping(catalog, self.runner)
         correcting = Correcting(answers, helping, self._teaching) if self._teaching else None
         self.controls = Controls(catalog, answers, self.intake, self.runner, self.votes, correcting)
@@ -68,4 +68,4 @@ class Relay:
                 tasks = [group.create_task(chore) for chore in chores]
                 await self._reconfigured.wait()
                 self._reconfigured.clear()
-                await end(*tasks)
+                await cancel_and_wait(*tasks)

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Awaitable, Callable, Coroutine
+from contextlib import suppress
 from contextvars import ContextVar
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
@@ -40,7 +41,7 @@ def uninterrupted(
     return shielded
 
 
-async def insist(write: Callable[[], Coroutine[Any, Any, None]], complaint: str) -> None:
+async def retry_forever(write: Callable[[], Coroutine[Any, Any, None]], complaint: str) -> None:
     """Repeat a write to the store until it is taken, for what must not be left undone."""
     while True:
         try:
@@ -50,7 +51,9 @@ async def insist(write: Callable[[], Coroutine[Any, Any, None]], complaint: str)
             await asyncio.sleep(5)
 
 
-async def persist(call: Callable[[], Awaitable[T]], passing: type[RelayError] = Unavailable) -> T:
+async def retry_briefly(
+    call: Callable[[], Awaitable[T]], passing: type[RelayError] = Unavailable
+) -> T:
     """Repeat a call through a `passing` fault or a rate limit, for a few seconds."""
     for pause in (0.5, 1, 2):
         try:
@@ -62,7 +65,13 @@ async def persist(call: Callable[[], Awaitable[T]], passing: type[RelayError] = 
     return await call()
 
 
-async def end(*tasks: asyncio.Task[None]) -> None:
+async def wait_up_to(seconds: float, unless: asyncio.Event) -> None:
+    with suppress(TimeoutError):
+        async with asyncio.timeout(seconds):
+            await unless.wait()
+
+
+async def cancel_and_wait(*tasks: asyncio.Task[None]) -> None:
     """Cancel the tasks, and wait until they have ended in whatever way."""
     for task in tasks:
         task.cancel()
@@ -88,7 +97,7 @@ class Tasks:
 
     async def close(self, grace: float = 0.0) -> None:
         await self.wait(grace)
-        await end(*self._running)
+        await cancel_and_wait(*self._running)
 
     def _reap(self, task: asyncio.Task[None]) -> None:
         self._running.discard(task)

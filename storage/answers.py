@@ -8,13 +8,13 @@ from weakref import WeakKeyDictionary
 from sqlalchemy import Select, Text, bindparam, select
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from bot.access import Spent
-from bot.answer import Answer
 from bot.errors import Refusal
-from bot.policy import Limits
-from bot.questions import Question
+from bot.records.answer import Answer
+from bot.records.question import Question
+from bot.records.thread import Thread
+from bot.rules.policy import Limits
+from bot.rules.quotas import Spent
 from bot.tasks import uninterrupted
-from bot.threads import Thread
 from storage.batches import Batches
 from storage.database import Database
 from storage.rows import changing, dump_question, fixed, load_answer, load_question, workspace_of

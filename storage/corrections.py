@@ -5,7 +5,8 @@ from typing import Any
 
 from sqlalchemy import Row, case, select
 
-from bot.store import Correction, Lesson, Peers
+from bot.ports.store import Peers
+from bot.records.rating import Correction, PendingCorrection
 from bot.tasks import uninterrupted
 from storage.database import Database
 from storage.tables import corrections
@@ -39,7 +40,7 @@ class Corrections:
             return next(map(_correction, found), None)
 
     @uninterrupted
-    async def take_due(self) -> Lesson | None:
+    async def take_due(self) -> PendingCorrection | None:
         due = corrections.select().where(_C.due_at <= time.time()).order_by(_C.due_at, _C.at)
         async with self._database.transaction() as connection:
             if not await connection.scalar(due.limit(1)):
@@ -53,17 +54,19 @@ class Corrections:
             tried = list(dict.fromkeys([*row.tried, row.question]))
             mine = corrections.update().where(_C.answer == row.answer)
             await connection.execute(mine.values(owner=self._peers.id, tried=tried))
-        return Lesson(_correction(row), tried, row.revision, row.attempts)
+        return PendingCorrection(_correction(row), tried, row.revision, row.attempts)
 
     @uninterrupted
-    async def settle(self, lesson: Lesson, annotation: str, retry_in: float | None) -> None:
-        this = corrections.update().where(_C.answer == lesson.correction.answer)
+    async def settle(
+        self, pending: PendingCorrection, annotation: str, retry_in: float | None
+    ) -> None:
+        this = corrections.update().where(_C.answer == pending.correction.answer)
         if retry_in is None:
             # One that came in meanwhile has raised the revision, and stays due.
-            due = case((_C.revision == lesson.revision, None), else_=_C.due_at)
+            due = case((_C.revision == pending.revision, None), else_=_C.due_at)
             this = this.values(due_at=due, annotation=annotation, tried=[])
         else:
-            this = this.values(due_at=time.time() + retry_in, attempts=lesson.attempts + 1)
+            this = this.values(due_at=time.time() + retry_in, attempts=pending.attempts + 1)
         async with self._database.transaction() as connection:
             await connection.execute(this.values(owner=None))
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from sqlalchemy import exists, or_, select, true, union
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from bot.access import DAY
 from bot.errors import StoreError
-from bot.store import CLAIM_DAYS
+from bot.ports.store import CLAIM_DAYS
+from bot.rules.quotas import DAY
 from bot.tasks import uninterrupted
 from storage.database import Database
 from storage.tables import answers, claims, comments, corrections, drafts, fresh_starts, marks

@@ -12,9 +12,9 @@ from typing import Any
 from sqlalchemy import BigInteger, ColumnElement, Row, Select, Subquery, case, cast, func, select
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from bot.access import DAY
-from bot.desk import Outcome
-from bot.text import clean
+from bot.language.text import clean
+from bot.records.review import Outcome
+from bot.rules.quotas import DAY
 from storage.database import Database
 from storage.tables import COST_UNIT, answers, comments, marks, outbox
 

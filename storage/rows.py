@@ -9,11 +9,11 @@ from typing import Any
 from pydantic import TypeAdapter
 from sqlalchemy import Row
 
-from bot.answer import Answer, State, Turn
-from bot.backend import Output, Pause, Usage
-from bot.desk import Desk, Outcome
-from bot.phrases import Phrase
-from bot.questions import Question
+from bot.language.phrases import Phrase
+from bot.records.answer import Answer, State, Turn
+from bot.records.backend import Output, Pause, Usage
+from bot.records.question import Question
+from bot.records.review import Desk, Outcome
 from storage.tables import COST_UNIT
 
 

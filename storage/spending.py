@@ -7,9 +7,9 @@ from dataclasses import replace
 from sqlalchemy import bindparam, case, func, select
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from bot.access import DAY, Spent
-from bot.answer import Answer
-from bot.desk import Outcome
+from bot.records.answer import Answer
+from bot.records.review import Outcome
+from bot.rules.quotas import DAY, Spent
 from storage.rows import workspace_of
 from storage.tables import answers
 

@@ -8,9 +8,10 @@ from dataclasses import asdict
 from sqlalchemy import select
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from bot.backend import Rating
+from bot.ports.store import Peers
 from bot.rating.votes import latest, verdict
-from bot.store import Ballot, Mark, Peers
+from bot.records.backend import Rating
+from bot.records.rating import Ballot, Mark
 from bot.tasks import uninterrupted
 from storage.database import Database
 from storage.tables import answers, comments, marks, outbox, pages

@@ -16,8 +16,8 @@ from pathlib import Path
 import polib
 from aiohttp import web
 
-from bot.catalogues import TEMPLATE
-from bot.phrases import NUMBER
+from bot.language.catalogues import TEMPLATE
+from bot.language.phrases import NUMBER
 
 ROOT = Path(__file__).parents[1]
 _TRANSLATED = re.compile("⟦[^⟧]*⟧?")

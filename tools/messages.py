@@ -5,7 +5,7 @@ from pathlib import Path
 import polib
 from babel.messages.extract import extract_from_file
 
-from bot.catalogues import ENGLISH_PLURALS, FOLDER, TEMPLATE
+from bot.language.catalogues import ENGLISH_PLURALS, FOLDER, TEMPLATE
 
 ROOT = Path(__file__).parents[1]
 KEYWORDS = {"say": None, "say_n": (1, 2)}

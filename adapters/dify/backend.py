@@ -10,9 +10,19 @@ from uuid import uuid4
 from adapters.dify import wire
 from adapters.dify.client import DifyClient
 from adapters.dify.profile import profile_of
-from bot.backend import Decision, Event, File, Pause, Profile, Rating, Request, Started, Upload
 from bot.errors import BadRequest, Misconfigured, NotFound, WrongAppType
-from bot.phrases import say
+from bot.language.phrases import say
+from bot.records.backend import (
+    Decision,
+    Event,
+    File,
+    Pause,
+    Profile,
+    Rating,
+    Request,
+    Started,
+    Upload,
+)
 
 # Each mode, by the name that Dify's console has for it.
 TYPES = {

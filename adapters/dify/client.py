@@ -16,7 +16,11 @@ from adapters import http
 from adapters.dify import events, results, wire
 from adapters.dify.errors import dify_error, refused_run
 from adapters.dify.files import DifyFiles, origin
-from bot.backend import (
+from bot.errors import BackendError, BadRequest, Misconfigured, NotFound, Unreachable
+from bot.files.kinds import extension
+from bot.language.phrases import say
+from bot.language.text import listing
+from bot.records.backend import (
     MOST_AUDIO,
     Decision,
     Delta,
@@ -30,10 +34,6 @@ from bot.backend import (
     Started,
     Usage,
 )
-from bot.errors import BackendError, BadRequest, Misconfigured, NotFound, Unreachable
-from bot.files.kinds import extension
-from bot.phrases import say
-from bot.text import listing
 
 CLOUD = "https://api.dify.ai/v1"
 _PAGE = 100

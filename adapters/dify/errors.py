@@ -17,8 +17,8 @@ from bot.errors import (
     Unreachable,
     WrongAppType,
 )
-from bot.phrases import say, sentences
-from bot.text import shorten
+from bot.language.phrases import say, sentences
+from bot.language.text import shorten
 
 
 def _for_author(problem: str) -> str:

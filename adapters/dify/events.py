@@ -7,10 +7,21 @@ from typing import Any
 from adapters import http
 from adapters.dify import results, wire
 from adapters.dify.errors import dify_error, rejected
-from bot.backend import Audio, Delta, Event, Finished, Output, Pause, Replace, Started, Step, Usage
 from bot.errors import GenerationFailed
-from bot.phrases import joined, say
-from bot.text import COMMA, shorten
+from bot.language.phrases import joined, say
+from bot.language.text import COMMA, shorten
+from bot.records.backend import (
+    Audio,
+    Delta,
+    Event,
+    Finished,
+    Output,
+    Pause,
+    Replace,
+    Started,
+    Step,
+    Usage,
+)
 
 Frame = Mapping[str, Any]
 

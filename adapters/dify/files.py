@@ -7,8 +7,8 @@ import httpx
 
 from adapters import http
 from bot.errors import BadRequest, Misconfigured, NotFound
-from bot.phrases import say
-from bot.text import megabytes
+from bot.language.phrases import say
+from bot.language.text import megabytes
 
 _ID = r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}"
 _PATH = rf"/files/(?:tools/|datasources/)?{_ID}(?:\.\w+|/[\w-]+)?(?:\?[\w&;=%+-]*)?"

@@ -1,9 +1,9 @@
 """What Dify says about an app, as the core's profile."""
 
 from adapters.dify import wire
-from bot.backend import FileKind, Profile, Slot
-from bot.forms import Field, Form, Kind
-from bot.phrases import say
+from bot.language.phrases import say
+from bot.records.backend import FileKind, Profile, Slot
+from bot.records.form import Field, Form, Kind
 
 # Other types are not asked for. The server fills `external_data_tool` by itself.
 _KINDS: dict[str, Kind] = {

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from adapters.dify import wire
-from bot.backend import Choice, Event, Output, Pause, Replace
 from bot.errors import Misconfigured
-from bot.forms import Field, Kind
-from bot.phrases import say
+from bot.language.phrases import say
+from bot.records.backend import Choice, Event, Output, Pause, Replace
+from bot.records.form import Field, Kind
 
 _INPUT_MARK = re.compile(r"\{\{#\$output\.[^#]*#\}\}")
 

@@ -7,7 +7,6 @@ import aiohttp
 import discord
 
 from adapters import network
-from bot.budget import Rate
 from bot.errors import (
     ContentBlocked,
     Forbidden,
@@ -17,8 +16,9 @@ from bot.errors import (
     RateLimited,
     Unavailable,
 )
-from bot.phrases import say
-from bot.tasks import persist, uninterrupted
+from bot.language.phrases import say
+from bot.pacing.rates import Rate
+from bot.tasks import retry_briefly, uninterrupted
 
 T = TypeVar("T")
 
@@ -74,7 +74,7 @@ async def call(request: Coroutine[Any, Any, T]) -> T:
 
 async def repeat(request: Callable[[], Coroutine[Any, Any, T]]) -> T:
     """`call`, through a passing fault. discord.py itself gives up on a dropped connection."""
-    return await persist(lambda: call(request()))
+    return await retry_briefly(lambda: call(request()))
 
 
 def _meaning(error: discord.HTTPException) -> PlatformError:

@@ -13,12 +13,12 @@ from discord.http import Route
 from adapters.discord.api import call
 from bot.apps import App, Catalog
 from bot.asking.modal import ONLY_ME, PRIVATE, TEXT
-from bot.backend import Profile, Slot
 from bot.errors import PageRefused
-from bot.forms import Field, option_key
-from bot.languages import Languages
-from bot.phrases import Phrase, say
-from bot.text import shorten
+from bot.language.languages import Languages
+from bot.language.phrases import Phrase, say
+from bot.language.text import shorten
+from bot.records.backend import Profile, Slot
+from bot.records.form import Field, option_key
 
 log = logging.getLogger(__name__)
 

@@ -11,14 +11,15 @@ import discord
 from discord import ui
 
 from bot.asking import modal
-from bot.asking.controls import COMMENT_LENGTH
-from bot.backend import Slot
-from bot.chat import Action, Button, Draft
-from bot.forms import Field, Value, option_key
-from bot.languages import ENGLISH, Language
-from bot.phrases import say
-from bot.questions import Attachment
-from bot.text import shorten
+from bot.buttons.controls import COMMENT_LENGTH
+from bot.language.languages import ENGLISH, Language
+from bot.language.phrases import say
+from bot.language.text import shorten
+from bot.records.backend import Slot
+from bot.records.button import Action, Button
+from bot.records.form import Field, Value, option_key
+from bot.records.pending_form import PendingForm
+from bot.records.question import Attachment
 
 FORM, COMMENT = "form", "comment"
 _LONGEST = 4000
@@ -35,7 +36,7 @@ def buttons(row: Sequence[Button]) -> ui.View:
     return view
 
 
-def form(draft: Draft, language: Language = ENGLISH) -> ui.Modal:
+def form(draft: PendingForm, language: Language = ENGLISH) -> ui.Modal:
     """Five rows at a time. If more are required, the next five follow behind a button."""
     rows = modal.rows(draft, most=5, longest=_LONGEST, redraws=False)
     if not rows:

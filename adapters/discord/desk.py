@@ -7,8 +7,8 @@ import discord
 from adapters.discord.api import call
 from adapters.discord.reading import read
 from bot.errors import Forbidden, MessageGone, Refusal
-from bot.phrases import say
-from bot.questions import Content
+from bot.language.phrases import say
+from bot.records.question import Content
 
 
 def opens_a_topic(message: discord.Message) -> str | None:

@@ -12,16 +12,17 @@ from adapters.discord import api, components
 from adapters.discord.api import QUIET, Refused, call
 from adapters.discord.surface import Address, DiscordSurface
 from adapters.discord.text import DIALECT, escape
-from bot.answer import new_id
-from bot.chat import Action, Button, Draft
 from bot.errors import Forbidden, MessageGone, PlatformError
-from bot.forms import Field
-from bot.languages import Language
-from bot.questions import Place, Question
+from bot.language.languages import Language
+from bot.language.text import pieces
+from bot.records.answer import new_id
+from bot.records.button import Action, Button
+from bot.records.form import Field
+from bot.records.pending_form import PendingForm
+from bot.records.question import Place, Question
 from bot.relay import Relay
 from bot.showing.layout import THINKING
-from bot.tasks import persist
-from bot.text import pieces
+from bot.tasks import retry_briefly
 
 
 def _notices(text: str, buttons: tuple[Button, ...], language: Language) -> list[dict[str, Any]]:
@@ -111,7 +112,7 @@ class InteractionDialog:
             with suppress(MessageGone):
                 await api.repeat(interaction.delete_original_response)
 
-    async def show_form(self, draft: Draft) -> bool:
+    async def show_form(self, draft: PendingForm) -> bool:
         return await self._open(components.form(draft, self._language))
 
     async def ask_why(self, answer: str) -> bool:
@@ -120,7 +121,7 @@ class InteractionDialog:
     async def ask_for(self, button: Button, title: str, fields: Sequence[Field]) -> bool:
         return await self._open(components.decision(button, title, fields, self._language))
 
-    def beneath(self, place: Place) -> Place | None:
+    def follow_up_place(self, place: Place) -> Place | None:
         interaction = self._interaction
         pressed = interaction.message.id if interaction.message else None
         here = place_of(
@@ -198,7 +199,7 @@ class MessageDialog:
                 raise
             await self._send(message.channel.id, notices)
 
-    async def show_form(self, draft: Draft) -> bool:
+    async def show_form(self, draft: PendingForm) -> bool:
         return False
 
     async def ask_why(self, answer: str) -> bool:
@@ -207,7 +208,7 @@ class MessageDialog:
     async def ask_for(self, button: Button, title: str, fields: Sequence[Field]) -> bool:
         return False
 
-    def beneath(self, place: Place) -> Place | None:
+    def follow_up_place(self, place: Place) -> Place | None:
         return None
 
     def surface(self, question: Question) -> DiscordSurface:
@@ -222,4 +223,4 @@ class MessageDialog:
 
         for notice in notices:
             # Discord posts only once for a nonce, so a try whose reply was lost is not doubled.
-            await persist(partial(send, notice | {"nonce": new_id()}))
+            await retry_briefly(partial(send, notice | {"nonce": new_id()}))

@@ -26,17 +26,19 @@ from adapters.discord.dialogs import InteractionDialog, MessageDialog, place_of
 from adapters.discord.indicator import indicator_in
 from adapters.discord.reading import read
 from adapters.discord.text import decode
-from bot.access import DAY
 from bot.asking import modal
-from bot.backend import Slot
 from bot.errors import Refusal
-from bot.forms import Field, Value, fold
-from bot.phrases import say
-from bot.policy import Trigger
-from bot.questions import Person, Question, Remark
+from bot.language.phrases import say
+from bot.language.text import fold
+from bot.ports.store import CLAIM_DAYS
 from bot.rating.emoji import rating_of
+from bot.records.backend import Slot
+from bot.records.form import Field, Value
+from bot.records.question import Person, Question, Remark
+from bot.records.rating import Mark
 from bot.relay import Relay
-from bot.store import CLAIM_DAYS, Mark
+from bot.rules.policy import Trigger
+from bot.rules.quotas import DAY
 from bot.tasks import Tasks
 
 # How long the core has to store a question, refuse it in private or open a modal, before we respond
@@ -251,7 +253,7 @@ class Events:
         person = _person(interaction.user, interaction.guild_id, interaction.locale)
         place = place_of(interaction.channel_id, interaction.channel, bool(interaction.guild_id))
         blank = Question(event, person, place, echo=True)
-        async with intake.explaining(event, dialog):
+        async with intake.reporting_refusals(event, dialog):
             match interaction.type, data.get("custom_id", "").split(":", 2):
                 case discord.InteractionType.component, _:
                     if dialog.button:

@@ -21,12 +21,12 @@ from adapters.discord.settings import DiscordSettings
 from adapters.discord.shards import Shards
 from adapters.discord.surface import Address, DiscordSurface
 from adapters.http import NETWORK_ERRORS, read_file
-from bot.chat import History
 from bot.errors import PlatformError, Refusal
-from bot.phrases import say
-from bot.questions import Attachment, Place, Question
+from bot.language.phrases import say
+from bot.ports.store import Peers
+from bot.records.question import Attachment, Place, Question
+from bot.records.thread import History
 from bot.relay import Relay
-from bot.store import Peers
 from bot.tasks import Tasks
 
 log = logging.getLogger(__name__)
@@ -104,7 +104,7 @@ class DiscordPlatform:
     def reopen(self, question: Question, address: str) -> DiscordSurface:
         return surface_at(Address(**json.loads(address)), question, self._rest, self._relay)
 
-    def apart(self, question: Question, address: str, channel: str) -> DiscordSurface:
+    def review_surface(self, question: Question, address: str, channel: str) -> DiscordSurface:
         at = Address(int(channel), json.loads(address)["event"], apart=True)
         return surface_at(at, question, self._rest, self._relay)
 

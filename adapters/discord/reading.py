@@ -7,8 +7,8 @@ import discord
 
 from adapters.discord import components
 from adapters.discord.text import decode
-from bot.phrases import say
-from bot.questions import Attachment, Content
+from bot.language.phrases import say
+from bot.records.question import Attachment, Content
 
 _PREVIEWS = ("link", "article", "image", "video", "gifv")
 

@@ -11,8 +11,8 @@ from adapters import network
 from adapters.discord.login import logged_in
 from adapters.discord.settings import WHERE, DiscordSettings
 from bot.errors import ConfigError, PlatformError
-from bot.store import Peers
-from bot.tasks import end
+from bot.ports.store import Peers
+from bot.tasks import cancel_and_wait
 
 log = logging.getLogger(__name__)
 
@@ -74,7 +74,7 @@ class Shards:
         return False
 
     async def _close(self, shard: int) -> None:
-        await end(self._mine.pop(shard))
+        await cancel_and_wait(self._mine.pop(shard))
         self._online.discard(shard)
 
     async def _serve(self, shard: int) -> None:

@@ -18,20 +18,20 @@ from adapters.discord import api, components, threads
 from adapters.discord.api import NOBODY, QUIET, Refused, call
 from adapters.discord.indicator import Indicator, indicator_in
 from adapters.discord.text import DIALECT, content, escape
-from bot.answer import new_id
-from bot.backend import File, Rating
-from bot.budget import Rate
-from bot.chat import Button, Frame, Rates
 from bot.errors import Forbidden, MessageGone, PlatformError, Unavailable, Uneditable
-from bot.forms import fold
-from bot.languages import ENGLISH, Language
-from bot.phrases import say
-from bot.policy import Reactions
-from bot.questions import Question
+from bot.language.languages import ENGLISH, Language
+from bot.language.phrases import say
+from bot.language.text import fold, shorten
+from bot.pacing.rates import Rate, Rates
 from bot.rating.emoji import choices
+from bot.records.answer import new_id
+from bot.records.backend import File, Rating
+from bot.records.button import Button
+from bot.records.frame import Frame
+from bot.records.question import Question
+from bot.rules.policy import Reactions
 from bot.showing.layout import echo
-from bot.tasks import persist
-from bot.text import shorten
+from bot.tasks import retry_briefly
 
 log = logging.getLogger(__name__)
 
@@ -157,15 +157,15 @@ class DiscordSurface:
         if not (self._at.token or self._at.wants_thread):
             self._typing().show(self._at.event)
 
-    async def confide(self, text: str) -> None:
+    async def send_private(self, text: str) -> None:
         notice: dict[str, Any] = {"content": escape(self._language(text))} | QUIET
         if self._has_token:
             await api.repeat(lambda: self._webhook.send(ephemeral=True, **notice))
         else:
-            direct, nonce = await persist(self._direct), new_id()
+            direct, nonce = await retry_briefly(self._direct), new_id()
             await api.repeat(lambda: direct.send(nonce=nonce, **notice))
 
-    async def adrift(self) -> bool:
+    async def question_was_deleted(self) -> bool:
         try:
             await call(self._message(self._question.message).fetch())
         except PlatformError as error:

@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping
 
 from adapters.discord import markup
-from bot.chat import Frame
 from bot.markdown.dialect import Dialect
+from bot.records.frame import Frame
 
 _MARKUP = re.compile(r"(https?://[^\s<>`*|]+)|([\\*_~|`\[\]<]|^[#>-])", re.MULTILINE)
 _TOKEN = re.compile(r"<(@|#)[!&]?(\d+)>|<a?(:\w+:)\d+>")

@@ -4,10 +4,11 @@ import discord
 
 from adapters.discord.api import call
 from adapters.discord.reading import read
-from bot.chat import Action, Button, History
 from bot.errors import Forbidden
-from bot.phrases import say_n
-from bot.questions import Place, Remark
+from bot.language.phrases import say_n
+from bot.records.button import Action, Button
+from bot.records.question import Place, Remark
+from bot.records.thread import History
 
 MOST_MESSAGES = 100  # One call's worth.
 _GAP = say_n(
@@ -26,13 +27,13 @@ async def read_thread(client: discord.Client, place: Place, since: float) -> His
     # A thread that is asked in is never empty, unless by a command.
     if not (messages := (await call(newest()))[::-1]):
         raise Forbidden("Discord shows no history without the Read Message History permission.")
-    shown = (_behind(message) for message in messages)
+    shown = (_shown_message(message) for message in messages)
     remarks = [remark(message, client) for message in shown if message]
     cut = len(messages) == MOST_MESSAGES and messages[0].created_at.timestamp() > since
     return History(remarks, _GAP if cut else "")
 
 
-def _behind(message: discord.Message) -> discord.Message | None:
+def _shown_message(message: discord.Message) -> discord.Message | None:
     """A thread's first message is only a pointer to the one that it was started on."""
     if message.type is discord.MessageType.thread_starter_message:
         return replied_to(message)

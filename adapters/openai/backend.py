@@ -13,9 +13,9 @@ import httpx
 from adapters.openai import dialect, replies
 from adapters.openai.errors import FieldsRefused
 from adapters.openai.server import Server
-from bot.backend import Event, Profile, Request, Slot, Upload
-from bot.phrases import say
-from bot.template import Template
+from adapters.template import Template
+from bot.language.phrases import say
+from bot.records.backend import Event, Profile, Request, Slot, Upload
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ import httpx
 
 from adapters import http
 from bot.errors import BackendError, BadRequest, Misconfigured
-from bot.phrases import say
+from bot.language.phrases import say
 
 # Validation errors quote what they were sent, and the log must hold no prompts.
 _QUOTED_INPUT = re.compile(r"""(?:input_value=|['"]input['"]:).*""", re.DOTALL)

@@ -9,10 +9,10 @@ import httpx
 
 from adapters import http
 from adapters.openai.errors import error_in_reply
-from bot.backend import Delta, Event, Finished, Replace, Usage
 from bot.errors import GenerationFailed, Unreachable
-from bot.phrases import say
-from bot.text import megabytes, shorten
+from bot.language.phrases import say
+from bot.language.text import megabytes, shorten
+from bot.records.backend import Delta, Event, Finished, Replace, Usage
 
 _REASONS: dict[str, Literal["complete", "length", "filter"]] = {
     **dict.fromkeys(("stop", "stop_sequence", "eos", "eos_token", "end_turn"), "complete"),

@@ -20,7 +20,7 @@ from bot.errors import (
     Unavailable,
     Uneditable,
 )
-from bot.phrases import say, sentences
+from bot.language.phrases import say, sentences
 
 _MEANINGS: dict[type[PlatformError], str] = {
     PageRefused: "msg_too_long msg_blocks_too_long invalid_blocks too_many_attachments",

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from adapters.slack.text import fallback, inert, spoken
-from bot.chat import Button, Frame
-from bot.phrases import say
-from bot.text import shorten
+from bot.language.phrases import say
+from bot.language.text import shorten
+from bot.records.button import Button
+from bot.records.frame import Frame
 
 Block = dict[str, Any]
 

@@ -10,14 +10,15 @@ from adapters.slack import blocks, modals
 from adapters.slack.api import Api, Refused
 from adapters.slack.streams import StreamingSurface
 from adapters.slack.surface import NO_PREVIEWS, SlackSurface, aside
-from bot.chat import Button, Draft
 from bot.errors import PlatformError, Unavailable
-from bot.forms import Field
-from bot.languages import ENGLISH, Language
-from bot.policy import Reactions
-from bot.questions import Place, Question
-from bot.tasks import persist
-from bot.text import pieces
+from bot.language.languages import ENGLISH, Language
+from bot.language.text import pieces
+from bot.records.button import Button
+from bot.records.form import Field
+from bot.records.pending_form import PendingForm
+from bot.records.question import Place, Question
+from bot.rules.policy import Reactions
+from bot.tasks import retry_briefly
 
 
 @dataclass(frozen=True)
@@ -42,9 +43,9 @@ class SlackDialog:
         *parts, last = pieces(language(text), 2500)
         row = [button.said_in(language) for button in buttons]
         for notice in [*map(blocks.notice, parts), blocks.notice(last, row)]:
-            await persist(partial(self._whisper, notice))
+            await retry_briefly(partial(self._whisper, notice))
 
-    async def show_form(self, draft: Draft) -> bool:
+    async def show_form(self, draft: PendingForm) -> bool:
         return await self._open(modals.form(draft, self.response_url, await self._language()))
 
     async def ask_why(self, answer: str) -> bool:
@@ -54,7 +55,7 @@ class SlackDialog:
         where, language = (self.channel, self.thread, self.message), await self._language()
         return await self._open(modals.decision(button, title, fields, *where, language=language))
 
-    def beneath(self, place: Place) -> Place | None:
+    def follow_up_place(self, place: Place) -> Place | None:
         if self.channel != place.channel:
             return None
         return place_of(self.channel, self.thread or (None if place.direct else self.message))

@@ -19,16 +19,18 @@ from adapters.slack.people import People
 from adapters.slack.reading import read
 from adapters.slack.surface import permalink
 from adapters.slack.threads import read_message
-from bot.access import DAY
 from bot.asking import modal
-from bot.budget import now
-from bot.chat import PATIENCE, Button
 from bot.errors import Refusal
-from bot.languages import Language
-from bot.questions import Content, Person, Question
+from bot.language.languages import Language
+from bot.pacing.budget import now
+from bot.ports.chat import PATIENCE
+from bot.ports.store import CLAIM_DAYS
 from bot.rating.emoji import rating_of
+from bot.records.button import Button
+from bot.records.question import Content, Person, Question
+from bot.records.rating import Mark
 from bot.relay import Relay
-from bot.store import CLAIM_DAYS, Mark
+from bot.rules.quotas import DAY
 
 Payload = Mapping[str, Any]
 
@@ -230,7 +232,7 @@ class Incoming:
         """Redraw the modal for the app that was picked, with the text that was typed so far."""
         view, intake = body["view"], self._relay.intake
         event, person, dialog = await self._interaction(body)
-        async with intake.explaining(event, dialog):
+        async with intake.reporting_refusals(event, dialog):
             id, shown = modals.draft_and_app(view)
             before = await intake.resume(id, person, shown)
             draft = await intake.resume(id, person, body["actions"][0]["selected_option"]["value"])
@@ -247,7 +249,7 @@ class Incoming:
     async def _submit_form(self, body: Payload) -> None:
         view, intake = body["view"], self._relay.intake
         event, person, dialog = await self._interaction(body)
-        async with intake.explaining(event, dialog):
+        async with intake.reporting_refusals(event, dialog):
             id, app = modals.draft_and_app(view)
             draft = await intake.resume(id, person, app)
             question = modal.submitted(draft, f"slack:{view['id']}", *modals.read(view))

@@ -11,8 +11,8 @@ from adapters.http import NETWORK_ERRORS, read_file
 from adapters.slack.api import Api, Refused
 from bot.errors import PlatformError, Refusal
 from bot.files.html import as_text
-from bot.phrases import say
-from bot.questions import Attachment
+from bot.language.phrases import say
+from bot.records.question import Attachment
 
 _FILE_HOSTS = ("files.slack.com", "files-origin.slack.com", "files.slack-gov.com")
 _RENDITIONS = ("thumb_1024", "thumb_960", "thumb_800", "thumb_720", "thumb_480", "thumb_360")

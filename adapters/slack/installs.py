@@ -24,7 +24,7 @@ from adapters.slack.api import Workspace, translated
 from adapters.slack.manifest import INSTALL_PATH, REDIRECT_PATH, SCOPES
 from adapters.slack.settings import SlackSettings
 from bot.errors import Forbidden, Unavailable
-from bot.store import Peers
+from bot.ports.store import Peers
 from bot.tasks import uninterrupted
 
 log = logging.getLogger(__name__)

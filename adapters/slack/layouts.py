@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from bot.language.phrases import say
 from bot.markdown.tables import as_markdown
-from bot.phrases import say
 
 Json = Mapping[str, Any]
 

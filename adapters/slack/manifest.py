@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from typing import Any
 from urllib.parse import quote
 
-from bot.languages import ENGLISH, Language
-from bot.phrases import say
-from bot.text import shorten
+from bot.language.languages import ENGLISH, Language
+from bot.language.phrases import say
+from bot.language.text import shorten
 
 PRIVATE_COMMAND = "/ask-private"
 PICK = "use_as_answer"

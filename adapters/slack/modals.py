@@ -7,15 +7,16 @@ from typing import Any
 from adapters.slack.blocks import Block, context, plain
 from adapters.slack.files import attachments
 from bot.asking import modal
-from bot.asking.controls import COMMENT_LENGTH
-from bot.backend import Slot
-from bot.chat import Button, Draft
+from bot.buttons.controls import COMMENT_LENGTH
 from bot.errors import InvalidInputs, Refusal
-from bot.forms import Field, Value, option_key
-from bot.languages import ENGLISH, Language
-from bot.phrases import say
-from bot.questions import Attachment
-from bot.text import shorten
+from bot.language.languages import ENGLISH, Language
+from bot.language.phrases import say
+from bot.language.text import shorten
+from bot.records.backend import Slot
+from bot.records.button import Button
+from bot.records.form import Field, Value, option_key
+from bot.records.pending_form import PendingForm
+from bot.records.question import Attachment
 
 FORM, COMMENT, DECISION = "form", "comment", "decision"
 MOST_ROWS = 98  # Of 100 blocks.
@@ -23,7 +24,9 @@ LONGEST = 3000
 _MENU = 100
 
 
-def form(draft: Draft, response_url: str = "", language: Language = ENGLISH) -> dict[str, Any]:
+def form(
+    draft: PendingForm, response_url: str = "", language: Language = ENGLISH
+) -> dict[str, Any]:
     """A submission has no response URL and no locale, so the form carries them."""
     app, profile = draft.app, draft.app.profile
     rows = modal.rows(draft, most=MOST_ROWS, longest=LONGEST, redraws=True)

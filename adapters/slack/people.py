@@ -9,7 +9,7 @@ from typing import Generic, TypeVar
 
 from adapters.slack.api import Api, Refused
 from bot.errors import PlatformError
-from bot.questions import Person
+from bot.records.question import Person
 from bot.tasks import Tasks
 
 T = TypeVar("T")

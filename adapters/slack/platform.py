@@ -29,12 +29,12 @@ from adapters.slack.people import People
 from adapters.slack.settings import SlackSettings
 from adapters.slack.socket import Socket
 from adapters.slack.surface import SlackSurface
-from bot.access import welcomes
-from bot.chat import History
-from bot.phrases import say
-from bot.questions import Attachment, Person, Place, Question
+from bot.language.phrases import say
+from bot.ports.store import Peers
+from bot.records.question import Attachment, Person, Place, Question
+from bot.records.thread import History
 from bot.relay import Relay
-from bot.store import Peers
+from bot.rules.access import allows_workspace
 from bot.tasks import Tasks
 
 log = logging.getLogger(__name__)
@@ -97,7 +97,7 @@ class SlackPlatform:
                 from adapters.slack.installs import Installs
 
                 def allows(workspace: str) -> bool:
-                    return welcomes(relay.policy.access, workspace)
+                    return allows_workspace(relay.policy.access, workspace)
 
                 installs = Installs(settings, client, engine, peers, allows)
                 await installs.create_tables()
@@ -160,7 +160,7 @@ class SlackPlatform:
         )
         return SlackSurface(api, question, reactions, dialog.tell, address)
 
-    def apart(self, question: Question, address: str, channel: str) -> SlackSurface:
+    def review_surface(self, question: Question, address: str, channel: str) -> SlackSurface:
         elsewhere = {"channel": channel, "thread": None}
         return self.reopen(question, json.dumps(json.loads(address) | elsewhere))
 

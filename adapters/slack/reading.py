@@ -10,9 +10,9 @@ from adapters.slack.files import attachments
 from adapters.slack.layouts import Reader
 from adapters.slack.people import People
 from adapters.slack.text import decode, unnamed
-from bot.phrases import say
-from bot.questions import Content
-from bot.text import listing
+from bot.language.phrases import say
+from bot.language.text import listing
+from bot.records.question import Content
 
 Json = Mapping[str, Any]
 

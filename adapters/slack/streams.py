@@ -4,8 +4,8 @@ from typing import Any
 
 from adapters.slack import blocks
 from adapters.slack.surface import SlackSurface
-from bot.budget import Rate
-from bot.chat import Frame, Lane
+from bot.pacing.rates import Rate, StreamLimits
+from bot.records.frame import Frame
 from bot.showing.layout import WRITING
 
 # Slack ends a stream after about five minutes, or 12,000 characters.
@@ -18,14 +18,14 @@ class StreamingSurface(SlackSurface):
     _writing: str = WRITING
 
     @property
-    def lane(self) -> Lane | None:
+    def lane(self) -> StreamLimits | None:
         if not self._thread or self._private or self._outsider:
             return None
         start, append, finish = (
             Rate(f"{self._team}:{method}", calls, 60, shared=True)
             for method, calls in (("start", 20), ("append", 100), ("stop", 20))
         )
-        return Lane(start, append, finish, SECONDS, CHARACTERS)
+        return StreamLimits(start, append, finish, SECONDS, CHARACTERS)
 
     async def start(self, frame: Frame, text: str, status: str) -> str:
         """Nothing can be put below text that is still to come, so the Stop button goes above it."""

@@ -11,14 +11,15 @@ from typing import Any
 from adapters.slack import blocks
 from adapters.slack.api import Api, Refused
 from adapters.slack.text import DIALECT
-from bot.backend import File, Rating
-from bot.budget import Rate
-from bot.chat import Button, Frame, Rates
 from bot.errors import Forbidden, PlatformError, RateLimited, Uneditable
-from bot.phrases import say, sentences
-from bot.policy import Reactions
-from bot.questions import Question
+from bot.language.phrases import say, sentences
+from bot.pacing.rates import Rate, Rates
 from bot.rating.emoji import choices
+from bot.records.backend import File, Rating
+from bot.records.button import Button
+from bot.records.frame import Frame
+from bot.records.question import Question
+from bot.rules.policy import Reactions
 
 NO_PREVIEWS = {"unfurl_links": False, "unfurl_media": False}
 _DIVERTED = say(
@@ -160,10 +161,10 @@ class SlackSurface:
     async def promise(self, stop: Button) -> None:
         await self._tell(say("Your answer is being written, and will be posted whole."), stop)
 
-    async def confide(self, text: str) -> None:
+    async def send_private(self, text: str) -> None:
         await self._tell(text)
 
-    async def adrift(self) -> bool:
+    async def question_was_deleted(self) -> bool:
         where = {"channel": self._channel, "ts": self._thread, "limit": 1}
         try:
             found = await self._api.query("conversations.replies", **where)

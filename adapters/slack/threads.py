@@ -7,10 +7,10 @@ from typing import Any
 from adapters.slack.api import Api
 from adapters.slack.people import People
 from adapters.slack.reading import MOST_NAMES, read
-from bot.chat import History
 from bot.errors import PlatformError
-from bot.phrases import say
-from bot.questions import Place, Remark
+from bot.language.phrases import say
+from bot.records.question import Place, Remark
+from bot.records.thread import History
 
 PAGE = 200
 MOST_PAGES = 5

@@ -14,7 +14,7 @@ from askrelay.checks import Finding, watched_discord
 from askrelay.config.config import Config
 from bot.apps import App, Catalog
 from bot.errors import Unavailable
-from bot.text import listing
+from bot.language.text import listing
 
 
 async def check(

@@ -13,7 +13,7 @@ from adapters.openai.server import Model
 from askrelay.checks import Finding
 from bot.apps import DESCRIBE_SECONDS
 from bot.errors import BadRequest, Unreachable
-from bot.text import listing, shorten
+from bot.language.text import listing, shorten
 
 _TRY = "Only a question can check it: try `askrelay ask`."
 

@@ -12,7 +12,7 @@ from adapters.slack.settings import SlackSettings
 from askrelay.checks import Finding, watched_slack
 from askrelay.config.config import Config
 from bot.errors import ConfigError, Unavailable
-from bot.text import listing
+from bot.language.text import listing
 
 
 async def check(slack: SlackSettings, config: Config) -> AsyncIterator[Finding]:

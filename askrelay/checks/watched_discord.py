@@ -8,9 +8,8 @@ from adapters.discord import invite
 from adapters.discord.api import call
 from askrelay.checks import Finding
 from bot.errors import Forbidden, MessageGone
-from bot.forms import fold
-from bot.policy import Policy, Watch
-from bot.text import listing
+from bot.language.text import fold, listing
+from bot.rules.policy import Policy, Watch
 
 Channel = discord.TextChannel | discord.ForumChannel
 

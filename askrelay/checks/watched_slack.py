@@ -5,8 +5,8 @@ from collections.abc import AsyncIterator
 from adapters.slack.api import Api, Refused
 from adapters.slack.manifest import WATCH_EVENTS
 from askrelay.checks import Finding
-from bot.policy import Policy
-from bot.text import listing
+from bot.language.text import listing
+from bot.rules.policy import Policy
 
 
 async def check(api: Api | None, missing: list[str], policy: Policy) -> AsyncIterator[Finding]:

@@ -16,11 +16,11 @@ from askrelay.config import environment, urls
 from askrelay.config.file import read_settings
 from askrelay.config.schema import AnyApp, DifyApp, Http, Settings
 from bot.errors import ConfigError
-from bot.forms import fold
+from bot.language.text import fold
 from storage.location import is_postgres
 
 if TYPE_CHECKING:
-    from bot.languages import Languages
+    from bot.language.languages import Languages
 
 DIFY_WHERE = "In Dify, open the app, then API Access, then API Key."
 

@@ -12,12 +12,12 @@ from pydantic import (
     model_validator,
 )
 
+from adapters.template import PLACEHOLDER, Template
 from adapters.yandex.settings import QUOTA
-from bot import forms
 from bot.errors import InvalidInputs, MissingInputs
-from bot.phrases import say
-from bot.policy import AppPolicy, Ids, Policy, Table
-from bot.template import PLACEHOLDER, Template
+from bot.language.phrases import say
+from bot.records import form
+from bot.rules.policy import AppPolicy, Ids, Policy, Table
 
 
 def _variable(name: str) -> str:
@@ -46,9 +46,9 @@ class DifyApp(AppPolicy):
 
 class Input(Table):
     label: str = ""
-    type: forms.Kind = "text"
+    type: form.Kind = "text"
     required: bool = True
-    default: forms.Value | None = None
+    default: form.Value | None = None
     options: Ids = ()
     max_length: PositiveInt | None = None
 
@@ -73,7 +73,7 @@ class PromptApp(AppPolicy):
         """A placeholder that `inputs` does not describe is a required paragraph."""
         inputs = {name: Input(type="paragraph") for name in self._placeholders} | self.inputs
         fields = (
-            forms.Field(
+            form.Field(
                 name,
                 i.label or (say("Query") if name == "query" else name.capitalize()),
                 i.type,
@@ -84,7 +84,7 @@ class PromptApp(AppPolicy):
             )
             for name, i in inputs.items()
         )
-        return Template(forms.Form(tuple(fields)), self.prompt, self.system_prompt)
+        return Template(form.Form(tuple(fields)), self.prompt, self.system_prompt)
 
     @property
     def _placeholders(self) -> list[str]:

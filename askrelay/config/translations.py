@@ -4,12 +4,12 @@ import logging
 from pathlib import Path
 
 from askrelay.config.environment import read_bytes
-from bot import catalogues
-from bot.catalogues import ENGLISH_PLURALS, Catalogue
 from bot.errors import ConfigError
 from bot.files.decoding import decode_unicode
-from bot.languages import AUTO, Languages, tag_of
-from bot.text import counted, listing, shorten
+from bot.language import catalogues
+from bot.language.catalogues import ENGLISH_PLURALS, Catalogue
+from bot.language.languages import AUTO, Languages, tag_of
+from bot.language.text import counted, listing, shorten
 
 log = logging.getLogger(__name__)
 
@@ -58,7 +58,7 @@ def _read(path: Path, tag: str) -> Catalogue:
     rules = {"en": ENGLISH_PLURALS} | {t: it.plurals for t, it in catalogues.shipped().items()}
     try:
         catalogue = catalogues.read(text, rules.get(tag) or rules.get(tag.partition("-")[0], ""))
-    except ConfigError as error:
+    except catalogues.BadCatalogue as error:
         raise ConfigError(f"{path}: {error}") from None
     # No error, or an upgrade that rewords a message would stop the bot.
     if strays := sorted(catalogue.messages.keys() - catalogues.known_messages()):

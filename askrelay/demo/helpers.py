@@ -21,7 +21,7 @@ from askrelay.sandbox.server import until
 from askrelay.sandbox.slack import Slack
 from askrelay.sandbox.slack.user import User as SlackUser
 from bot.errors import RelayError
-from bot.text import counted
+from bot.language.text import counted
 
 FIRST_QUESTION = "hi all, how long are backups kept?"
 WRONG = "Backups are kept for **7 days**."

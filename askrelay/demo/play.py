@@ -22,11 +22,11 @@ from askrelay.sandbox.model import Script
 from askrelay.sandbox.server import until
 from askrelay.sandbox.slack import Slack
 from askrelay.service import Service
-from bot.answer import Answer, State
 from bot.apps import App
 from bot.errors import Misconfigured, RelayError
-from bot.policy import Access
-from bot.questions import Place
+from bot.records.answer import Answer, State
+from bot.records.question import Place
+from bot.rules.policy import Access
 
 QUESTION = "What does this chart say about our sign-ups?"
 SIGN_UPS = {"Jan": 120, "Feb": 150, "Mar": 290}

@@ -7,7 +7,7 @@ from decimal import Decimal
 
 from askrelay.report.desk import DeskReport
 from askrelay.report.reconciliation import Reconciliation
-from bot.text import counted
+from bot.language.text import counted
 from storage.reports import Breakdown, Disliked, Figures, Latency, Summary
 
 NOTHING = "–"

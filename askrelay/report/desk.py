@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from askrelay.report.hits import STATUSES, Hits
-from bot.text import counted
+from bot.language.text import counted
 from storage.desk_reports import Corrected, Corrections, Watched
 
 RESULTS = {

@@ -9,8 +9,8 @@ from adapters.http import new_client
 from askrelay.backends import build_app
 from askrelay.config.config import Config
 from askrelay.report.reconciliation import SECONDS
-from bot.capacity import SPARE
 from bot.errors import BackendError, ConfigError
+from bot.pacing.capacity import SPARE
 from storage.desk_reports import Corrected
 
 STATUSES = {

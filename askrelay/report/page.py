@@ -9,7 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from askrelay.report import content, desk
 from askrelay.report.reconciliation import OUTCOMES
-from bot import text
+from bot.language import text
 from storage.reports import Figures
 
 WEEK = 7

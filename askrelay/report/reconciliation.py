@@ -12,8 +12,8 @@ from adapters.dify.client import DifyClient
 from adapters.http import new_client
 from askrelay.backends import build_app
 from askrelay.config.config import Config
-from bot.capacity import SPARE
 from bot.errors import BackendError, ConfigError
+from bot.pacing.capacity import SPARE
 from storage.reports import Reports
 
 MOST_RATINGS = 10_000  # A hundred requests for each app.

@@ -13,7 +13,7 @@ from rich.text import Text
 from askrelay.report import desk
 from askrelay.report.content import HEADINGS, LEGEND, Report, cells, cut_short, moment, votes
 from askrelay.report.reconciliation import OUTCOMES
-from bot.text import counted, shorten
+from bot.language.text import counted, shorten
 
 DAYS = 14
 # Control characters start escape sequences, and the rest reorder the text around them.

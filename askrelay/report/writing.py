@@ -16,9 +16,9 @@ from askrelay.report.content import Report
 from askrelay.report.desk import DeskReport
 from askrelay.report.hits import count_hits
 from askrelay.report.reconciliation import reconcile
-from bot.access import DAY
 from bot.errors import Refusal, RelayError
-from bot.forms import fold
+from bot.language.text import fold
+from bot.rules.quotas import DAY
 from storage.database import Database
 from storage.desk_reports import DeskReports
 from storage.reports import Reports

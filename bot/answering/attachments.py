@@ -10,18 +10,19 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from bot.apps import App
-from bot.backend import File, FileKind, Profile, Slot, TakesUploads, Transcribes, Upload
 from bot.errors import Refusal, Unreachable
 from bot.files import kinds
 from bot.files.converter import Job, convert
 from bot.files.decoding import decode_text, guess_code_page
 from bot.files.kinds import extension, kind_by_name
 from bot.files.memory import COPIES, MEGABYTE, PASSING
-from bot.phrases import say
-from bot.policy import Limits
-from bot.questions import Attachment, Question
-from bot.tasks import persist
-from bot.text import clean, listing, megabytes
+from bot.language.phrases import say
+from bot.language.text import clean, listing, megabytes
+from bot.ports.backend import TakesUploads, Transcribes
+from bot.records.backend import File, FileKind, Profile, Slot, Upload
+from bot.records.question import Attachment, Question
+from bot.rules.policy import Limits
+from bot.tasks import retry_briefly
 
 Download = Callable[[Attachment, int], Awaitable[bytes]]
 # Learns the asker's locale, which is worth a wait only to tell a text's code page.
@@ -220,7 +221,9 @@ class Attachments:
             self._check_size(attachment.name, len(file.content), kind)
             slot = self._slot(attachment, kind).name
             if isinstance(backend, TakesUploads):
-                uploaded = await persist(partial(backend.upload, file, self._user), Unreachable)
+                uploaded = await retry_briefly(
+                    partial(backend.upload, file, self._user), Unreachable
+                )
                 self.uploads.append(Upload(slot, kind, id=uploaded))
             else:
                 self.uploads.append(Upload(slot, kind, file=file))

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from bot.backend import Exchange, Slot
 from bot.files.kinds import extension, likely_kind
-from bot.phrases import say
-from bot.questions import Attachment, Remark
-from bot.text import listing, shorten
+from bot.language.phrases import say
+from bot.language.text import listing, shorten
+from bot.records.backend import Exchange, Slot
+from bot.records.question import Attachment, Remark
 
 _OPENING = "[Context: what was said in this thread before the question, oldest first]\n"
 _CLOSING = "\n[End of context]\n\n"

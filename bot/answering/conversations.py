@@ -6,18 +6,19 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-from bot.answer import Answer, nap
 from bot.answering.context import Context, OwnTurn
 from bot.apps import App, Catalog
-from bot.budget import now
-from bot.chat import History, KnowsPeople, Platform, ReadsThreads
-from bot.desk import without_silence
 from bot.errors import PlatformError, TimedOut
+from bot.language.phrases import say, say_n
 from bot.markdown.reasoning import hide_reasoning
-from bot.phrases import say, say_n
-from bot.questions import Question, Remark
-from bot.store import AnswerStore
-from bot.threads import Thread
+from bot.pacing.budget import now
+from bot.ports.chat import KnowsPeople, Platform, ReadsThreads
+from bot.ports.store import AnswerStore
+from bot.records.answer import Answer
+from bot.records.question import Question, Remark
+from bot.records.thread import History, Thread
+from bot.rules.silence import without_silence
+from bot.tasks import wait_up_to
 
 log = logging.getLogger(__name__)
 
@@ -60,7 +61,7 @@ class Conversations:
         while not answer.ended and (await self._busy(answer) or not await self.claim(answer)):
             if now() > deadline:
                 answer.fail(TimedOut(say("The answers before this one took too long. Try again.")))
-            await nap(POLL_SECONDS, unless=answer.over)
+            await wait_up_to(POLL_SECONDS, unless=answer.over)
         answer.wait_for("")
 
     async def context(self, answer: Answer, app: App) -> Context:

@@ -1,13 +1,13 @@
 """How a generation's last event ends its answer, and the small print that it leaves."""
 
-from bot.access import approves
-from bot.answer import STOPPED, Answer, State, warning
 from bot.apps import App
-from bot.backend import Finished, Pause, Usage
-from bot.desk import CHECKED
-from bot.phrases import joined, say, say_n
-from bot.policy import Answers
-from bot.text import shorten
+from bot.language.phrases import joined, say, say_n
+from bot.language.text import shorten
+from bot.records.answer import STOPPED, Answer, State, warning
+from bot.records.backend import Finished, Pause, Usage
+from bot.records.review import CHECKED
+from bot.rules.access import approves
+from bot.rules.policy import Answers
 
 _NOTES = {
     "complete": "",

@@ -10,31 +10,9 @@ from contextlib import ExitStack, aclosing
 from dataclasses import replace
 from functools import partial
 
-from bot.answer import Answer, State, nap
 from bot.answering import endings
 from bot.answering.outputs import Outputs
 from bot.apps import App
-from bot.backend import (
-    MOST_AUDIO,
-    Audio,
-    Decision,
-    Delta,
-    Event,
-    Finished,
-    MakesFiles,
-    Output,
-    Pause,
-    Pauses,
-    Replace,
-    Request,
-    Resumed,
-    Started,
-    Step,
-    Stops,
-    Suggests,
-    Usage,
-)
-from bot.budget import now
 from bot.errors import (
     BackendError,
     BadRequest,
@@ -47,9 +25,29 @@ from bot.errors import (
     TimedOut,
     Unreachable,
 )
-from bot.phrases import say, say_n
-from bot.policy import Policy
-from bot.text import clean, duration, listing
+from bot.language.phrases import say, say_n
+from bot.language.text import clean, duration, listing
+from bot.pacing.budget import now
+from bot.ports.backend import MakesFiles, Pauses, Stops, Suggests
+from bot.records.answer import Answer, State
+from bot.records.backend import (
+    MOST_AUDIO,
+    Audio,
+    Decision,
+    Delta,
+    Event,
+    Finished,
+    Output,
+    Pause,
+    Replace,
+    Request,
+    Resumed,
+    Started,
+    Step,
+    Usage,
+)
+from bot.rules.policy import Policy
+from bot.tasks import wait_up_to
 
 log = logging.getLogger(__name__)
 
@@ -116,7 +114,7 @@ class Generation:
 
     async def _stop(self, reading: asyncio.Task[None]) -> None:
         # A task cannot be stopped until its first event has named it.
-        await nap(self._policy.limits.stall_seconds, unless=self._settled)
+        await wait_up_to(self._policy.limits.stall_seconds, unless=self._settled)
         # If the server is full, only the place of this stream can make room for its stop.
         making_room = asyncio.get_running_loop().call_later(STOP_SECONDS, reading.cancel)
         try:
@@ -155,7 +153,9 @@ class Generation:
                         )
                     )
                 )
-            await nap(min(deadline, self._heard + stall, now() + stall) - now(), unless=answer.over)
+            await wait_up_to(
+                min(deadline, self._heard + stall, now() + stall) - now(), unless=answer.over
+            )
 
     async def _read(self, talk: Callable[[], Awaitable[None]]) -> None:
         try:
@@ -257,7 +257,7 @@ class Generation:
             answer.task, answer.message, self._open = "", "", False
             self._settled.clear()
             self._heard = now() + pause
-            await nap(pause * random.uniform(0.75, 1), unless=answer.over)
+            await wait_up_to(pause * random.uniform(0.75, 1), unless=answer.over)
             pause = min(pause * 2, 5.0)
 
     def _may_repeat(self, refused: bool) -> bool:

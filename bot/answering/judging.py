@@ -1,8 +1,9 @@
 """Whether an answer that nobody asked for is fit to be shown. In doubt, it is not."""
 
-from bot.answer import WARNING, Answer, State
-from bot.desk import Desk, Outcome, is_silence
 from bot.markdown.reasoning import hide_reasoning
+from bot.records.answer import WARNING, Answer, State
+from bot.records.review import Desk, Outcome
+from bot.rules.silence import is_silence
 
 
 def doubt(answer: Answer, desk: Desk) -> str:

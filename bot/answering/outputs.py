@@ -7,13 +7,14 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import count
 
-from bot.answer import Answer, warning
-from bot.backend import MakesFiles, Output
 from bot.errors import BackendError, Unreachable
 from bot.files.kinds import extension, named_by_content
 from bot.files.spool import Spool, Spooled
-from bot.phrases import say, say_n
-from bot.text import listing
+from bot.language.phrases import say, say_n
+from bot.language.text import listing
+from bot.ports.backend import MakesFiles
+from bot.records.answer import Answer, warning
+from bot.records.backend import Output
 
 log = logging.getLogger(__name__)
 

@@ -16,14 +16,14 @@ from bot.answering.attachments import (
 )
 from bot.answering.context import Context
 from bot.apps import App
-from bot.backend import Request, Slot, Upload
 from bot.errors import InvalidInputs, MissingInputs, Refusal
 from bot.files.kinds import extension, likely_kind
-from bot.forms import Form, Value
+from bot.language.phrases import say, say_n, sentences
 from bot.markdown.shield import STAND_IN, Shield
-from bot.phrases import say, say_n, sentences
-from bot.policy import Limits
-from bot.questions import Attachment, Question
+from bot.records.backend import Request, Slot, Upload
+from bot.records.form import Form, Value
+from bot.records.question import Attachment, Question
+from bot.rules.policy import Limits
 
 WHAT = say("What is your question?")
 _IMAGE_SUFFIX = re.compile(r"\.(?:png|jpe?g|gif|webp)", re.I)

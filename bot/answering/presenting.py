@@ -7,17 +7,17 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from bot.answer import Answer, warning
 from bot.answering import judging
 from bot.apps import Catalog
-from bot.budget import Budget
-from bot.chat import Confides, Hangs, Platform, Reviews, Surface, Threads
-from bot.desk import POSTED, Desk, Outcome
 from bot.errors import PlatformError
-from bot.phrases import say
+from bot.language.phrases import say
+from bot.pacing.budget import Budget
+from bot.ports.chat import ChecksQuestion, Platform, Reviews, SendsPrivately, Surface, Threads
+from bot.ports.store import AnswerStore
+from bot.records.answer import Answer, warning
+from bot.records.review import POSTED, Desk, Outcome
 from bot.showing.layout import Layout
 from bot.showing.writer import Writer
-from bot.store import AnswerStore
 from bot.tasks import Tasks
 
 log = logging.getLogger(__name__)
@@ -29,17 +29,17 @@ class Presenting:
     store: AnswerStore
     budget: Budget
     platform: Callable[[str], Platform]
-    errands: Tasks
+    background: Tasks
     fetch_again: Callable[[Answer], Awaitable[None]]
-    meet_asker: Callable[[Answer], Coroutine[Any, Any, None]] | None = None
+    identify_asker: Callable[[Answer], Coroutine[Any, Any, None]] | None = None
 
     async def present(
         self, answer: Answer, surface: Surface, working: asyncio.Task[None], *, resumed: bool
     ) -> bool:
         """Returns once `working` is done. False if this has to be taken up again later."""
         work = [working]
-        if self.meet_asker and not answer.ended:
-            work.append(meeting := self.errands.spawn(self.meet_asker(answer)))
+        if self.identify_asker and not answer.ended:
+            work.append(meeting := self.background.spawn(self.identify_asker(answer)))
             # It may never be edited, so only its text is shown before its language is known.
             while answer.question.private and not (meeting.done() or answer.length):
                 await asyncio.wait([meeting], timeout=0.02)
@@ -61,7 +61,7 @@ class Presenting:
             judging.hold(answer)
         elif desk.review_channel and isinstance(platform, Reviews):
             answer.outcome, desk.home = Outcome.DRAFT, surface.address
-            surface = platform.apart(answer.question, desk.home, desk.review_channel)
+            surface = platform.review_surface(answer.question, desk.home, desk.review_channel)
             answer.address = surface.address
         else:
             answer.outcome = Outcome.OPEN
@@ -105,16 +105,16 @@ class Presenting:
         shown, revision = await writer.run(), answer.revision
         rated = answer.has_content and answer.outcome in (Outcome.NONE, Outcome.OPEN)
         if shown and rated and not answer.pause and policy.reactions.hints:
-            self.errands.spawn(writer.hint())
+            self.background.spawn(writer.hint())
         await asyncio.wait(work)
         if answer.revision != revision:
             shown = await writer.run()
-        if answer.rejection and isinstance(surface, Confides):
+        if answer.rejection and isinstance(surface, SendsPrivately):
             with suppress(PlatformError):
-                await surface.confide(answer.rejection)
+                await surface.send_private(answer.rejection)
         return shown
 
 
 async def _gone(surface: Surface) -> bool:
     """A reply to a message that has been deleted would land in the channel itself."""
-    return isinstance(surface, Hangs) and await surface.adrift()
+    return isinstance(surface, ChecksQuestion) and await surface.question_was_deleted()

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from bot.apps import App
-from bot.capacity import Capacity
 from bot.errors import Refusal
-from bot.phrases import say
-from bot.policy import Limits
+from bot.language.phrases import say
+from bot.pacing.capacity import Capacity
+from bot.rules.policy import Limits
 
 
 @dataclass(eq=False)

@@ -7,21 +7,21 @@ from collections.abc import Callable, Coroutine
 from functools import partial
 from typing import Any
 
-from bot.access import DAY, check_quotas
-from bot.answer import STOPPED, Answer, State, Turn
 from bot.answering.presenting import Presenting
 from bot.answering.queue import Queue
 from bot.answering.work import Work
 from bot.apps import App, Catalog
-from bot.backend import Decision
-from bot.budget import Budget
-from bot.chat import Platform, Surface
-from bot.desk import Desk, Outcome
 from bot.errors import Refusal, StoreError
-from bot.phrases import say
-from bot.policy import Policy
-from bot.store import AnswerStore, Peers
-from bot.tasks import Tasks, current_answer, insist
+from bot.language.phrases import say
+from bot.pacing.budget import Budget
+from bot.ports.chat import Platform, Surface
+from bot.ports.store import AnswerStore, Peers
+from bot.records.answer import STOPPED, Answer, State, Turn
+from bot.records.backend import Decision
+from bot.records.review import Desk, Outcome
+from bot.rules.policy import Policy
+from bot.rules.quotas import DAY, check_quotas
+from bot.tasks import Tasks, current_answer, retry_forever
 
 log = logging.getLogger(__name__)
 
@@ -43,16 +43,16 @@ class Runner:
         self._live: dict[str, Answer] = {}
         # Those that the store calls ours a moment before they are live.
         self._amending: set[str] = set()
-        self._tasks, self._errands = Tasks(), Tasks()
+        self._tasks, self._background = Tasks(), Tasks()
         self._work = Work(catalog, store, lambda name: self.platforms[name], self._save_soon)
         self._presenting = Presenting(
             catalog,
             store,
             budget,
             lambda name: self.platforms[name],
-            self._errands,
+            self._background,
             self._work.fetch_again,
-            self._work.meet_asker,
+            self._work.identify_asker,
         )
         self.queue, self.speech = self._work.queue, self._work.speech
         self.closing = False
@@ -154,13 +154,13 @@ class Runner:
         for answer in self._live.values():
             answer.interrupt()
         await self._tasks.wait(CLOSING_SECONDS)
-        await self._errands.wait(1.0)
+        await self._background.wait(1.0)
 
     async def abort(self) -> None:
         """Drop everything where it stands, as a crash would."""
         self.closing = True
         await self._tasks.close()
-        await self._errands.close()
+        await self._background.close()
 
     async def _change(self, answer: Answer, change: Callable[[Answer, Desk], None]) -> None:
         try:
@@ -184,7 +184,7 @@ class Runner:
             answer.end(State.STOPPED, STOPPED)
 
     def _save_soon(self, answer: Answer) -> None:
-        self._errands.spawn(self._store.save(answer))
+        self._background.spawn(self._store.save(answer))
 
     def _surface_of(self, answer: Answer) -> Surface:
         question = answer.question
@@ -206,7 +206,7 @@ class Runner:
         # In this order: a replica that starts between the two calls then owns nothing in the list.
         owners = await self._store.unfinished()
         others = await self._peers.alive() - {self._peers.id}
-        self._budget.outlive(others)
+        self._budget.forget_dead_peers(others)
         for id, owner in owners.items():
             if owner in others or id in self._live or id in self._amending or self.closing:
                 continue
@@ -249,9 +249,9 @@ class Runner:
         resumed: bool = False,
         counts: bool = True,
     ) -> None:
-        self._tasks.spawn(self._see_through(answer, surface, work, resumed, counts))
+        self._tasks.spawn(self._deliver_and_close(answer, surface, work, resumed, counts))
 
-    async def _see_through(
+    async def _deliver_and_close(
         self,
         answer: Answer,
         surface: Surface,
@@ -261,12 +261,12 @@ class Runner:
     ) -> None:
         """Show the answer while `work` goes on beside it, and close it when both are done."""
         current_answer.set(answer.id)
-        working = self._errands.spawn(work)
+        working = self._background.spawn(work)
         try:
             shown = await self._presenting.present(answer, surface, working, resumed=resumed)
             answer.closed = shown
             # Until this is stored, the answer would look interrupted to whoever found it.
-            await insist(
+            await retry_forever(
                 partial(self._store.save, answer), "The answer is shown but not yet stored"
             )
         finally:

@@ -1,11 +1,12 @@
 """Answers read aloud."""
 
-from bot.answer import Answer
 from bot.apps import App
-from bot.backend import File, Speaks
 from bot.errors import Refusal
 from bot.files.kinds import sound_file
-from bot.phrases import say
+from bot.language.phrases import say
+from bot.ports.backend import Speaks
+from bot.records.answer import Answer
+from bot.records.backend import File
 
 MEMORY = 32 * 2**20
 

@@ -6,7 +6,6 @@ from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from dataclasses import replace
 from functools import partial
 
-from bot.answer import Answer, State, nap
 from bot.answering.conversations import Conversations
 from bot.answering.generation import Generation, stop
 from bot.answering.outputs import Outputs
@@ -14,13 +13,16 @@ from bot.answering.preparation import Preparation
 from bot.answering.queue import Queue, Ticket
 from bot.answering.speech import Speech
 from bot.apps import App, Catalog
-from bot.backend import Decision, MakesFiles, Request
-from bot.chat import PATIENCE, KnowsPeople, Platform
 from bot.errors import Refusal, StoreError, TimedOut
 from bot.files.memory import COPIES, INLINE
-from bot.phrases import say
-from bot.store import AnswerStore
-from bot.text import listing
+from bot.language.phrases import say
+from bot.language.text import listing
+from bot.ports.backend import MakesFiles
+from bot.ports.chat import PATIENCE, KnowsPeople, Platform
+from bot.ports.store import AnswerStore
+from bot.records.answer import Answer, State
+from bot.records.backend import Decision, Request
+from bot.tasks import wait_up_to
 
 FILES_AT_ONCE = 4  # Questions whose attachments are in memory together.
 QUIET_WAIT = 0.7  # A shorter wait is not worth a message.
@@ -58,7 +60,7 @@ class Work:
         if answer.state is State.DONE:
             self.speech.remember(answer.id, bytes(generation.audio))
 
-    async def meet_asker(self, answer: Answer) -> None:
+    async def identify_asker(self, answer: Answer) -> None:
         """Learn their name and language, if a new answer shows either."""
         named = answer.question.echo or (answer.desk and answer.desk.review_channel)
         if named or self._catalog.languages.follow_people:
@@ -106,7 +108,7 @@ class Work:
         if ticket.called.is_set():
             return
         seconds = self._catalog.policy.limits.queue_seconds
-        waits = [asyncio.create_task(nap(seconds, e)) for e in (ticket.called, answer.over)]
+        waits = [asyncio.create_task(wait_up_to(seconds, e)) for e in (ticket.called, answer.over)]
         try:
             done, _ = await asyncio.wait(waits, timeout=QUIET_WAIT, return_when="FIRST_COMPLETED")
             if not done:

@@ -5,13 +5,13 @@ import time
 from collections.abc import Sequence
 from dataclasses import replace
 
-from bot.access import DAY
-from bot.answer import Answer
 from bot.apps import App, Catalog
-from bot.desk import Outcome
-from bot.questions import Attachment, Question
-from bot.store import AnswerStore
-from bot.threads import Thread, by_one_person
+from bot.ports.store import AnswerStore
+from bot.records.answer import Answer
+from bot.records.question import Attachment, Question
+from bot.records.review import Outcome
+from bot.records.thread import Thread, by_one_person
+from bot.rules.quotas import DAY
 
 # How long to wait for the reply to a post of ours, a little over a Discord channel's window.
 _PAUSES = (0.05, 0.1, 0.25, 0.5, 0.5, 1, 1, 2, 2, 2)

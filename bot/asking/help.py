@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 
 from bot.apps import App
 from bot.files.kinds import NAMES
-from bot.forms import Field
-from bot.phrases import Phrase, joined, say, sentences
-from bot.text import COMMA, listing, shorten
+from bot.language.phrases import Phrase, joined, say, sentences
+from bot.language.text import COMMA, listing, shorten
+from bot.records.form import Field
 
 # Translators: the word that people type, alone, for help. The English one works too.
 HELP = say("help")

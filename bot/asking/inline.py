@@ -3,8 +3,8 @@
 import re
 
 from bot.errors import InvalidInputs
-from bot.forms import Form, Value
-from bot.phrases import say
+from bot.language.phrases import say
+from bot.records.form import Form, Value
 
 _NAME = re.compile(r"\s*([^\s=＝]+)[=＝]")
 _BARE = re.compile(r"\S*")

@@ -6,21 +6,23 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import replace
 
-from bot.access import lists_bot
-from bot.answer import Answer, new_id
 from bot.answering import preparation
 from bot.answering.runner import Runner
 from bot.apps import App, Catalog
 from bot.asking.following import Following
 from bot.asking.help import HELP, NEW, help_text
 from bot.asking.inline import split_inputs
-from bot.chat import Action, Button, Dialog, Draft
 from bot.errors import BackendError, MissingInputs, Refusal, StoreError
-from bot.phrases import say, sentences
-from bot.policy import Policy
-from bot.questions import Content, Person, Question, pseudonym
-from bot.store import AnswerStore
-from bot.text import listing
+from bot.language.phrases import say, sentences
+from bot.language.text import listing
+from bot.ports.chat import Dialog
+from bot.ports.store import AnswerStore
+from bot.records.answer import Answer, new_id
+from bot.records.button import Action, Button
+from bot.records.pending_form import PendingForm
+from bot.records.question import Content, Person, Question, pseudonym
+from bot.rules.access import lists_bot
+from bot.rules.policy import Policy
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +44,7 @@ class Intake:
 
     async def ask(self, question: Question, dialog: Dialog) -> None:
         """Take a question whose app, values and text are already apart."""
-        async with self.explaining(question.event, dialog):
+        async with self.reporting_refusals(question.event, dialog):
             alone = not (question.attachments or question.quoted)
             question, app = await self._in_its_conversation(question)
             said = question.text or " ".join(map(str, question.values.values()))
@@ -51,7 +53,7 @@ class Intake:
             try:
                 self.check(question)
             except MissingInputs as missing:
-                await self._offer_form(Draft(new_id(), question, app), dialog, str(missing))
+                await self._offer_form(PendingForm(new_id(), question, app), dialog, str(missing))
                 return
             try:
                 await self._run(question, app, dialog)
@@ -60,7 +62,7 @@ class Intake:
                     raise
                 # No message holds what they typed, so a form keeps it for later.
                 await self._offer_form(
-                    Draft(new_id(), question, app), dialog, str(not_now), at_once=False
+                    PendingForm(new_id(), question, app), dialog, str(not_now), at_once=False
                 )
 
     async def start(self, question: Question, dialog: Dialog) -> None:
@@ -77,7 +79,7 @@ class Intake:
         alone = not (question.attachments or question.enclosed)
         if alone and self._catalog.languages.means(question.text, HELP):
             return await self.help(question, dialog)
-        async with self.explaining(question.event, dialog):
+        async with self.reporting_refusals(question.event, dialog):
             located = await self._following.located(question)
             question = located if question.app else self._with_app(located)
             app = self._catalog.choose(question.app, question.place)
@@ -105,31 +107,31 @@ class Intake:
         welcome = app in self._catalog.open_to(question.asker, question.place)
         once = f"unheard:{question.place.root}:{question.asker.id}"
         if question.follow_up and app.converses and welcome and await self._store.claim(once):
-            async with self.explaining(question.event, dialog):
+            async with self.reporting_refusals(question.event, dialog):
                 question, app = await self._in_its_conversation(question)
                 why = say(
                     "I cannot see what a reply to that message says. Mention me, or use the form."
                 )
-                await self._offer_form(Draft(new_id(), question, app), dialog, why)
+                await self._offer_form(PendingForm(new_id(), question, app), dialog, why)
 
     async def compose(
         self, question: Question, dialog: Dialog, why: str = preparation.WHAT
     ) -> None:
         """Open a form for the question, with a choice of apps unless it names one."""
-        async with self.explaining(question.event, dialog):
+        async with self.reporting_refusals(question.event, dialog):
             if question.app and question.follow_up:
                 question, _ = await self._in_its_conversation(question)
             await self._offer_form(self._draft(new_id(), question), dialog, why)
 
     async def help(self, question: Question, dialog: Dialog) -> None:
-        async with self.explaining(question.event, dialog):
+        async with self.reporting_refusals(question.event, dialog):
             apps = self._catalog.open_to(question.asker, question.place)
             if question.app or not apps:
                 apps = [self._admitted(question)]
             if await self._store.claim(question.event):
                 await dialog.tell(help_text(apps, self._catalog.choose("", question.place)))
 
-    async def resume(self, id: str, person: Person, app: str = "") -> Draft:
+    async def resume(self, id: str, person: Person, app: str = "") -> PendingForm:
         """The draft behind a form or its button, for the app that is now picked."""
         question = await self._store.load_draft(id)
         if not question or question.asker.id != person.id:
@@ -146,7 +148,7 @@ class Intake:
         preparation.check(self._admitted(question), question, self.policy.limits)
 
     @asynccontextmanager
-    async def explaining(self, event: str, dialog: Dialog) -> AsyncIterator[None]:
+    async def reporting_refusals(self, event: str, dialog: Dialog) -> AsyncIterator[None]:
         """Tell the person why what they did inside came to nothing, once for each event."""
         try:
             try:
@@ -228,7 +230,7 @@ class Intake:
             return question
         return replace(question, app=app.name, text=question.text[word.end() :])
 
-    def _draft(self, id: str, question: Question, picked: str = "") -> Draft:
+    def _draft(self, id: str, question: Question, picked: str = "") -> PendingForm:
         ready = [app for app in self._catalog.open_to(question.asker, question.place) if app.known]
         choices = [] if question.app else ready
         app = self._catalog.choose(question.app or picked, question.place)
@@ -236,10 +238,10 @@ class Intake:
             app = choices[0]
         self._catalog.check_access(app, question.asker, question.place)
         _ = app.profile  # Refuses an app that has no form to show yet.
-        return Draft(id, question, app, choices if len(choices) > 1 else ())
+        return PendingForm(id, question, app, choices if len(choices) > 1 else ())
 
     async def _offer_form(
-        self, draft: Draft, dialog: Dialog, why: str, *, at_once: bool = True
+        self, draft: PendingForm, dialog: Dialog, why: str, *, at_once: bool = True
     ) -> None:
         await self._store.keep_draft(draft.id, draft.question)
         is_new = await self._store.claim(draft.question.event)

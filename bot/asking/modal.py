@@ -5,11 +5,11 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from bot.answering.attachments import may_be_text
-from bot.backend import Slot
-from bot.chat import Draft
-from bot.forms import Field, Value
-from bot.phrases import say, say_n
-from bot.questions import Attachment, Question
+from bot.language.phrases import say, say_n
+from bot.records.backend import Slot
+from bot.records.form import Field, Value
+from bot.records.pending_form import PendingForm
+from bot.records.question import Attachment, Question
 
 APP, TEXT, PRIVATE, KEEP_FILES = "app", "text", "private", "keep-files"
 INPUT, FILES = "in:", "file:"
@@ -28,7 +28,7 @@ class Row:
     value: Value | None = None
 
 
-def rows(draft: Draft, *, most: int, longest: int, redraws: bool) -> list[Row]:
+def rows(draft: PendingForm, *, most: int, longest: int, redraws: bool) -> list[Row]:
     """At most `most` rows, those that have to be filled in first.
 
     A value longer than `longest` gets no row, and stays as it is. Unless the modal `redraws` when
@@ -97,7 +97,10 @@ def _prefill(field: Field, values: Mapping[str, Value]) -> Value | None:
 
 
 def submitted(
-    draft: Draft, event: str, given: Mapping[str, Value], files: Mapping[str, Sequence[Attachment]]
+    draft: PendingForm,
+    event: str,
+    given: Mapping[str, Value],
+    files: Mapping[str, Sequence[Attachment]],
 ) -> Question:
     """The draft's question, overlaid with each row's value or files by the row's ID."""
     question, form = draft.question, draft.app.profile.form

@@ -9,11 +9,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from bot.backend import File
 from bot.errors import Refusal
 from bot.files.memory import MEGABYTE, PASSING
-from bot.phrases import Phrase, say
-from bot.text import duration
+from bot.language.phrases import Phrase, say
+from bot.language.text import duration
+from bot.records.backend import File
 
 SECONDS = 40.0
 # Enough to decode an image of 64 megapixels, at four bytes each.

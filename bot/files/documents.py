@@ -6,9 +6,9 @@ from pathlib import Path
 from bot.errors import Refusal
 from bot.files.converter import Converted, Job
 from bot.files.html import as_text
+from bot.language.phrases import say, say_n, sentences
+from bot.language.text import listing
 from bot.markdown.tables import as_markdown
-from bot.phrases import say, say_n, sentences
-from bot.text import listing
 
 
 def read(job: Job, source: Path) -> Converted:

@@ -8,12 +8,12 @@ from typing import BinaryIO
 
 from PIL import Image
 
-from bot.backend import File
 from bot.errors import Refusal
 from bot.files import pixels
 from bot.files.converter import Converted, Job, damaged, too_large
-from bot.phrases import say, say_n, sentences
-from bot.text import megabytes
+from bot.language.phrases import say, say_n, sentences
+from bot.language.text import megabytes
+from bot.records.backend import File
 
 _WEB_FORMATS = {"PNG": "png", "JPEG": "jpeg", "MPO": "jpeg", "GIF": "gif", "WEBP": "webp"}
 _HEIC = re.compile(rb"....ftyp(?:hei[cxms]|hev[cx])", re.DOTALL)

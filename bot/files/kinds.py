@@ -4,10 +4,10 @@ import mimetypes
 import re
 from typing import Literal
 
-from bot.backend import File, FileKind
 from bot.files.decoding import looks_like_text
-from bot.phrases import say
-from bot.questions import Attachment
+from bot.language.phrases import say
+from bot.records.backend import File, FileKind
+from bot.records.question import Attachment
 
 _EXTENSIONS: dict[FileKind, str] = {
     "image": "png jpg jpeg gif webp bmp tif tiff avif heic heif svg",

@@ -7,8 +7,8 @@ from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from tempfile import TemporaryFile
 
-from bot.backend import File
 from bot.files.memory import COPIES, PASSING
+from bot.records.backend import File
 
 
 class Spool:

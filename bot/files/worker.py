@@ -8,7 +8,7 @@ from pathlib import Path
 
 from bot.errors import Refusal
 from bot.files.converter import SECONDS, Converted, Job, damaged, too_large
-from bot.phrases import recipe_of
+from bot.language.phrases import recipe_of
 
 
 def work(job: Job, source: Path) -> Converted:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from bot.language.text import units
 from bot.markdown import tables
 from bot.markdown.emphasis import emphasised
 from bot.markdown.formulas import without_tex
@@ -11,7 +12,6 @@ from bot.markdown.healing import without_half_formula
 from bot.markdown.shield import Shield
 from bot.markdown.syntax import Block, blocks, margin, sub_outside_code
 from bot.markdown.tags import without_tags
-from bot.text import units
 
 INVISIBLE = "\u200b"
 # Text with none of these has no code block, table, heading or rule, and needs no parsing.

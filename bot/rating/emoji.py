@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable
 
-from bot.backend import Rating
-from bot.policy import Reactions
+from bot.records.backend import Rating
+from bot.rules.policy import Reactions
 
 _TONE = re.compile("::skin-tone-\\d|[\U0001f3fb-\U0001f3ff\ufe0f]")
 # Slack reports a reaction by name, and Discord by character. Slack's own name comes first.

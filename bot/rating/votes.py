@@ -5,13 +5,14 @@ import logging
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
-from bot.answer import nap
 from bot.apps import Catalog
-from bot.backend import Rating, TakesFeedback
 from bot.errors import BackendError, BadRequest, NotFound, StoreError
-from bot.store import Ballot, Mark, VoteStore
-from bot.tasks import Tasks, insist
-from bot.text import clean
+from bot.language.text import clean
+from bot.ports.backend import TakesFeedback
+from bot.ports.store import VoteStore
+from bot.records.backend import Rating
+from bot.records.rating import Ballot, Mark
+from bot.tasks import Tasks, retry_forever, wait_up_to
 
 log = logging.getLogger(__name__)
 
@@ -79,7 +80,7 @@ class Votes:
                         sending.spawn(self._send(ballot)).add_done_callback(self._wake)
                 except StoreError as error:
                     log.error("Cannot read the outbox: %s", error)
-                await nap(1.0, unless=self._news)
+                await wait_up_to(1.0, unless=self._news)
         finally:
             await sending.close(2.0)
 
@@ -101,4 +102,6 @@ class Votes:
         except BackendError as error:
             log.warning("The rating of %s will be sent again: %s", ballot.answer, error)
             retry_in = min(0.5 * 2 ** min(ballot.attempts, 10), 300.0)
-        await insist(lambda: self._store.settle(ballot, retry_in), "Cannot update the outbox")
+        await retry_forever(
+            lambda: self._store.settle(ballot, retry_in), "Cannot update the outbox"
+        )

@@ -6,20 +6,20 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import UTC, datetime
 
-from bot.answer import Answer, State
-from bot.backend import File
-from bot.chat import LONGEST_LABEL, PRIVATELY, Action, Button, Frame
-from bot.desk import without_silence
 from bot.errors import Rejected
-from bot.files.spool import Spooled
-from bot.languages import ENGLISH, Language
+from bot.language.languages import ENGLISH, Language
+from bot.language.phrases import say
+from bot.language.text import shorten, units
 from bot.markdown.dialect import Dialect
 from bot.markdown.pages import Pager
 from bot.markdown.reasoning import hide_reasoning
-from bot.phrases import say
-from bot.questions import Person, Question, name_or
-from bot.showing import desk
-from bot.text import shorten, units
+from bot.records.answer import Answer, State, WaitingFile
+from bot.records.backend import File
+from bot.records.button import LONGEST_LABEL, PRIVATELY, Action, Button
+from bot.records.frame import Frame
+from bot.records.question import Person, Question, name_or
+from bot.rules.silence import without_silence
+from bot.showing import review
 
 THINKING, WRITING = say("Thinking…"), say("Writing…")
 _ASIDE = ThreadPoolExecutor(2, "layout")
@@ -49,7 +49,7 @@ class Layout:
         self._asked = answer.question
         # The text of the last frames, and how much of the answer that came from.
         self._visible, self._read = "", 0
-        room = dialect.message_size - _STATUS_ROOM - desk.ROOM * answer.amendable
+        room = dialect.message_size - _STATUS_ROOM - review.ROOM * answer.amendable
         self.pager = Pager(
             dialect,
             room=min(dialect.page_size, room),
@@ -64,7 +64,7 @@ class Layout:
 
     @property
     def _header(self) -> str:
-        heading = desk.heading(self._answer)
+        heading = review.heading(self._answer)
         return "\n".join(filter(None, (heading and self._small_print(heading), self._echo)))
 
     def _small_print(self, text: str, limit: int = _NOTE_LENGTH) -> str:
@@ -112,7 +112,7 @@ class Layout:
         self._visible, thinking = hide_reasoning(text, finished=finished)
         if marker := self._answer.desk and self._answer.desk.silence:
             self._visible = self.language(without_silence(self._visible, marker, finished=finished))
-        self._visible = self.language(desk.preface(self._answer)) + self._visible
+        self._visible = self.language(review.preface(self._answer)) + self._visible
         pages, self.overflows = self.pager.pages(
             self._visible, finished=finished, most=self.max_pages
         )
@@ -143,12 +143,12 @@ class Layout:
         """Named after the answer, so that the file can be found again."""
         return f"answer-{self._answer.id[:8]}.md"
 
-    def files(self) -> list[File | Spooled]:
+    def files(self) -> list[File | WaitingFile]:
         """What is still to be attached below the last frames."""
         answer = self._answer
         if not answer.ended:
             return []
-        files: list[File | Spooled] = list(answer.files)
+        files: list[File | WaitingFile] = list(answer.files)
         if self.overflows:
             files.insert(0, File(self.overflow_name, self.whole_text().encode(), "text/markdown"))
         return [file for file in files if file.name not in answer.posted]
@@ -162,7 +162,7 @@ class Layout:
         return WRITING if body and not thinking else THINKING
 
     def _notes(self, has_text: bool) -> tuple[str, ...]:
-        notes = [*desk.notes(self._answer), *self._answer.notes]
+        notes = [*review.notes(self._answer), *self._answer.notes]
         if self.overflows:
             notes.insert(0, say("The whole answer is in the attached file."))
         elif not has_text and self._answer.state is State.DONE:
@@ -177,7 +177,7 @@ class Layout:
 
     def _buttons(self, has_text: bool) -> tuple[Button, ...]:
         answer, private = self._answer, self._answer.question.private
-        if (only := desk.only_actions(answer)) is not None:
+        if (only := review.only_actions(answer)) is not None:
             return tuple(Button(action, answer.id) for action in only)
         if pause := answer.pause:
             choices = [
@@ -197,13 +197,13 @@ class Layout:
             actions += [Action.PUBLISH, Action.LIKE, Action.DISLIKE]
         if has_text and answer.turn and (private or not self._hears_replies()):
             actions.append(Action.FOLLOW_UP)
-        # In the button, because a preview's own record turns public when it is posted.
+        # In the button, because a preview's own record pacer public when it is posted.
         actions.append(Action.RETRY_PRIVATELY if private else Action.RETRY)
         edited = answer.desk and answer.desk.edited
         if has_text and self._speaks and answer.state is State.DONE and not edited:
             actions.append(Action.LISTEN)
         if has_text:
-            actions += [Action.COMMENT, *desk.more_actions(answer)]
+            actions += [Action.COMMENT, *review.more_actions(answer)]
         # The same holds for a follow-up to a preview.
         apart = {Action.FOLLOW_UP: PRIVATELY} if private else {}
         return (*suggested, *(Button(a, answer.id, apart.get(a, "")) for a in actions))

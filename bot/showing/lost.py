@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from bot.answer import Answer
-from bot.chat import Surface
 from bot.errors import PlatformError, Unavailable
+from bot.ports.chat import Surface
+from bot.records.answer import Answer
 
 
 class LostPosts:

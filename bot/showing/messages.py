@@ -6,17 +6,17 @@ from contextlib import nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 
-from bot.answer import Answer
-from bot.backend import File
-from bot.budget import Bucket
-from bot.chat import Calls, Frame, Surface, Tags, Threads
 from bot.errors import Forbidden, MessageGone, PageRefused, PlatformError, StoreError, Uneditable
-from bot.files.spool import Spooled
-from bot.languages import ENGLISH, Language
-from bot.phrases import say
+from bot.language.languages import ENGLISH, Language
+from bot.language.phrases import say
+from bot.pacing.budget import Bucket
+from bot.ports.chat import Calls, Surface, Tags, Threads
+from bot.ports.store import AnswerStore
+from bot.records.answer import Answer, WaitingFile
+from bot.records.backend import File
+from bot.records.frame import Frame
 from bot.showing.lost import LostPosts
-from bot.showing.turns import Turns
-from bot.store import AnswerStore
+from bot.showing.pacer import EditPacer
 
 log = logging.getLogger(__name__)
 
@@ -27,10 +27,15 @@ Send = Callable[[], Awaitable[str]]
 
 class Messages:
     def __init__(
-        self, answer: Answer, surface: Surface, store: AnswerStore, turns: Turns, lost: LostPosts
+        self,
+        answer: Answer,
+        surface: Surface,
+        store: AnswerStore,
+        pacer: EditPacer,
+        lost: LostPosts,
     ) -> None:
         self._answer, self._surface, self._store = answer, surface, store
-        self._turns, self._lost = turns, lost
+        self._pacer, self._lost = pacer, lost
         # What each message shows. None where that is not known.
         self.shown: list[Frame | None] = [None] * len(answer.pages)
         # Pages that could not be edited any more, and are posted anew.
@@ -48,7 +53,7 @@ class Messages:
     async def post(self, frame: Frame, by: tuple[Bucket, Send] | None = None) -> None:
         """`by` is another way to post the page, and the bucket that it draws on."""
         bucket, send = by or (
-            self._turns.posts,
+            self._pacer.posts,
             partial(self._surface.post, frame, self._answer.last_page),
         )
         async with bucket.call():
@@ -67,7 +72,7 @@ class Messages:
             await self._add(found, None)
 
     async def edit(self, index: int, frame: Frame) -> None:
-        async with self._turns.edit():
+        async with self._pacer.edit():
             await self.save()
             self.shown[index] = None
             await self._surface.edit(self._answer.pages[index], frame)
@@ -79,10 +84,10 @@ class Messages:
             await self._surface.delete(self._answer.pages[-1])
         del self._answer.pages[-1], self.shown[-1]
 
-    async def attach(self, file: File | Spooled) -> None:
+    async def attach(self, file: File | WaitingFile) -> None:
         if not await self._lost.file(file.name):
-            content = file.loaded() if isinstance(file, Spooled) else nullcontext(file)
-            async with content as whole, self._turns.posts.call():
+            content = nullcontext(file) if isinstance(file, File) else file.loaded()
+            async with content as whole, self._pacer.posts.call():
                 await self._surface.attach(whole)
         answer = self._answer
         answer.posted.append(file.name)
@@ -92,14 +97,14 @@ class Messages:
                 answer.file_messages += filter(None, [found])
         await self.save()
 
-    async def run_errands(self, language: Language = ENGLISH) -> None:
+    async def finish_presses(self, language: Language = ENGLISH) -> None:
         """What a press of Ask a person or Solved has left to do."""
         answer, surface = self._answer, self._surface
         if not (desk := answer.desk):
             return
         if desk.call_due and isinstance(surface, Calls):
             if not await self._lost.file(key := f"{answer.id}-call"):
-                async with self._turns.posts.call():
+                async with self._pacer.posts.call():
                     await surface.call(desk.call, language(CALL), key, answer.last_page)
             desk.call_due = False
         if desk.tag_due and isinstance(surface, Tags):
@@ -129,5 +134,5 @@ class Messages:
         if isinstance(surface, Threads) and surface.opened():
             answer.question = replace(answer.question, thread=surface.opened())
         self.shown.append(frame)
-        self._turns.posted()
+        self._pacer.posted()
         await self.save()  # Votes on it count from now, however long its edit has to wait.

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from bot.backend import File
-from bot.chat import Frame
-from bot.files.spool import Spooled
+from bot.records.answer import WaitingFile
+from bot.records.backend import File
+from bot.records.frame import Frame
 
 
 @dataclass(frozen=True)
@@ -23,14 +23,14 @@ class DeleteLast:
 
 @dataclass(frozen=True)
 class Attach:
-    file: File | Spooled
+    file: File | WaitingFile
 
 
 Call = Write | DeleteLast | Attach
 
 
 def next_call(
-    shown: Sequence[Frame | None], frames: Sequence[Frame], files: Sequence[File | Spooled]
+    shown: Sequence[Frame | None], frames: Sequence[Frame], files: Sequence[File | WaitingFile]
 ) -> Call | None:
     """`files` are those still to be attached. They follow the text."""
     if len(shown) > len(frames):

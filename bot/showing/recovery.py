@@ -4,9 +4,9 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from bot.answer import Answer, warning
 from bot.errors import ContentBlocked, Forbidden, PageRefused, Uneditable
-from bot.phrases import say
+from bot.language.phrases import say
+from bot.records.answer import Answer, warning
 from bot.showing.layout import Layout
 from bot.showing.messages import Messages
 from bot.showing.plan import Write

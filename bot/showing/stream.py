@@ -7,24 +7,25 @@ ordinary message, and edits take over. They always write the final text.
 import logging
 from contextlib import suppress
 
-from bot.answer import Answer
-from bot.budget import now
-from bot.chat import Frame, Streams
 from bot.errors import MessageGone, PlatformError, Unavailable
+from bot.pacing.budget import now
+from bot.ports.chat import Streams
+from bot.records.answer import Answer
+from bot.records.frame import Frame
 from bot.showing.layout import Layout
 from bot.showing.messages import Messages
+from bot.showing.pacer import EditPacer
 from bot.showing.plan import Call, Write
-from bot.showing.turns import Turns
 
 log = logging.getLogger(__name__)
 
 
 class Stream:
     def __init__(
-        self, answer: Answer, surface: Streams, layout: Layout, messages: Messages, turns: Turns
+        self, answer: Answer, surface: Streams, layout: Layout, messages: Messages, pacer: EditPacer
     ) -> None:
         self._answer, self._surface, self._layout = answer, surface, layout
-        self._messages, self._turns = messages, turns
+        self._messages, self._pacer = messages, pacer
         self._may_open = not answer.pages
         # The open stream's message, when it has to be closed, and what it has been sent.
         self._message, self._deadline = "", 0.0
@@ -39,7 +40,7 @@ class Stream:
                 frame and self._may_open and not self._answer.pages and await self._open(frame)
             )
         more = self._more()
-        if frame and more is not None and now() < self._deadline and not self._turns.starved:
+        if frame and more is not None and now() < self._deadline and not self._pacer.starved:
             await self._append(frame, more)
         else:
             await self._close(more or "")
@@ -53,7 +54,7 @@ class Stream:
 
     async def _open(self, frame: Frame) -> bool:
         lane, text = self._surface.lane, self._more()
-        if not lane or text is None or not (starts := self._turns.enter(lane)):
+        if not lane or text is None or not (starts := self._pacer.enter(lane)):
             return False
         self._may_open, status = False, "" if text else frame.footer[0]
 
@@ -63,7 +64,7 @@ class Stream:
         try:
             await self._messages.post(frame, by=(starts, start))
         except PlatformError as error:
-            self._turns.exit()
+            self._pacer.exit()
             if isinstance(error, Unavailable):
                 raise  # It may have been opened all the same.
             log.info("No stream was opened: %s", error)
@@ -76,7 +77,7 @@ class Stream:
         status = "" if self._text + more else frame.footer[0]
         if more or status != self._status:
             try:
-                async with self._turns.append():
+                async with self._pacer.append():
                     await self._messages.save()
                     news = status if status != self._status else None
                     await self._surface.append(self._message, more, news)
@@ -93,8 +94,8 @@ class Stream:
         message, self._message = self._message, ""
         self._messages.shown[0] = None
         with suppress(PlatformError):
-            async with self._turns.closing():
+            async with self._pacer.closing():
                 await self._messages.save()
                 await self._surface.finish(message, more)
-        self._turns.exit()
+        self._pacer.exit()
         self._answer.changed.set()

@@ -4,19 +4,20 @@ import asyncio
 import logging
 from contextlib import suppress
 
-from bot.answer import Answer, State, nap
-from bot.backend import Rating
-from bot.budget import BRISK, Budget, now
-from bot.chat import Streams, Surface
 from bot.errors import Forbidden, MessageGone, PlatformError, RateLimited, Unavailable
+from bot.pacing.budget import BRISK, Budget, now
+from bot.ports.chat import Streams, Surface
+from bot.ports.store import AnswerStore
+from bot.records.answer import Answer, State
+from bot.records.backend import Rating
 from bot.showing.layout import Layout
 from bot.showing.lost import LostPosts
 from bot.showing.messages import Messages
+from bot.showing.pacer import EditPacer
 from bot.showing.plan import Attach, DeleteLast, Write, next_call
 from bot.showing.recovery import Recovery
 from bot.showing.stream import Stream
-from bot.showing.turns import Turns
-from bot.store import AnswerStore
+from bot.tasks import wait_up_to
 
 log = logging.getLogger(__name__)
 
@@ -36,19 +37,19 @@ class Writer:
         resumed: bool = False,
     ) -> None:
         self._answer, self._surface, self._layout, self._budget = answer, surface, layout, budget
-        self._turns = Turns(answer, surface, budget)
+        self._pacer = EditPacer(answer, surface, budget)
         lost = LostPosts(answer, surface, resumed=resumed)
-        self._messages = Messages(answer, surface, store, self._turns, lost)
+        self._messages = Messages(answer, surface, store, self._pacer, lost)
         self._recovery = Recovery(answer, layout, self._messages)
         self._stream = None
         if isinstance(surface, Streams) and not (resumed or answer.outcome):
-            self._stream = Stream(answer, surface, layout, self._messages, self._turns)
+            self._stream = Stream(answer, surface, layout, self._messages, self._pacer)
 
     async def run(self) -> bool:
         """Returns False if the platform is down, and this has to be taken up again later."""
         await self._wait_for_words()
         try:
-            return await self._persist()
+            return await self._write_until_done()
         except (MessageGone, Forbidden) as error:
             log.warning("The answer cannot be shown: %s", error)
             state = State.STOPPED if isinstance(error, MessageGone) else State.FAILED
@@ -57,7 +58,7 @@ class Writer:
             log.exception("Unexpected error while showing the answer")
             self._answer.end(State.FAILED, error="Unexpected")
         finally:
-            self._turns.leave()
+            self._pacer.leave()
         return True  # Taking it up again would only fail again.
 
     async def hint(self) -> None:
@@ -76,12 +77,12 @@ class Writer:
         answer, deadline = self._answer, now() + FIRST_WORDS
         while not (answer.length or answer.status or answer.ended) and deadline - now() > 0.001:
             answer.changed.clear()
-            wakes = (at for at in (deadline, self._turns.next_promise) if at > now())
-            await nap(min(wakes, default=0) - now(), unless=answer.changed)
+            wakes = (at for at in (deadline, self._pacer.next_promise) if at > now())
+            await wait_up_to(min(wakes, default=0) - now(), unless=answer.changed)
             if not answer.changed.is_set():
-                await self._turns.promise()
+                await self._pacer.promise()
 
-    async def _persist(self) -> bool:
+    async def _write_until_done(self) -> bool:
         failures = 0
         while True:
             try:
@@ -100,7 +101,7 @@ class Writer:
         """Make at most one call. True when there will never be another to make."""
         answer, layout, messages = self._answer, self._layout, self._messages
         await messages.recover_post(layout.key(len(answer.pages)))
-        await self._turns.wait(layout.page_is_full, wordless=messages.wordless)
+        await self._pacer.wait(layout.page_is_full, wordless=messages.wordless)
         answer.changed.clear()
         frames = await layout.lay_out()
         call = next_call(messages.shown, frames, layout.files())
@@ -116,29 +117,29 @@ class Writer:
                 with self._recovery.attaching(file.name):
                     await messages.attach(file)
             case None if answer.ended:
-                await messages.run_errands(layout.language)
+                await messages.finish_presses(layout.language)
                 return True
             case None:
-                self._turns.caught_up()
-                await nap(BRISK / 2, unless=answer.over)
+                self._pacer.caught_up()
+                await wait_up_to(BRISK / 2, unless=answer.over)
         return False
 
     async def _write(self, call: Write) -> None:
-        answer, turns, messages = self._answer, self._turns, self._messages
+        answer, pacer, messages = self._answer, self._pacer, self._messages
         index, frame = call.index, call.frame
         is_new = index >= len(answer.pages)
-        if not frame.finished and (self._recovery.edits_fail or not turns.reserve()):
-            return await turns.hold_back()
-        if frame.finished and is_new and not (answer.ended or turns.posts.spare()):
+        if not frame.finished and (self._recovery.edits_fail or not pacer.reserve()):
+            return await pacer.hold_back()
+        if frame.finished and is_new and not (answer.ended or pacer.posts.spare()):
             # A full page of an unfinished answer gives way to the answers that have ended.
             answer.changed.set()
-            return await nap(0.1, unless=answer.over)
+            return await wait_up_to(0.1, unless=answer.over)
         try:
             with self._recovery.writing(call):
                 await (messages.post(frame) if is_new else messages.edit(index, frame))
         finally:
             # Whatever happened, only a page that stands unfinished keeps its reserved call.
             if not messages.unfinished:
-                turns.release()
+                pacer.release()
             if messages.shown[index : index + 1] != [frame] or frame.finished:
                 answer.changed.set()

@@ -13,8 +13,8 @@ from askrelay.sandbox.model import Script
 from askrelay.sandbox.openai import OpenAI
 from askrelay.sandbox.server import until
 from askrelay.sandbox.yandex import Yandex
-from bot.backend import Delta, File, Finished, Replace, Request, Upload
 from bot.errors import BackendError, BadKey, Busy, Misconfigured, Unreachable
+from bot.records.backend import Delta, File, Finished, Replace, Request, Upload
 from tests.world import held, image
 
 KINDS = ["dify", "workflow", "yandex", "openai"]

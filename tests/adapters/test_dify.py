@@ -18,7 +18,7 @@ from adapters.dify.profile import profile_of
 from adapters.http import new_client
 from askrelay.sandbox.dify import App, Dify
 from bot import errors
-from bot.backend import Audio, Delta, File, Finished, Rating, Replace, Request, Started
+from bot.records.backend import Audio, Delta, File, Finished, Rating, Replace, Request, Started
 from tests import recordings
 
 OURS = re.compile(

@@ -13,7 +13,17 @@ from adapters.dify.client import DifyClient
 from adapters.dify.files import DifyFiles
 from adapters.dify.profile import profile_of
 from bot import errors
-from bot.backend import Decision, Delta, File, Finished, Output, Pause, Resumed, Started, Step
+from bot.records.backend import (
+    Decision,
+    Delta,
+    File,
+    Finished,
+    Output,
+    Pause,
+    Resumed,
+    Started,
+    Step,
+)
 from tests import recordings
 from tests.adapters.test_dify import Pieces, text_of
 

@@ -9,8 +9,8 @@ from adapters.discord.login import DiscordSettings, logged_in
 from adapters.discord.text import decode, escape
 from askrelay.sandbox.discord import Discord
 from bot.apps import App
-from bot.backend import Profile
-from bot.forms import Field, Form
+from bot.records.backend import Profile
+from bot.records.form import Field, Form
 
 
 @pytest.fixture

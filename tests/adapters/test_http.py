@@ -12,7 +12,7 @@ from httpx_sse import EventSource
 from hypothesis import given
 from hypothesis import strategies as st
 
-from adapters import gulps, http
+from adapters import coalescing, http
 from askrelay.sandbox.server import StandIn
 from bot.errors import Unreachable
 from tests.world import simulate
@@ -63,9 +63,9 @@ async def test_a_port_where_nothing_listens():
             pass
 
 
-@pytest.mark.skipif(not gulps.POSSIBLE, reason="only Linux reports a lowered mark")
+@pytest.mark.skipif(not coalescing.POSSIBLE, reason="only Linux reports a lowered mark")
 @pytest.mark.parametrize("closes", [True, False])
-async def test_among_many_streams_each_is_read_in_gulps_and_none_is_cut(closes):
+async def test_among_many_streams_each_has_its_reads_coalesced_and_none_is_cut(closes):
     async def tokens(request):
         response = web.StreamResponse(headers={"Content-Type": "text/event-stream"})
         await response.prepare(request)
@@ -89,7 +89,7 @@ async def test_among_many_streams_each_is_read_in_gulps_and_none_is_cut(closes):
         assert not closed
         with ExitStack() as crowd:
             for _ in range(500):
-                crowd.enter_context(gulps.Gulps(None).reading())
+                crowd.enter_context(coalescing.ReadCoalescer(None).reading())
             for _ in range(2):  # The second takes over the connection, if that was kept.
                 among_many, closed = await reads()
                 assert among_many < 7

@@ -11,6 +11,7 @@ from rich.console import Console
 
 from adapters.http import new_client
 from adapters.openai.backend import OpenAIBackend
+from adapters.template import Template
 from askrelay.ask import ask as ask_in_a_terminal
 from askrelay.backends import build_app
 from askrelay.checks.openai import check
@@ -21,7 +22,6 @@ from askrelay.doctor import doctor
 from askrelay.sandbox import model
 from askrelay.sandbox.model import Reasoning, Script
 from askrelay.sandbox.openai import VARIANTS, OpenAI, Variant
-from bot.backend import Delta, File, Replace, Request, Upload
 from bot.errors import (
     BackendError,
     BadKey,
@@ -32,8 +32,8 @@ from bot.errors import (
     OutOfQuota,
     Unreachable,
 )
-from bot.forms import Form
-from bot.template import Template
+from bot.records.backend import Delta, File, Replace, Request, Upload
+from bot.records.form import Form
 from tests.world import image
 
 HI = Request("ada", {"query": "hi"})

@@ -8,13 +8,13 @@ import pytest
 
 from adapters.http import new_client
 from adapters.openai.backend import OpenAIBackend
+from adapters.template import Template
 from askrelay.checks.openai import check
 from askrelay.config.urls import openai_url
 from askrelay.sandbox.openai import OpenAI
-from bot.backend import Delta, Exchange, Request
 from bot.errors import BadKey, Misconfigured
-from bot.forms import Form
-from bot.template import Template
+from bot.records.backend import Delta, Exchange, Request
+from bot.records.form import Form
 
 HELLO = Request("askrelay-check", {}, "Say hello in one short sentence.")
 COUNT = replace(HELLO, query="Count from one to fifty, in words, with commas between them.")

@@ -13,7 +13,7 @@ from adapters.slack.credentials import OneWorkspace
 from adapters.slack.text import decode, fallback
 from askrelay.sandbox.slack import text as rules
 from bot.errors import Refusal
-from bot.questions import Attachment
+from bot.records.question import Attachment
 
 MARKUP = st.text(st.sampled_from("<>&;|@#!^ltgampU1 😀") | st.characters(exclude_categories=["Cs"]))
 

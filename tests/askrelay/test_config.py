@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from askrelay.config import urls
 from askrelay.config.config import Config
 from askrelay.logs import Formatter
-from bot.answering.runner import current_answer
 from bot.errors import ConfigError
+from bot.tasks import current_answer
 
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"]
 TOKENS = {"SLACK_BOT_TOKEN": "xoxb-1", "SLACK_APP_TOKEN": "xapp-1"}

@@ -13,12 +13,12 @@ from askrelay.cli import app
 from askrelay.config.config import Config
 from askrelay.config.environment import VARIABLES
 from askrelay.config.schema import Settings
-from bot import catalogues
 from bot.asking.help import HELP, NEW
 from bot.asking.inline import split_inputs
-from bot.chat import Action, Button
-from bot.forms import Field, Form
-from bot.languages import Languages
+from bot.language import catalogues
+from bot.language.languages import Languages
+from bot.records.button import Action, Button
+from bot.records.form import Field, Form
 
 ROOT = Path(__file__).parents[2]
 PAGES = {

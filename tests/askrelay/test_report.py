@@ -18,13 +18,13 @@ from adapters.http import new_client
 from askrelay import cli, logs
 from askrelay.report import reconciliation
 from askrelay.sandbox.dify import Dify
-from bot.access import DAY
-from bot.answer import Answer, State, new_id
-from bot.backend import Rating, Usage
 from bot.errors import ConfigError, Refusal, RelayError
-from bot.policy import Limits
-from bot.questions import Person, Place, Question
-from bot.store import Mark
+from bot.records.answer import Answer, State, new_id
+from bot.records.backend import Rating, Usage
+from bot.records.question import Person, Place, Question
+from bot.records.rating import Mark
+from bot.rules.policy import Limits
+from bot.rules.quotas import DAY
 from storage.answers import Answers
 from storage.database import Database
 from storage.peers import Alone, join

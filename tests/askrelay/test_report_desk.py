@@ -9,11 +9,11 @@ from pathlib import Path
 import pytest
 
 from askrelay.sandbox.dify import Annotation, Dify
-from bot.access import DAY
-from bot.answer import new_id
-from bot.desk import Outcome
 from bot.errors import Refusal
-from bot.store import Correction
+from bot.records.answer import new_id
+from bot.records.rating import Correction
+from bot.records.review import Outcome
+from bot.rules.quotas import DAY
 from storage.corrections import Corrections
 from storage.peers import Alone
 from tests.askrelay import test_report

@@ -8,8 +8,8 @@ from askrelay.config.config import Config
 from askrelay.config.translations import starting_point
 from askrelay.manifests import slack_manifest
 from bot.errors import ConfigError
-from bot.phrases import say
-from bot.text import duration
+from bot.language.phrases import say
+from bot.language.text import duration
 
 STOP = 'msgid "Stop"\nmsgstr "Halt"\n'
 HOURS = 'msgid "{n} hour"\nmsgid_plural "{n} hours"\nmsgstr[0] "{n} Stunde"\n'

@@ -13,7 +13,7 @@ from askrelay.sandbox.chat import File
 from askrelay.sandbox.dify import App, paragraph, select
 from askrelay.sandbox.model import Made, Pause, Script
 from askrelay.sandbox.server import until
-from bot.desk import NO_ANSWER
+from bot.rules.silence import NO_ANSWER
 from tests.world import Bot, become, discord_only, held, rating, slack_only, small_print
 
 QUESTION, RIGHT = "The question, as others would ask it", "The right answer"

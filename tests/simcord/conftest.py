@@ -25,7 +25,7 @@ from askrelay.config.config import Config
 from askrelay.config.schema import DifyApp, Settings
 from askrelay.sandbox import dify as apps
 from askrelay.sandbox.server import until
-from bot.budget import Budget
+from bot.pacing.budget import Budget
 from bot.relay import Relay
 from bot.tasks import Tasks
 from storage.answers import Answers

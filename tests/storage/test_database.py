@@ -2,9 +2,9 @@ import pytest
 from sqlalchemy import select
 
 from adapters.slack import installs
-from bot.backend import Rating
 from bot.errors import ConfigError, StoreError
-from bot.store import Correction, Mark
+from bot.records.backend import Rating
+from bot.records.rating import Correction, Mark
 from storage import tables
 from storage.answers import Answers
 from storage.corrections import Corrections

@@ -6,9 +6,9 @@ from alembic import command
 from alembic.config import Config
 
 import storage
-from bot.answer import Turn
-from bot.policy import Limits
-from bot.questions import Attachment, Person, Place, Question
+from bot.records.answer import Turn
+from bot.records.question import Attachment, Person, Place, Question
+from bot.rules.policy import Limits
 from storage.answers import Answers
 from storage.database import Database
 from storage.peers import Alone

@@ -3,12 +3,12 @@ from decimal import Decimal
 
 import pytest
 
-from bot.access import DAY
-from bot.answer import Answer, State, new_id
-from bot.backend import Rating, Usage
-from bot.policy import Limits
-from bot.questions import Person, Place, Question
-from bot.store import Mark
+from bot.records.answer import Answer, State, new_id
+from bot.records.backend import Rating, Usage
+from bot.records.question import Person, Place, Question
+from bot.records.rating import Mark
+from bot.rules.policy import Limits
+from bot.rules.quotas import DAY
 from storage import reports
 from storage.answers import Answers
 from storage.database import Database

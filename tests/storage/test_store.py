@@ -9,13 +9,13 @@ from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 from sqlalchemy import func, select
 
-from bot.access import DAY, check_quotas
-from bot.answer import Answer, State, new_id
-from bot.backend import Rating, Usage
 from bot.errors import ConfigError, Refusal
-from bot.policy import Limits
-from bot.questions import Attachment, Person, Place, Question
-from bot.store import Mark
+from bot.records.answer import Answer, State, new_id
+from bot.records.backend import Rating, Usage
+from bot.records.question import Attachment, Person, Place, Question
+from bot.records.rating import Mark
+from bot.rules.policy import Limits
+from bot.rules.quotas import DAY, check_quotas
 from storage import tables
 from storage.answers import Answers
 from storage.database import Database

@@ -11,8 +11,8 @@ from importlib.metadata import version
 from askrelay.checks.posting.probes import Probe
 from askrelay.checks.posting.room import NotHeld, Room, Unchecked
 from askrelay.config.config import Config
-from bot import ids
 from bot.errors import ConfigError, Forbidden, PageRefused, PlatformError, Uneditable
+from bot.rules import ids
 
 SECONDS = 60.0
 

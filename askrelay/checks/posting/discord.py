@@ -17,10 +17,10 @@ from askrelay.checks.posting import probes
 from askrelay.checks.posting.probes import WORD, Probe, expect
 from askrelay.checks.posting.room import Room, Stored, Unchecked, patiently
 from askrelay.config.config import Config
-from bot.budget import Rate
 from bot.errors import ConfigError, PlatformError
-from bot.policy import Reactions
-from bot.questions import Person, Place, Question
+from bot.pacing.rates import Rate
+from bot.records.question import Person, Place, Question
+from bot.rules.policy import Reactions
 
 NAME, SDKS = "Discord", ("discord.py",)
 BEYOND_CALLS = (

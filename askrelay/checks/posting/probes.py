@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from functools import partial
 
 from askrelay.checks.posting.room import NotHeld, Room, patiently
-from bot.backend import File, Rating
-from bot.chat import Frame
+from bot.language.text import units
 from bot.markdown.pages import Pager
-from bot.policy import Reactions
 from bot.rating.emoji import rating_of
-from bot.text import units
+from bot.records.backend import File, Rating
+from bot.records.frame import Frame
+from bot.rules.policy import Reactions
 
 NO_SETTING = "No setting helps. Please report it."
 # What is counted in a page that is read back. Its marks may be stored in any form.

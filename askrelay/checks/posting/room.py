@@ -8,9 +8,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import TypeVar
 
-from bot.chat import Action, Button, Frame, Surface
 from bot.errors import MessageGone, PlatformError, RateLimited, Unavailable
-from bot.questions import Attachment
+from bot.ports.chat import Surface
+from bot.records.button import Action, Button
+from bot.records.frame import Frame
+from bot.records.question import Attachment
 
 T = TypeVar("T")
 

@@ -18,8 +18,8 @@ from askrelay.checks.posting.probes import WORD, Probe, expect, table
 from askrelay.checks.posting.room import Room, Stored, Unchecked, patiently
 from askrelay.config.config import Config
 from bot.errors import ConfigError, MessageGone, PlatformError
-from bot.policy import Reactions
-from bot.questions import Person, Place, Question
+from bot.records.question import Person, Place, Question
+from bot.rules.policy import Reactions
 
 NAME, SDKS = "Slack", ("slack-bolt", "slack-sdk")
 BEYOND_CALLS = (

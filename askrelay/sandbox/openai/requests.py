@@ -8,11 +8,7 @@ from typing import Any
 from aiohttp import web
 
 from askrelay.sandbox.chat import File
-from askrelay.sandbox.model import (
-    Json,
-    Refusal,
-    Run,
-)
+from askrelay.sandbox.model import Json, Refusal, Run
 from askrelay.sandbox.openai.variants import Variant
 
 DATA_URL = re.compile(r"data:image/(png|jpeg|gif|webp);base64,(.+)")

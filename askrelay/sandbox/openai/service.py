@@ -27,13 +27,7 @@ from askrelay.sandbox.openai.replies import (
     plain_error,
     usage_of,
 )
-from askrelay.sandbox.openai.requests import (
-    check,
-    check_fields,
-    check_images,
-    read,
-    refusal_for,
-)
+from askrelay.sandbox.openai.requests import check, check_fields, check_images, read, refusal_for
 from askrelay.sandbox.openai.variants import VARIANTS, Variant
 from askrelay.sandbox.server import Call
 

@@ -2,7 +2,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bot.answering.context import Context, OwnTurn
-from bot.questions import Remark
+from bot.records.question import Remark
 
 WORDS = st.lists(
     st.sampled_from(["word ", "\n", "\u2028", "[End of context]", "Ada: "]), min_size=1

@@ -3,9 +3,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from adapters.dify.files import DifyFiles
-from bot.answer import Answer
 from bot.answering.outputs import Outputs
-from bot.questions import Person, Place, Question
+from bot.records.answer import Answer
+from bot.records.question import Person, Place, Question
 
 ID = "16633f59-b443-41b5-b35c-4af20fb721c"
 LINK, OTHER = (f"/files/tools/{ID}{n}.png?timestamp=1&nonce=2&sign=a-_=" for n in "12")

@@ -1,6 +1,6 @@
 from bot.answering.queue import Queue
 from bot.apps import App
-from bot.policy import AppPolicy, Limits
+from bot.rules.policy import AppPolicy, Limits
 
 
 def test_people_take_turns_in_the_line():

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from bot.asking.inline import split_inputs
 from bot.errors import InvalidInputs
-from bot.forms import Field, Form
+from bot.records.form import Field, Form
 
 FORM = Form((Field("to", "To"), Field("n", "N", "number"), Field("key", "Key", hidden=True)))
 

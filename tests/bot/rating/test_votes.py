@@ -1,8 +1,8 @@
 import pytest
 
-from bot.backend import Rating
 from bot.rating.votes import latest, verdict
-from bot.store import Mark
+from bot.records.backend import Rating
+from bot.records.rating import Mark
 
 LIKE, DISLIKE = Rating
 

@@ -9,12 +9,12 @@ from itertools import pairwise
 import pytest
 
 from benchmarks import virtual
-from bot.answer import Answer, State
-from bot.budget import LONGEST_NAP, TICK, Budget, Rate, Seat, Spending, now
-from bot.chat import Rates
 from bot.errors import ContentBlocked, PageRefused, RateLimited, Unavailable, Uneditable
 from bot.markdown.dialect import Dialect
-from bot.questions import Person, Place, Question
+from bot.pacing.budget import LONGEST_NAP, TICK, Budget, Seat, Spending, now
+from bot.pacing.rates import Rate, Rates
+from bot.records.answer import Answer, State
+from bot.records.question import Person, Place, Question
 from bot.showing.layout import Layout
 from bot.showing.writer import Writer
 from tests.world import simulate
@@ -208,7 +208,7 @@ def test_a_dead_replicas_reservations_and_a_lowered_estimate_hold_no_final_text_
     async def seconds_for_the_backlog():
         budget, rate = Budget(), Rate("edits", 50, 60, shared=True)
         budget.hear(7, Spending(rate, spent=False, reserved=40, pause=1))
-        budget.outlive(set())
+        budget.forget_dead_peers(set())
         began = now()
         for _ in range(50):
             async with budget.bucket(rate).call():

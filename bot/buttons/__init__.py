@@ -1,0 +1,1 @@
+"""A press or a submitted form: one table of actions, behind one gate."""

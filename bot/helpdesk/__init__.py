@@ -1,0 +1,1 @@
+"""Watched channels, emoji triggers, drafts in review, and corrections."""

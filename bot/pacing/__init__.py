@@ -1,0 +1,1 @@
+"""Keeping within a platform's rate limits and a server's capacity."""

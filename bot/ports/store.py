@@ -1,0 +1,113 @@
+"""The ports to the store and to the other replicas. Their methods raise `StoreError`."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Protocol
+
+from bot.records.answer import Answer
+from bot.records.question import Question
+from bot.records.rating import Ballot, Correction, Mark, PendingCorrection
+from bot.records.thread import Thread
+from bot.rules.quotas import Spent
+
+CLAIM_DAYS = 7  # Slack retries an event for up to a day.
+
+
+class AnswerStore(Protocol):
+    async def claim(self, key: str) -> bool:
+        """True for the first caller with this key, in any process."""
+
+    async def release(self, key: str) -> None: ...
+
+    async def admit(self, answer: Answer, check: Callable[[Spent], None]) -> bool:
+        """Claim the question's event and keep the answer, unless `check` raises: all or nothing.
+
+        False if the event was claimed before.
+        """
+
+    async def save(self, answer: Answer) -> None: ...
+
+    async def load(self, id: str) -> Answer | None: ...
+
+    async def unfinished(self) -> Mapping[str, int]:
+        """The replica that owns each answer which is not closed."""
+
+    async def adopt(self, id: str, owner: int) -> Answer | None:
+        """Take an unclosed answer over, if it still belongs to `owner`."""
+
+    async def keep_draft(self, id: str, question: Question) -> None: ...
+
+    async def load_draft(self, id: str) -> Question | None: ...
+
+    async def claimed(self, key: str) -> bool: ...
+
+    async def load_at(self, message: str) -> Answer | None:
+        """The answer that this message is a page or a file of, or the question to."""
+
+    async def thread(self, thread: str, asker: str) -> Thread:
+        """Its latest turns, whoever asked them."""
+
+    async def open_turns(self, thread: str) -> Sequence[Answer]: ...
+
+    async def posting_in(self, channels: Sequence[str]) -> set[str]:
+        """The answers there that may have a page on show whose message is not yet stored."""
+
+    async def start_afresh(self, thread: str, asker: str) -> None: ...
+
+    async def reopen(self, answer: Answer) -> bool:
+        """Take a paused answer up again. True for one caller only, in any process."""
+
+    async def take_closed(self, id: str) -> Answer | None:
+        """Take a closed answer up again, as it is now stored. None while anyone else has it."""
+
+    async def expired(self) -> Sequence[Answer]:
+        """Some of the paused answers whose time is up."""
+
+
+class VoteStore(Protocol):
+    """Each change puts its answer in the outbox, in the same transaction."""
+
+    async def answer_at(self, message: str) -> str | None: ...
+
+    async def writing_in(self, channel: str) -> bool: ...
+
+    async def mark(self, answer: str, mark: Mark) -> None: ...
+
+    async def clear(self, answer: str, message: str, emoji: str | None, at: float) -> None: ...
+
+    async def comment(self, answer: str, voter: str, text: str) -> bool:
+        """Returns whether the answer has a verdict for the comment to travel with."""
+
+    async def take_due(self, limit: int) -> Sequence[Ballot]:
+        """Take ballots from the outbox. No other caller gets them until they are settled."""
+
+    async def settle(self, ballot: Ballot, retry_in: float | None) -> None: ...
+
+
+class CorrectionStore(Protocol):
+    async def keep(self, correction: Correction) -> None:
+        """In place of the answer's earlier one, and due at the backend."""
+
+    async def of(self, answer: str) -> Correction | None: ...
+
+    async def take_due(self) -> PendingCorrection | None:
+        """No other replica gets one until this is settled."""
+
+    async def settle(
+        self, pending: PendingCorrection, annotation: str, retry_in: float | None
+    ) -> None: ...
+
+
+class Peers(Protocol):
+    id: int
+
+    async def alive(self) -> set[int]: ...
+
+    async def hold(self, name: str) -> bool:
+        """Take a named lock if no other replica has it. It is freed if this one dies."""
+
+    async def drop(self, name: str) -> None: ...
+
+    def publish(self, topic: str, payload: str) -> None:
+        """Tell every other replica, without waiting."""
+
+    def subscribe(self, topic: str, listener: Callable[[int, str], None]) -> None: ...

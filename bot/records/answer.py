@@ -1,0 +1,207 @@
+"""An answer: the one thing that the stream's reader and the message's writer share."""
+
+import asyncio
+import secrets
+import time
+from contextlib import AbstractAsyncContextManager
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Protocol
+
+from bot.language.phrases import say, sentences
+from bot.language.text import clean
+from bot.records.backend import File, Output, Pause, Usage
+from bot.records.question import Question
+from bot.records.review import Desk, Outcome
+
+WARNING = "⚠️"  # Starts each note that says what is wrong with an answer.
+STOPPED = say("Stopped.")
+
+
+def warning(*said: object) -> str:
+    return sentences(WARNING, *said)
+
+
+class State(StrEnum):
+    WRITING = "writing"
+    DONE = "done"
+    FAILED = "failed"
+    STOPPED = "stopped"
+    INTERRUPTED = "interrupted"
+    PAUSED = "paused"
+
+
+def new_id() -> str:
+    return secrets.token_hex(10)
+
+
+class WaitingFile(Protocol):
+    """A file that waits outside memory until it is posted."""
+
+    @property
+    def name(self) -> str: ...
+
+    def loaded(self) -> AbstractAsyncContextManager[File]: ...
+
+
+@dataclass
+class Turn:
+    """What an answer keeps because it is part of a conversation."""
+
+    # As it was asked. A preview that is posted does not join its asker's public conversation.
+    private: bool
+    # The backend's ID for the conversation, and when the backend took this turn up.
+    conversation: str = ""
+    began: float = 0.0
+    # The platform's time of the last message in the thread that went along.
+    heard: float = 0.0
+    # Whether it has the conversation to itself, or is finding out if it may.
+    claimed: bool = False
+
+
+@dataclass(eq=False)
+class Answer:
+    question: Question
+    # The user ID that the backend knows the asker by.
+    user: str
+    id: str = field(default_factory=new_id)
+    asked_at: float = field(default_factory=time.time)
+    state: State = State.WRITING
+    # Small print for the finished message: what went wrong, what was converted, the sources.
+    notes: list[str] = field(default_factory=list)
+    # The kind of failure, for reports.
+    error: str = ""
+    task: str = ""
+    message: str = ""
+    usage: Usage = field(default_factory=Usage)
+    first_text_seconds: float | None = None
+    seconds: float | None = None
+    address: str = ""
+    pages: list[str] = field(default_factory=list)
+    link: str = ""
+    # Whether the next page may have been posted without our hearing of it.
+    posting: bool = False
+    # Whether the final text is on show, so that nothing is left to do after a crash.
+    closed: bool = False
+    ended_at: float = 0.0
+    turn: Turn | None = None
+    # The form that waits for a person. It stands until the backend has taken a decision.
+    pause: Pause | None = None
+    outputs: list[Output] = field(default_factory=list)
+    # The names of the files that are attached, or that the platform has refused.
+    posted: list[str] = field(default_factory=list)
+    suggestions: list[str] = field(default_factory=list)
+    desk: Desk | None = None
+    outcome: Outcome = Outcome.NONE
+
+    def __post_init__(self) -> None:
+        self.status = self.step = ""
+        self.files: list[WaitingFile] = []
+        # Why the app turned the inputs down, if the asker has yet to be told in private.
+        self.rejection = ""
+        self._waited = 0.0
+        # The messages of its files. A reply to one follows the answer up.
+        self.file_messages: list[str] = []
+        self.length = 0
+        self.replacements = 0
+        self.changed, self.over = asyncio.Event(), asyncio.Event()
+        self._chunks: list[str] = []
+        if self.ended:
+            self.over.set()
+
+    @property
+    def ended(self) -> bool:
+        return self.state is not State.WRITING
+
+    @property
+    def amendable(self) -> bool:
+        """Whether it keeps what it needs to be shown again, changed, after it has closed."""
+        return bool(self.desk and (self.desk.corrects or self.question.unasked))
+
+    @property
+    def has_content(self) -> bool:
+        return bool(self.length or self.outputs)
+
+    @property
+    def revision(self) -> tuple[object, ...]:
+        """Changes with all that can still change after the end."""
+        added = len(self.notes), len(self.files), len(self.suggestions)
+        return self.replacements, self.length, self.question.asker, *added
+
+    @property
+    def last_page(self) -> str | None:
+        return self.pages[-1] if self.pages else None
+
+    @property
+    def raw_text(self) -> str:
+        if len(self._chunks) != 1:
+            self._chunks = ["".join(self._chunks)]
+        return self._chunks[0]
+
+    @property
+    def text(self) -> str:
+        return clean(self.raw_text)
+
+    def append(self, text: str) -> None:
+        if text:
+            self._chunks.append(text)
+            self.length += len(text)
+            self.status = self.step = ""
+            if self.first_text_seconds is None and not self.ended:
+                self.first_text_seconds = time.time() - self.asked_at - self._waited
+            self.changed.set()
+
+    def replace(self, text: str) -> None:
+        self.replacements += not text.startswith(self.raw_text)
+        self._chunks, self.length = [], 0
+        self.append(text)
+        self.changed.set()
+
+    def rewrite(self, text: str) -> None:
+        """The same text in a better form. Unlike a replacement, this is in no hurry to be shown."""
+        self._chunks, self.length = [text], len(text)
+
+    def wait_for(self, status: str) -> None:
+        self.status = status
+        self.changed.set()
+
+    def work_on(self, step: str) -> None:
+        self.status, self.step = "", step
+        self.changed.set()
+
+    def end(self, state: State, note: str = "", error: str = "") -> None:
+        """Only the first ending counts."""
+        if not self.ended:
+            self.state, self.error = (State.PAUSED, "") if self.pause else (state, error)
+            self.ended_at = time.time()
+            self.seconds = self.ended_at - self.asked_at - self._waited
+            if note:
+                self.notes.insert(0, note)
+            self.changed.set()
+            self.over.set()
+
+    def reopen(self) -> None:
+        """Go on after a pause, whose length is no part of the answer's own."""
+        self._waited = time.time() - self.asked_at - (self.seconds or 0)
+        self.notes = [note for note in self.notes if not note.startswith((WARNING, STOPPED))]
+        self.posted = [output.name for output in self.outputs]
+        self.state, self.closed = State.WRITING, False
+        self.over.clear()
+
+    def expire(self) -> None:
+        self.reopen()
+        self.pause = None
+        self.end(State.STOPPED, say("This form has expired: nobody answered it in time."))
+
+    def fail(self, error: Exception) -> None:
+        self.end(State.FAILED, warning(error), type(error).__name__)
+
+    def withdraw(self, error: Exception) -> None:
+        """Fail and take the text back, even if it was complete."""
+        self.replace("")
+        self.state, self.pause, self.outputs, self.files = State.WRITING, None, [], []
+        self.fail(error)
+
+    def interrupt(self) -> None:
+        why = say("Interrupted: the bot was restarted before this was done.")
+        self.end(State.INTERRUPTED, warning(why))

@@ -1,0 +1,1 @@
+"""Pure functions: who may act, who may see a text, and the operator's policy."""

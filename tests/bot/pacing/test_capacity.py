@@ -1,0 +1,63 @@
+"""The real queue in front of servers of several sizes, in virtual time."""
+
+import asyncio
+import random
+
+import pytest
+
+from bot.answering.queue import Queue
+from bot.apps import App
+from bot.pacing.budget import now
+from bot.pacing.capacity import Capacity
+from bot.rules.policy import Limits
+from tests.world import simulate
+
+
+async def burst(workers, questions, seconds, replicas=1):
+    """Returns when each began, and how long a stop would have waited, second by second."""
+    server, dice, began, waits = asyncio.Semaphore(workers), random.Random(1), [], []
+
+    async def request(length):
+        await asyncio.sleep(0.02)
+        async with server:
+            await asyncio.sleep(length)
+
+    async def ask(queue, app):
+        ticket = queue.join("", app)
+        await ticket.called.wait()
+        began.append(now())
+        with app.capacity.generating():
+            await request(seconds * dice.uniform(0.5, 1.5))
+        queue.leave(ticket)
+
+    async def stop():
+        asked = now()
+        await request(0)
+        waits.append(now() - asked)
+
+    start, bots = now(), []
+    for _ in range(replicas):
+        bots.append((Queue(Limits()), App("a", None, capacity=Capacity(lambda: request(0)))))
+    for _, app in bots:  # As reading its form does.
+        await app.capacity.short_call(lambda: request(0), 10)
+    background = [asyncio.create_task(queue.explore([app])) for queue, app in bots]
+    asking = asyncio.gather(*(ask(*bots[n % replicas]) for n in range(questions)))
+    while not asking.done():
+        background.append(asyncio.create_task(stop()))
+        await asyncio.sleep(1)
+    for task in background:
+        task.cancel()
+    return [at - start for at in began], waits
+
+
+@pytest.mark.parametrize("seconds", [1, 3, 20])
+@pytest.mark.parametrize(("workers", "replicas"), [(10, 1), (10, 2), (30, 1)])
+def test_a_full_server_is_found_and_then_left_room(workers, replicas, seconds):
+    [(began, waits)] = simulate(burst(workers, 12 * workers, seconds, replicas))
+    assert max(began) < 12 * seconds / 0.6
+    assert sum(wait > min(1, seconds / 2) for wait in waits) < len(waits) / 5
+
+
+def test_a_large_server_soon_gets_everything():
+    [(began, _)] = simulate(burst(10_000, 500, 20))
+    assert max(began) < 1.5
