@@ -16,7 +16,6 @@ from pydantic_core import from_json
 
 from adapters import network
 from adapters.coalescing import ReadCoalescer
-from adapters.network import proxy_for as proxy_for  # Released from here.
 from bot.errors import (
     BackendError,
     BadKey,

@@ -28,8 +28,10 @@ from bot.asking.inline import split_inputs
 from bot.errors import ConfigError, MissingInputs, Refusal, TimedOut
 from bot.language.text import fold, listing, megabytes
 from bot.markdown.reasoning import hide_reasoning
-from bot.records.answer import STOPPED, Answer, State, Turn, WaitingFile
+from bot.records.answer import Answer, Turn, WaitingFile
 from bot.records.backend import Decision, Pause
+from bot.records.lifecycle import State
+from bot.records.note import STOPPED
 from bot.records.question import Attachment, Person, Place, Question
 
 _ASKER = Person("terminal", "local", "operator", "Operator")
@@ -90,7 +92,7 @@ async def ask(
 
 
 async def _answer(app: App, question: Question, config: Config, conversation: str) -> bool:
-    answer = Answer(question, _ASKER.key, turn=Turn(False) if app.profile.remembers else None)
+    answer = Answer(question, _ASKER.key, turn=Turn() if app.profile.remembers else None)
     preparation = Preparation(app, question, answer.user, config.settings.limits)
     generation = partial(Generation, answer, app, config.settings, save=lambda: None)
     prepare = partial(preparation.request, _read, Context(conversation=conversation))

@@ -19,6 +19,7 @@ from bot.errors import BadKey, ConfigError, WrongAppType
 from bot.language.text import fold
 from bot.pacing.capacity import Capacity
 from bot.ports.backend import Backend
+from bot.rules.pseudonyms import Pseudonyms
 
 log = logging.getLogger(__name__)
 
@@ -105,4 +106,4 @@ async def open_catalog(
             raise outcome
         if app.trouble:
             log.warning("%s is down for now: %s", app.name, app.trouble.explained)
-    return Catalog(apps, config.settings, languages)
+    return Catalog(apps, config.settings, languages, Pseudonyms(config.pseudonym_key))

@@ -1,4 +1,4 @@
-"""`askrelay forget`: erases a person from the store, and their conversations at Dify."""
+"""`askrelay forget`: erases a person from the store, and their words at Dify."""
 
 import re
 
@@ -9,10 +9,10 @@ from askrelay.backends import build_app
 from askrelay.config.config import Config
 from askrelay.config.environment import tidy
 from bot.errors import BackendError, ConfigError
-from bot.language.text import counted
-from bot.ports.backend import Forgets
-from bot.records.question import pseudonym
+from bot.language.text import counted, listing
+from bot.ports.backend import Forgets, Unlearns
 from bot.rules.ids import PERSON
+from bot.rules.pseudonyms import pseudonym
 from storage import erasure
 from storage.database import Database
 
@@ -31,23 +31,71 @@ async def forget(config: Config, user: str) -> bool:
     async with Database.open(config.database, create=False) as database:
         user, known = await _identify(database, tidy(user))
         users = await erasure.backend_users(database, user) | _named_by(user, config)
-        gone = await erasure.forget(database, user)
+        # First, because only the store knows which annotations came from their questions.
+        taught = await erasure.taught_from(database, user)
+        said, keep = await _unlearn(taught, config)
+        gone = await erasure.forget(database, user, keep)
     if known:
-        typer.echo(
-            f"Erased {counted(gone.answers, 'question')}, {counted(gone.votes, 'vote')} and "
-            f"{counted(gone.comments, 'comment')}. Chat messages and the backend's own logs remain."
+        erased = [counted(gone.answers, "question"), counted(gone.votes, "vote")]
+        erased += [counted(gone.comments, "comment")]
+        erased += [f"{counted(gone.messages, 'message')} in other people's questions"] * bool(
+            gone.messages
         )
+        typer.echo(f"Erased {listing(erased)}. Chat messages and the backend's own logs remain.")
     else:
         typer.echo(f"Nothing is stored for {user} in {database.name}, so nothing was erased there.")
+    for line in said:
+        typer.echo(line)
     if not users:
         whole = f"discord:SERVER_ID:{user}" if user.isdecimal() else f"slack:TEAM_ID:{user}"
         typer.echo(f"To look for older conversations at Dify, give the ID in full: {whole}")
     outcomes = [await _forget_at(name, users, config) for name in config.apps if users]
-    if not all(outcomes):
+    if keep or not all(outcomes):
         # The store no longer knows these IDs, so they have to be given in full.
-        again = " and ".join(f"`askrelay forget {user}`" for user in sorted(users))
+        again = " and ".join(f"`askrelay forget {user}`" for user in sorted(users or [user]))
         typer.echo(f"When that is mended, run {again}.", err=True)
-    return all(outcomes)
+    return all(outcomes) and not keep
+
+
+async def _unlearn(taught: list[erasure.Taught], config: Config) -> tuple[list[str], list[str]]:
+    """Returns what to tell the operator, and the answers to keep for another try."""
+    said, keep = [], []
+    for name in sorted({each.app for each in taught}):
+        its = [each for each in taught if each.app == name]
+        configured = name in config.apps
+        if left := [
+            it.annotation for it in its if it.annotation and not (it.verbatim and configured)
+        ]:
+            why = (
+                "a helper reworded from their questions" if configured else "no key here can reach"
+            )
+            said.append(
+                f"{name} keeps {counted(len(left), 'annotation')} that {why}: {listing(left)}."
+            )
+        questions = {wording for each in its for wording in each.verbatim}
+        if not (questions and configured):
+            continue
+        try:
+            if count := await _unlearn_at(name, questions, config):
+                said.append(
+                    f"Deleted {counted(count, 'annotation')} with their question from {name}."
+                )
+        except (BackendError, ConfigError) as error:
+            keep += [each.answer for each in its if each.verbatim]
+            typer.echo(
+                f"Annotations with their question are not deleted from {name}, so those questions "
+                f"stay in the store for now. {error.explained}",
+                err=True,
+            )
+    return said, keep
+
+
+async def _unlearn_at(name: str, questions: set[str], config: Config) -> int:
+    async with new_client() as http:
+        backend = build_app(name, config, http).backend
+        if isinstance(backend, Unlearns) and (await backend.describe()).keeps_corrections:
+            return await backend.unlearn(questions)
+    return 0
 
 
 async def _identify(database: Database, typed: str) -> tuple[str, bool]:

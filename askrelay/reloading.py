@@ -58,7 +58,6 @@ class Reloading:
         except RelayError as error:
             log.error("The settings stay as they were. %s", error.explained)
             return
-        service.answers.keep_to(config.settings.limits)
         service.relay.reconfigure(list(catalog), config.settings, catalog.languages)
         logs.adjust(config.settings.logs)
         log.info("Reloaded the settings. Serving %s", ", ".join(config.apps))

@@ -14,8 +14,7 @@ from pydantic import TypeAdapter
 from adapters.http import new_client
 from askrelay.backends import open_catalog
 from askrelay.config.config import Config
-from askrelay.links import Connection as Connection  # Released from here.
-from askrelay.links import Link, first_contact
+from askrelay.links import Connection, Link, first_contact
 from bot.errors import StoreError
 from bot.pacing.budget import Budget, Spending
 from bot.ports.store import Peers
@@ -81,10 +80,14 @@ async def running(config: Config) -> AsyncIterator[Service]:
         catalog = await open_catalog(config, http)
         database = await enter(Database.open(config.database))
         peers = await enter(join(database))
-        answers, votes = Answers(database, peers.id, settings.limits), Votes(database, peers)
-        budget, corrections = _shared_budget(peers), Corrections(database, peers)
+        answers = Answers(database, peers.id, lambda: catalog.policy.limits)
         relay = Relay(
-            catalog, settings, answers, votes, peers, budget, config.pseudonym_key, corrections
+            catalog,
+            answers=answers,
+            votes=Votes(database, peers),
+            corrections=Corrections(database, peers),
+            peers=peers,
+            budget=_shared_budget(peers),
         )
         links = list(_links(config, relay, http, database, peers))
         relay.runner.expected = {link.name for link in links}

@@ -9,7 +9,8 @@ import time
 from adapters.discord.text import DIALECT as DISCORD
 from adapters.slack.text import DIALECT as SLACK
 from bot.markdown.dialect import Dialect
-from bot.records.answer import Answer, State
+from bot.records.answer import Answer
+from bot.records.lifecycle import State
 from bot.records.question import Person, Place, Question
 from bot.showing.layout import Layout
 

@@ -18,8 +18,9 @@ from bot.errors import RateLimited
 from bot.markdown.dialect import Dialect
 from bot.pacing.budget import Budget, now
 from bot.pacing.rates import Rate, Rates, StreamLimits
-from bot.records.answer import Answer, State
+from bot.records.answer import Answer
 from bot.records.frame import Frame
+from bot.records.lifecycle import State
 from bot.records.question import Person, Place, Question
 from bot.showing.layout import Layout
 from bot.showing.writer import Writer

@@ -17,8 +17,9 @@ from bot.records.backend import Profile
 from bot.records.form import Field, Form, Value
 from bot.records.question import Person, Place, Question
 from bot.records.review import Desk
-from bot.rules.access import denial_reason, helps
+from bot.rules.access import helps
 from bot.rules.policy import Access, AppPolicy, Policy, Watch
+from bot.rules.pseudonyms import REAL_NAMES, Pseudonyms
 
 log = logging.getLogger(__name__)
 
@@ -90,9 +91,9 @@ class App:
         return Form(tuple(fields)).fill(values)
 
     async def introduce(self) -> None:
-        """The first `refresh`. With no description to fall back on, a hiccup would refuse people.
+        """The first `refresh`, tried a few times: until it works, the app refuses everyone.
 
-        A server that is slow to fail is not asked again, since everything else waits for this.
+        A server that is slow to fail is not asked again, since the whole start waits for this.
         """
         give_up = now() + DESCRIBE_SECONDS / 2
         await self.refresh()
@@ -159,9 +160,16 @@ def _problems(fields: Sequence[Field], given: Mapping[str, Value]) -> Iterator[s
 
 
 class Catalog:
+    """The apps, and the only copy of the policy. A reload changes both here."""
+
     def __init__(
-        self, apps: Sequence[App], policy: Policy, languages: Languages | None = None
+        self,
+        apps: Sequence[App],
+        policy: Policy,
+        languages: Languages | None = None,
+        pseudonyms: Pseudonyms = REAL_NAMES,
     ) -> None:
+        self.pseudonyms = pseudonyms
         self.on_change: list[Callable[[], None]] = []
         self.change(apps, policy, languages)
 
@@ -199,16 +207,16 @@ class Catalog:
 
     def desk_for(self, question: Question, app: App) -> Desk | None:
         """None where there are no helpers and nothing is watched, which leaves answers plain."""
-        rules = self.rules(app)
-        desk = Desk(self.policy.has_helpers(app.policy) and not question.place.direct)
-        desk.previewed = question.private
-        desk.edits = question.quoted and helps(rules, question.asker)
+        desk = Desk(
+            corrects=self.policy.has_helpers(app.policy) and not question.place.direct,
+            edits=question.origin.quotes_a_message and helps(self.rules(app), question.asker),
+        )
         # An app that is told to use a marker uses it wherever it is asked.
         here = self.watch_at(question.place)
         watches = (w for w in (here, *self.policy.watch.values()) if w and self.find(w.app) is app)
         if watch := next(watches, None):
             settings = watch.model_dump(exclude={"app"})
-            desk = replace(desk, **(settings if question.unasked else {"silence": watch.silence}))
+            desk = replace(desk, **(settings if question.watched else {"silence": watch.silence}))
         return desk if desk.corrects or watch else None
 
     @property
@@ -229,14 +237,6 @@ class Catalog:
             )
             for app in self
         )
-
-    def check_access(self, app: App, person: Person, place: Place) -> None:
-        if reason := denial_reason(self.rules(app), person, place, app.name):
-            log.debug("%s (%s in %s)", reason, person.key, place.channel)
-            raise Refusal(sentences(reason, say("The bot's operator can change that.")))
-
-    def open_to(self, person: Person, place: Place) -> list[App]:
-        return [app for app in self if not denial_reason(self.rules(app), person, place)]
 
     async def watch(self) -> None:
         # Each at its own moment of the minute: many at once can jam a server.

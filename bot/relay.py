@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from bot.answering.runner import Runner
 from bot.apps import App, Catalog
 from bot.asking.intake import Intake
+from bot.asking.press import Services
 from bot.buttons.controls import Controls
-from bot.helpdesk.corrections import Correcting
-from bot.helpdesk.drafts import Helping
-from bot.helpdesk.watching import Unasked
+from bot.helpdesk.review import ReviewingPresenter
+from bot.helpdesk.triggers import Triggers
+from bot.helpdesk.watching import Watching
 from bot.language.languages import Languages
 from bot.pacing.budget import Budget
 from bot.ports.store import AnswerStore, CorrectionStore, Peers, VoteStore
@@ -23,32 +24,33 @@ class Relay:
     def __init__(
         self,
         catalog: Catalog,
-        policy: Policy,
+        *,
         answers: AnswerStore,
         votes: VoteStore,
+        corrections: CorrectionStore | None,
         peers: Peers,
         budget: Budget,
-        pseudonym_key: bytes | None = None,
-        corrections: CorrectionStore | None = None,
     ) -> None:
-        self.catalog, self.policy, self.budget = catalog, policy, budget
-        self.runner = Runner(catalog, policy, answers, peers, budget)
-        self.intake = Intake(catalog, policy, answers, self.runner, pseudonym_key)
+        self.catalog, self.budget = catalog, budget
+        self.runner = Runner(
+            catalog, store=answers, peers=peers, budget=budget, presenter=ReviewingPresenter
+        )
+        self.intake = Intake(catalog, store=answers, runner=self.runner)
         self.votes = Votes(votes, catalog)
-        self.unasked = Unasked(catalog, answers, self.intake)
-        self._teaching = CorrectionOutbox(corrections, catalog) if corrections else None
-        helping = Helping(catalog, self.runner)
-        correcting = Correcting(answers, helping, self._teaching) if self._teaching else None
-        self.controls = Controls(catalog, answers, self.intake, self.runner, self.votes, correcting)
+        self.watching = Watching(catalog, self.intake)
+        self.triggers = Triggers(catalog, answers, self.intake)
+        self._corrections = CorrectionOutbox(corrections, catalog) if corrections else None
+        services = Services(
+            catalog, answers, self.intake, self.runner, self.votes, self._corrections
+        )
+        self.controls = Controls(services=services)
         self._reconfigured = asyncio.Event()
 
     def reconfigure(
         self, apps: Sequence[App], policy: Policy, languages: Languages | None = None
     ) -> None:
         """Answers that are under way end with the app that they began with."""
-        self.policy = self.runner.policy = self.intake.policy = policy
         self.catalog.change(apps, policy, languages)
-        self.runner.queue.keep_to(policy.limits)
         self._reconfigured.set()
 
     async def run(self) -> None:
@@ -58,8 +60,8 @@ class Relay:
             group.create_task(self._tend_apps())
             group.create_task(self.runner.repair())
             group.create_task(self.votes.deliver())
-            if self._teaching:
-                group.create_task(self._teaching.deliver())
+            if self._corrections:
+                group.create_task(self._corrections.deliver())
 
     async def _tend_apps(self) -> None:
         while True:

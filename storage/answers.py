@@ -31,11 +31,10 @@ Check = Callable[[Spent], None]
 
 
 class Answers:
-    def __init__(self, database: Database, replica: int, limits: Limits) -> None:
-        self._database, self._replica = database, replica
+    def __init__(self, database: Database, replica: int, limits: Callable[[], Limits]) -> None:
+        self._database, self._replica, self._limits = database, replica, limits
         self._admissions, self._saves = Batches(self._admit_all), Batches(self._save_all)
         self._saved_pages: WeakKeyDictionary[Answer, set[str]] = WeakKeyDictionary()
-        self.keep_to(limits)
         self._claim = database.insert(claims).on_conflict_do_nothing().returning(claims.c.key)
         # From a SELECT, so that a page of an answer that has just been erased is left out.
         self._add_page = (
@@ -47,12 +46,6 @@ class Answers:
                 ),
             )
             .on_conflict_do_nothing()
-        )
-
-    def keep_to(self, limits: Limits) -> None:
-        # Summing a busy workspace's day is costly, so it is done only for a limit.
-        self._counts_workspaces = bool(
-            limits.questions_per_workspace_per_day or limits.tokens_per_workspace_per_day
         )
 
     @uninterrupted
@@ -189,8 +182,9 @@ class Answers:
     async def _admit_all(self, batch: list[tuple[Answer, Check]]) -> dict[Answer, bool | Refusal]:
         asked = [answer for answer, _ in batch]
         outcomes: dict[Answer, bool | Refusal] = dict.fromkeys(asked, False)
-        # Replicas wait for each other only as widely as the quotas reach.
-        wide = self._counts_workspaces
+        # Summing a workspace's day is costly, and locks other replicas out. Only a limit needs it.
+        limits = self._limits()
+        wide = bool(limits.questions_per_workspace_per_day or limits.tokens_per_workspace_per_day)
         scopes = {workspace_of(answer) if wide else answer.question.asker.key for answer in asked}
         async with self._database.transaction() as connection:
             await self._database.lock(connection, *scopes)
@@ -236,8 +230,12 @@ class Answers:
 
 def _messages(answer: Answer) -> list[str]:
     question = answer.question
-    followed = (answer.turn or answer.amendable) and question.message and not question.quoted
+    followed = (
+        (answer.turn or answer.amendable)
+        and question.message
+        and not question.origin.quotes_a_message
+    )
     asked = [question.message] if followed else []
-    if question.unasked and question.place.root:  # A forum's post.
+    if question.watched and question.place.root:  # A forum's post.
         asked.append(question.place.root)
     return [*answer.pages, *(_BESIDE + message for message in (*asked, *answer.file_messages))]

@@ -8,7 +8,7 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Row, Select, func, select
 
-from bot.records.review import Outcome
+from bot.records.lifecycle import Outcome
 from storage.reports import Columns, Reports, public_text
 from storage.tables import answers, corrections
 

@@ -1,21 +1,28 @@
 """Removing what is old, and what a person wants forgotten."""
 
+import json
 import time
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
-from sqlalchemy import exists, or_, select, true, union
+from sqlalchemy import ColumnElement, Table, exists, or_, select, true, union
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from bot.errors import StoreError
 from bot.ports.store import CLAIM_DAYS
+from bot.records.lifecycle import Outcome
+from bot.records.question import Question
+from bot.rules import audience
 from bot.rules.quotas import DAY
 from bot.tasks import uninterrupted
 from storage.database import Database
+from storage.rows import dump_question, load_question
 from storage.tables import answers, claims, comments, corrections, drafts, fresh_starts, marks
 from storage.votes import recounting
 
 BATCH = 1000  # Rows in one transaction, so that questions are not kept waiting.
 DRAFT_DAYS = 1
+_CORRECTION = Outcome.CORRECTION.value
 
 
 @uninterrupted
@@ -43,6 +50,8 @@ class Forgotten:
     answers: int
     votes: int
     comments: int
+    # Their messages that someone else had asked about, or replied to.
+    messages: int = 0
 
 
 async def knows(database: Database, user: str) -> bool:
@@ -57,16 +66,57 @@ async def knows(database: Database, user: str) -> bool:
     async with database.transaction() as connection:
         person = await _person(connection, user)
         anywhere = or_(*(exists().where(column == person) for column in columns))
-        return bool(await connection.scalar(select(anywhere)))
+        return bool(await connection.scalar(select(anywhere)) or await _quoted(connection, person))
 
 
 async def backend_users(database: Database, user: str) -> set[str]:
     """Each ID that backends know this person by, as far as the store still has their questions."""
     async with database.transaction() as connection:
         theirs = answers.c.asker == await _person(connection, user)
-        return set(
-            await connection.scalars(select(answers.c.backend_user).where(theirs).distinct())
-        )
+        # No backend is asked for a correction, and an older one has its helper's real ID here.
+        asked = select(answers.c.backend_user).where(theirs, answers.c.outcome != _CORRECTION)
+        return set(await connection.scalars(asked.distinct()))
+
+
+@dataclass(frozen=True)
+class Taught:
+    """A correction of the answer to someone's question."""
+
+    answer: str
+    app: str
+    annotation: str
+    # Each wording that the backend may hold, and that has their question in it word for word.
+    verbatim: frozenset[str]
+
+
+async def taught_from(database: Database, user: str) -> list[Taught]:
+    async with database.transaction() as connection:
+        person = await _person(connection, user)
+        theirs = or_(answers.c.asker == person, _names_as_author(answers, person))
+        query = select(corrections, answers.c.question.label("asked")).join(answers).where(theirs)
+        found = []
+        for row in await connection.execute(query):
+            question = load_question(row.asked)
+            if person in (question.asker.id, question.author_id):
+                same = frozenset(
+                    w for w in (row.question, *row.tried) if audience.repeats(w, question)
+                )
+                found.append(Taught(row.answer, row.app, row.annotation, same))
+        return found
+
+
+def _names_as_author(table: Table, person: str) -> ColumnElement[bool]:
+    return table.c.question.contains(f'"author_id":{json.dumps(person)}', autoescape=True)
+
+
+async def _quoted(connection: AsyncConnection, person: str) -> list[tuple[Table, str, Question]]:
+    """Other people's questions that hold a message of theirs, each with its table and ID."""
+    found = []
+    for table in (answers, drafts):
+        rows = select(table.c.id, table.c.question).where(_names_as_author(table, person))
+        for id, stored in await connection.execute(rows.where(table.c.asker != person)):
+            found.append((table, id, load_question(stored)))
+    return found
 
 
 async def _person(connection: AsyncConnection, user: str) -> str:
@@ -74,14 +124,23 @@ async def _person(connection: AsyncConnection, user: str) -> str:
     return await connection.scalar(known) or user.rpartition(":")[2]
 
 
-async def forget(database: Database, user: str) -> Forgotten:
+async def forget(database: Database, user: str, keep: Collection[str] = ()) -> Forgotten:
     """Erase a person in every workspace, given their platform ID, contract ID or pseudonym.
 
-    The verdicts that they had a part in are counted again and queued for the backend.
+    The verdicts that they had a part in are counted again and queued for the backend. The answers
+    in `keep` stay.
     """
     async with database.transaction() as connection:
         person = await _person(connection, user)
-        asked = await connection.execute(answers.delete().where(answers.c.asker == person))
+        quoted = [it for it in await _quoted(connection, person) if it[1] not in keep]
+        for table, id, question in quoted:
+            if question.author_id == person:
+                await connection.execute(table.delete().where(table.c.id == id))
+            elif question.replied and question.replied.author_id == person:
+                without = dump_question(replace(question, replied=None))
+                await connection.execute(table.update().filter_by(id=id).values(question=without))
+        theirs_alone = answers.c.asker == person, answers.c.id.not_in(keep)
+        asked = await connection.execute(answers.delete().where(*theirs_alone))
         for kept in (drafts, fresh_starts):
             await connection.execute(kept.delete().where(kept.c.asker == person))
         # The app has been taught their corrections, which stay as its own, under no name.
@@ -103,4 +162,4 @@ async def forget(database: Database, user: str) -> Forgotten:
                     "The rows are erased, but a copy stays in the database's log while another "
                     "program is reading it. Run this again when that has ended."
                 )
-    return Forgotten(asked.rowcount, counts[marks], counts[comments])
+    return Forgotten(asked.rowcount, counts[marks], counts[comments], len(quoted))

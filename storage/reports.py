@@ -1,6 +1,5 @@
 """What `askrelay report` reads. Long results are streamed, so memory stays level."""
 
-import json
 from collections import Counter
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
@@ -13,9 +12,11 @@ from sqlalchemy import BigInteger, ColumnElement, Row, Select, Subquery, case, c
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from bot.language.text import clean
-from bot.records.review import Outcome
+from bot.records.lifecycle import Outcome
+from bot.rules import audience
 from bot.rules.quotas import DAY
 from storage.database import Database
+from storage.rows import load_question
 from storage.tables import COST_UNIT, answers, comments, marks, outbox
 
 BATCH = 2000
@@ -103,12 +104,11 @@ class Disliked:
 
 
 def public_text(stored: str) -> str | None:
-    """A stored question's inputs and text, or None if it was asked in private or in a DM."""
-    question = json.loads(stored)
-    if question["private"] or question["place"]["direct"]:
+    """As much of a stored question's inputs and text as may be quoted, or None if nothing."""
+    if not (question := audience.quotable(load_question(stored))):
         return None
-    inputs = [f"{name}={value}" for name, value in question["values"].items()]
-    return clean(" ".join([*inputs, question["text"]]).strip())
+    inputs = [f"{name}={value}" for name, value in question.values.items()]
+    return clean(" ".join([*inputs, question.text]).strip())
 
 
 class Reports:

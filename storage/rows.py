@@ -10,10 +10,13 @@ from pydantic import TypeAdapter
 from sqlalchemy import Row
 
 from bot.language.phrases import Phrase
-from bot.records.answer import Answer, State, Turn
+from bot.records.answer import Answer, Turn
 from bot.records.backend import Output, Pause, Usage
+from bot.records.lifecycle import Outcome, State
+from bot.records.note import NoteKind, kind_of, note
 from bot.records.question import Question
-from bot.records.review import Desk, Outcome
+from bot.records.review import Desk
+from storage.formats import current_question, earlier_kind
 from storage.tables import COST_UNIT
 
 
@@ -80,7 +83,8 @@ def changing(answer: Answer, owner: int) -> dict[str, Any]:
 def _dump_details(answer: Answer) -> str:
     kept = answer.turn or answer.pause or answer.outputs or answer.posted or answer.desk
     details = {name: getattr(answer, name) for name in Details.__annotations__} if kept else {}
-    details |= _recipes(answer.notes)
+    if recipes := _recipes(answer.notes):
+        details |= recipes | {"kinds": list(map(kind_of, answer.notes))}
     return _json(details) if details else ""
 
 
@@ -102,13 +106,20 @@ def _phrased(texts: Iterable[str], record: dict[str, Any]) -> list[str]:
     return [phrases.get(text, text) for text in texts]
 
 
+def _notes(texts: Iterable[str], details: dict[str, Any]) -> list[str]:
+    phrased = _phrased(texts, details)
+    kinds = map(NoteKind, details["kinds"]) if "kinds" in details else map(earlier_kind, phrased)
+    pairs = zip(kinds, phrased, strict=True)
+    return [text if kind is NoteKind.PLAIN else note(kind, text) for kind, text in pairs]
+
+
 def _json(record: dict[str, Any]) -> str:
     # The json module escapes what a database would refuse: NUL, and half a surrogate pair.
     return json.dumps(record, default=vars, separators=(",", ":"))
 
 
 def load_question(stored: str) -> Question:
-    question = _QUESTION.validate_python(record := json.loads(stored))
+    question = _QUESTION.validate_python(record := current_question(json.loads(stored)))
     if replied := question.replied:
         replied = replace(replied, unread=tuple(_phrased(replied.unread, record)))
     return replace(question, replied=replied, unread=tuple(_phrased(question.unread, record)))
@@ -122,7 +133,7 @@ def load_answer(row: Row[Any]) -> Answer:
         id=row.id,
         asked_at=row.asked_at,
         state=State(row.state),
-        notes=_phrased(row.notes, details),
+        notes=_notes(row.notes, details),
         error=row.error,
         task=row.task,
         message=row.message,

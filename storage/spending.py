@@ -8,7 +8,7 @@ from sqlalchemy import bindparam, case, func, select
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from bot.records.answer import Answer
-from bot.records.review import Outcome
+from bot.records.lifecycle import Outcome
 from bot.rules.quotas import DAY, Spent
 from storage.rows import workspace_of
 from storage.tables import answers

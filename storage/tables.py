@@ -63,7 +63,9 @@ answers = Table(
     Column("thread", Text),  # Set for the turns of a conversation.
     Column("details", Text, nullable=False, server_default=""),  # JSON: `rows.Details`.
     Column("expires_at", Double),  # Set while it is paused.
-    Column("outcome", Text, nullable=False, server_default=""),  # A `bot.desk.Outcome`.
+    Column(
+        "outcome", Text, nullable=False, server_default=""
+    ),  # A `bot.records.lifecycle.Outcome`.
     _partial("answers_by_thread", "thread", "asked_at"),
     _partial("answers_paused", "expires_at"),
     Index("answers_by_asker", "asker", "asked_at"),

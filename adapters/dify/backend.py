@@ -1,7 +1,7 @@
 """A Dify app as a backend. Its type follows from its key."""
 
 import json
-from collections.abc import AsyncGenerator, Mapping, Sequence
+from collections.abc import AsyncGenerator, Collection, Mapping, Sequence
 from contextlib import aclosing, suppress
 from itertools import chain
 from typing import IO, Any
@@ -128,6 +128,13 @@ class DifyBackend:
         stored = await self.client.annotations()
         same = (a.id for a in stored if a.id == id), (a.id for a in stored if a.question in tried)
         return await self.client.annotate(question, answer, next(chain(*same), ""))
+
+    async def unlearn(self, questions: Collection[str]) -> int:
+        found = [each.id for each in await self.client.annotations() if each.question in questions]
+        for id in found:
+            with suppress(NotFound):
+                await self.client.delete_annotation(id)
+        return len(found)
 
     async def hits(self) -> Mapping[str, int]:
         return {each.id: each.hit_count for each in await self.client.annotations()}

@@ -177,6 +177,10 @@ class DifyClient:
         async with self._request(method, f"/apps/annotations{path}", json=body) as response:
             return str(json.loads(await http.read(response))["id"])
 
+    async def delete_annotation(self, id: str) -> None:
+        async with self._request("DELETE", f"/apps/annotations/{quote(id, safe='')}") as response:
+            await http.read(response)
+
     async def upload(self, file: File, user: str) -> str:
         name = _UNSAFE.sub("_", file.name)[-200:]
         return await self._send_file("/files/upload", replace(file, name=name), user, "id")

@@ -149,11 +149,6 @@ class Run:
             yield Finished(usage)
 
 
-def from_frame(frame: Frame) -> Iterator[Event]:
-    """Kept because it was released. It reads one frame as if it were the run's only one."""
-    return (event for event in Run().read(frame) if not isinstance(event, Started))
-
-
 def from_reply(body: Frame) -> Iterator[Event]:
     data = body.get("data") or {}
     if data.get("status") == "paused":

@@ -11,7 +11,8 @@ import discord
 from discord import ui
 
 from bot.asking import modal
-from bot.buttons.controls import COMMENT_LENGTH
+from bot.buttons.handlers import COMMENT, COMMENT_LENGTH
+from bot.buttons.table import label_of
 from bot.language.languages import ENGLISH, Language
 from bot.language.phrases import say
 from bot.language.text import shorten
@@ -21,17 +22,17 @@ from bot.records.form import Field, Value, option_key
 from bot.records.pending_form import PendingForm
 from bot.records.question import Attachment
 
-FORM, COMMENT = "form", "comment"
+FORM = "form"
 _LONGEST = 4000
 _MENU = 25
 
 
-def buttons(row: Sequence[Button]) -> ui.View:
+def buttons(row: Sequence[Button], language: Language = ENGLISH) -> ui.View:
     view = ui.View(timeout=None)
     for button in row:
         stands_out = button.action in (Action.PUBLISH, Action.APPROVE, Action.FORM, Action.DECIDE)
         style = discord.ButtonStyle.primary if stands_out else discord.ButtonStyle.secondary
-        view.add_item(ui.Button(label=button.label, custom_id=button.id, style=style))
+        view.add_item(ui.Button(label=label_of(button, language), custom_id=button.id, style=style))
     view.stop()
     return view
 

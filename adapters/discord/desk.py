@@ -5,7 +5,7 @@ from typing import Any, cast
 import discord
 
 from adapters.discord.api import call
-from adapters.discord.reading import read
+from adapters.discord.reading import Hide, read
 from bot.errors import Forbidden, MessageGone, Refusal
 from bot.language.phrases import say
 from bot.records.question import Content
@@ -31,11 +31,13 @@ def titled(message: discord.Message, text: str) -> str:
     return f"{cast(discord.Thread, channel).name}\n\n{text}".strip()
 
 
-async def content_of(client: discord.Client, channel: Any, message: int) -> Content:
+async def content_of(
+    client: discord.Client, channel: Any, message: int, hide: Hide = str
+) -> Content:
     try:
         raw = await call(client.http.get_message(channel.id, message))
     except (Forbidden, MessageGone):
         raise Refusal(
             say("I may not read that message. Try Ask about this, in its menu.")
         ) from None
-    return read(discord.Message(state=client._connection, channel=channel, data=raw))
+    return read(discord.Message(state=client._connection, channel=channel, data=raw), hide=hide)

@@ -12,6 +12,7 @@ from adapters.discord import api, components
 from adapters.discord.api import QUIET, Refused, call
 from adapters.discord.surface import Address, DiscordSurface
 from adapters.discord.text import DIALECT, escape
+from bot.buttons.table import ACTIONS
 from bot.errors import Forbidden, MessageGone, PlatformError
 from bot.language.languages import Language
 from bot.language.text import pieces
@@ -29,7 +30,7 @@ def _notices(text: str, buttons: tuple[Button, ...], language: Language) -> list
     # Escaping can double the length.
     notices = [{"content": escape(piece)} | QUIET for piece in pieces(language(text), 1000)]
     if buttons:
-        notices[-1]["view"] = components.buttons([button.said_in(language) for button in buttons])
+        notices[-1]["view"] = components.buttons(buttons, language)
     return notices
 
 
@@ -48,7 +49,7 @@ def surface_at(
     acknowledge: Callable[[], Awaitable[None]] | None = None,
 ) -> DiscordSurface:
     language = relay.catalog.languages.of(question.asker.locale)
-    return DiscordSurface(rest, question, relay.policy.reactions, at, acknowledge, language)
+    return DiscordSurface(rest, question, relay.catalog.policy.reactions, at, acknowledge, language)
 
 
 def _starts(question: Question, channel: object) -> bool:
@@ -70,12 +71,13 @@ class InteractionDialog:
         self._threads = threads
         self._rest, self._relay, self._interaction = rest, relay, interaction
         self._language = relay.catalog.languages.of(str(interaction.locale))
-        # Whether the placeholder is for the asker alone.
-        self.private = False
+        # Whether a placeholder would be for the asker alone, as it is until the question is known.
+        self.private = True
+        self._private_placeholder = self._wrong_placeholder = False
         # A button's own form is sent under the button's ID, and is as silent as a press.
         data = cast(Mapping[str, Any], interaction.data)
         self.button = Button.parse(data.get("custom_id", ""))
-        its_form = self.button and self.button.action.has_a_form and interaction.message
+        its_form = self.button and ACTIONS[self.button.action].submit and interaction.message
         self._is_press = bool(its_form) or interaction.type is discord.InteractionType.component
         self._responded = self._placeholder = self._told = False
         self._turn = asyncio.Lock()
@@ -85,7 +87,7 @@ class InteractionDialog:
         async with self._turn:
             if self._responded:
                 return
-            self._placeholder = not self._is_press
+            self._placeholder, self._private_placeholder = not self._is_press, self.private
             response = self._interaction.response
             # If this fails the token is dead, and the surface finds another way.
             with suppress(PlatformError):
@@ -95,7 +97,12 @@ class InteractionDialog:
                     # Not a defer, which cannot turn link previews off.
                     thinking = DIALECT.small_print(self._language(THINKING))
                     await self._respond(
-                        partial(response.send_message, thinking, ephemeral=self.private, **QUIET)
+                        partial(
+                            response.send_message,
+                            thinking,
+                            ephemeral=self._private_placeholder,
+                            **QUIET,
+                        )
                     )
 
     async def tell(self, text: str, *buttons: Button) -> None:
@@ -107,10 +114,7 @@ class InteractionDialog:
                     await self._respond(partial(interaction.response.send_message, **notice))
                     continue
             await api.repeat(partial(interaction.followup.send, **notice))
-        if self._placeholder:
-            self._placeholder = False
-            with suppress(MessageGone):
-                await api.repeat(interaction.delete_original_response)
+        await self._delete_placeholder()
 
     async def show_form(self, draft: PendingForm) -> bool:
         return await self._open(components.form(draft, self._language))
@@ -132,16 +136,31 @@ class InteractionDialog:
     def surface(self, question: Question) -> DiscordSurface:
         interaction = self._interaction
         at = Address(interaction.channel_id or int(question.place.channel), interaction.id)
+        self.private = question.private
+        # Who sees a placeholder cannot be changed, so one for another audience is of no use.
+        self._wrong_placeholder = self._placeholder and self._private_placeholder != self.private
         here = str(at.channel) == question.place.channel
         may_reply = here and question.place.anchor and self._may_send
         # Only the channel's route can make the answer a reply to the message that it is about.
         if not (self._is_press and may_reply and not question.private):
             at.token = interaction.token
-            at.placeholder = not (self._is_press or self._told)
+            at.placeholder = not (self._is_press or self._told or self._wrong_placeholder)
             at.wants_thread = (
                 self._threads and at.placeholder and _starts(question, interaction.channel)
             )
-        return surface_at(at, question, self._rest, self._relay, self.acknowledge)
+        return surface_at(at, question, self._rest, self._relay, self._make_ready)
+
+    async def _make_ready(self) -> None:
+        await self.acknowledge()
+        if self._wrong_placeholder:
+            with suppress(PlatformError):
+                await self._delete_placeholder()
+
+    async def _delete_placeholder(self) -> None:
+        if self._placeholder:
+            self._placeholder = False
+            with suppress(MessageGone):
+                await api.repeat(self._interaction.delete_original_response)
 
     @property
     def _may_send(self) -> bool:

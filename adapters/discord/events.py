@@ -24,17 +24,20 @@ from adapters.discord.commands import (
 )
 from adapters.discord.dialogs import InteractionDialog, MessageDialog, place_of
 from adapters.discord.indicator import indicator_in
-from adapters.discord.reading import read
+from adapters.discord.people import person_of
+from adapters.discord.reading import hiding_mentions, read
 from adapters.discord.text import decode
 from bot.asking import modal
+from bot.buttons.table import ACTIONS
 from bot.errors import Refusal
 from bot.language.phrases import say
 from bot.language.text import fold
 from bot.ports.store import CLAIM_DAYS
 from bot.rating.emoji import rating_of
 from bot.records.backend import Slot
+from bot.records.button import Action
 from bot.records.form import Field, Value
-from bot.records.question import Person, Question, Remark
+from bot.records.question import Origin, Person, Privacy, Question, Remark
 from bot.records.rating import Mark
 from bot.relay import Relay
 from bot.rules.policy import Trigger
@@ -55,6 +58,7 @@ class Events:
     ) -> None:
         self._threads = threads
         self._relay, self._rest, self._tasks = relay, rest, tasks
+        self._hide = hiding_mentions(relay.catalog.pseudonyms, rest)
         self.commands = Commands.of(relay.catalog)
         # A message has no locale, so that of the person's last interaction stands for it.
         self._locales: dict[int, discord.Locale] = {}
@@ -79,7 +83,7 @@ class Events:
         dialog = InteractionDialog(self._rest, self._relay, interaction, threads=self._threads)
         work = self._tasks.spawn(self._interact(interaction, data, dialog))
         pressed = interaction.type is discord.InteractionType.component and dialog.button
-        is_silent = pressed and not pressed.action.may_open_a_form
+        is_silent = pressed and not ACTIONS[pressed.action].opens_form
         await asyncio.wait([work], timeout=PRESS_ACK_SECONDS if is_silent else ACK_SECONDS)
         await dialog.acknowledge()
 
@@ -101,17 +105,17 @@ class Events:
         own = command and command.user.id == message.author.id and not message.mentions
         pings = to_us and (me in message.mentions or own)
         asks = typed or roles or pings or not message.guild
-        follows = self._relay.policy.conversations.follow
+        follows = self._relay.catalog.policy.conversations.follow
         # A bot has to spell its mention out, or two that reply to each other would never stop.
         if (message.author.bot or message.edited_at) and not typed:
             return
-        if not asks and self._relay.unasked.watches(desk.opens_a_topic(message) or ""):
+        if not asks and self._relay.watching.watches(desk.opens_a_topic(message) or ""):
             seen = self._question(message, text, None)
             dialog = MessageDialog(
                 self._rest, self._relay, message, threads=True, locale=seen.asker.locale
             )
             self._tasks.spawn(
-                self._relay.unasked.watch(replace(seen, link=message.jump_url), dialog)
+                self._relay.watching.take(replace(seen, link=message.jump_url), dialog)
             )
             return
         if not (asks or (follows and (to_us or isinstance(message.channel, discord.Thread)))):
@@ -142,7 +146,7 @@ class Events:
         id, channel = data["target_id"], cast(Any, interaction.channel)
         raw = data["resolved"]["messages"][id]
         message = discord.Message(state=self._rest._connection, channel=channel, data=raw)
-        content, above = read(message), message.reference
+        content, above = read(message, hide=self._hide), message.reference
         if data["name"] == PICK and above and above.message_id:
             blank = replace(
                 blank, replied=Remark(f"{above.channel_id}/{above.message_id}", "", "", 0)
@@ -152,26 +156,22 @@ class Events:
             blank,
             place=replace(blank.place, anchor=id, root=blank.place.root or target),
             message=target,
-            text=content.text,
-            attachments=content.files,
-            unread=content.unread,
-            private=True,
-            quoted=True,
-        )
+            privacy=Privacy.PRIVATE,
+        ).about(content, Origin.MENU)
 
     def _question(
         self, message: discord.Message, text: str, target: discord.Message | None
     ) -> Question:
         guild = message.guild
         place = place_of(message.channel.id, message.channel, bool(guild), message.id)
-        replied = threads.remark(target, self._rest) if target else None
+        replied = threads.remark(target, self._rest, self._hide) if target else None
         if replied and guild and not place.root:
             place = replace(place, root=replied.message)
-        content = read(message, typed=text, previews=False)
+        content = read(message, typed=text, previews=False, hide=self._hide)
         locale = self._locale_of(message.author.id, guild)
         return Question(
             event=f"discord:{message.id}",
-            asker=_person(message.author, guild.id if guild else None, locale),
+            asker=person_of(message.author, guild.id if guild else None, locale),
             place=place,
             text=desk.titled(message, content.typed),
             enclosed=content.enclosed,
@@ -193,10 +193,10 @@ class Events:
         ):
             self._react(event, standing=True)
         if me and event.user_id != me.id and not (event.member and event.member.bot):
-            for trigger in self._relay.unasked.triggers(_emoji(event.emoji)):
-                self._tasks.spawn(self._pull(trigger, event))
+            for trigger in self._relay.triggers.for_emoji(_emoji(event.emoji)):
+                self._tasks.spawn(self._run_trigger(trigger, event))
 
-    async def _pull(self, trigger: Trigger, event: discord.RawReactionActionEvent) -> None:
+    async def _run_trigger(self, trigger: Trigger, event: discord.RawReactionActionEvent) -> None:
         member, id = event.member, event.message_id
         known = member and member.guild.get_channel_or_thread(event.channel_id)
         channel: Any = known or self._rest.get_partial_messageable(
@@ -204,10 +204,11 @@ class Events:
         )
         locale = self._locale_of(event.user_id, member.guild if member else None)
         if member:
-            person = _person(member, event.guild_id, locale)
+            person = person_of(member, event.guild_id, locale)
         else:
-            person = Person("discord", "dm", str(event.user_id), locale=str(locale or ""))
-        place = place_of(event.channel_id, channel, bool(member), id)
+            workspace, roles = (str(event.guild_id), None) if event.guild_id else ("dm", ())
+            person = Person("discord", workspace, str(event.user_id), "", str(locale or ""), roles)
+        place = place_of(event.channel_id, channel, bool(event.guild_id), id)
         # A reaction has no ID of its own.
         key = f"discord:{id}:{person.id}:{trigger.id}:{int(time.time() / 60)}"
         reaction = Question(key, person, place, message=f"{event.channel_id}/{id}")
@@ -220,8 +221,8 @@ class Events:
             person=event.user_id,
             locale=person.locale,
         )
-        read = partial(desk.content_of, self._rest, channel, id)
-        await self._relay.unasked.pull(trigger, reaction, read, dialog)
+        read = partial(desk.content_of, self._rest, channel, id, self._hide)
+        await self._relay.triggers.run_trigger(trigger, reaction, read, dialog)
 
     async def on_raw_reaction_remove(self, event: discord.RawReactionActionEvent) -> None:
         self._react(event, standing=False)
@@ -237,7 +238,7 @@ class Events:
     def _react(self, event: discord.RawReactionActionEvent, *, standing: bool) -> None:
         emoji, me = _emoji(event.emoji), self._rest.user
         if (
-            (rating := rating_of(emoji, self._relay.policy.reactions))
+            (rating := rating_of(emoji, self._relay.catalog.policy.reactions))
             and me
             and event.user_id != me.id
         ):
@@ -250,38 +251,32 @@ class Events:
     ) -> None:
         intake, controls = self._relay.intake, self._relay.controls
         event = f"discord:{interaction.id}"
-        person = _person(interaction.user, interaction.guild_id, interaction.locale)
+        person = person_of(interaction.user, interaction.guild_id, interaction.locale)
         place = place_of(interaction.channel_id, interaction.channel, bool(interaction.guild_id))
-        blank = Question(event, person, place, echo=True)
+        blank = Question(event, person, place, origin=Origin.COMMAND)
         async with intake.reporting_refusals(event, dialog):
             match interaction.type, data.get("custom_id", "").split(":", 2):
                 case discord.InteractionType.component, _:
                     if dialog.button:
                         await controls.press(dialog.button, event, person, dialog)
-                case discord.InteractionType.modal_submit, _ if (
-                    dialog.button and dialog.button.action.has_a_form
-                ):
-                    values = modal.inputs(components.read(data)[0])
-                    await controls.decide(dialog.button, values, event, person, dialog)
-                case discord.InteractionType.modal_submit, [components.COMMENT, answer]:
-                    dialog.private = True
-                    text = str(components.read(data)[0][components.COMMENT])
-                    await controls.comment(answer, text, event, person, dialog)
                 case discord.InteractionType.modal_submit, [components.FORM, id, app]:
                     given, files = components.read(data)
-                    dialog.private = bool(given.get(modal.PRIVATE))
-                    draft = await intake.resume(id, person, str(given.get(modal.APP) or app))
-                    question = modal.submitted(draft, event, given, files)
+                    form = await intake.resume(id, person, str(given.get(modal.APP) or app))
+                    question = modal.submitted(form, event, given, files)
                     dialog.private = question.private
                     await intake.ask(question, dialog)
+                case discord.InteractionType.modal_submit, _ if dialog.button:
+                    given = components.read(data)[0]
+                    values = (
+                        given if dialog.button.action is Action.COMMENT else modal.inputs(given)
+                    )
+                    await controls.submit(dialog.button, values, event, person, dialog)
                 case _ if data.get("name") == MENU:
                     await intake.compose(self._about_message(blank, interaction), dialog)
                 case _ if data.get("name") == PICK:
-                    dialog.private = True
                     at = discord.utils.snowflake_time(int(data["target_id"])).timestamp()
                     await controls.pick(self._about_message(blank, interaction), at, dialog)
                 case _ if data.get("name") == self.commands.help:
-                    dialog.private = True
                     await intake.help(blank, dialog)
                 case _:
                     question = self._from_options(blank, data)
@@ -299,6 +294,10 @@ class Events:
         controls, resolved = Command.of(app).options, data.get("resolved", {})
         values: dict[str, Value] = {}
         files = []
+
+        def typed(text: str) -> str:
+            return decode(self._hide(text), _names(resolved))
+
         for option in data.get("options", ()):
             control, value = controls.get(option["name"]), option["value"]
             if control is None:
@@ -308,19 +307,19 @@ class Events:
             if isinstance(control, Slot):
                 files.append(components.attachment(resolved["attachments"][value], control.name))
             elif control is PRIVATELY:
-                question = replace(question, private=bool(value))
+                question = replace(question, privacy=Privacy.PRIVATE if value else Privacy.OPEN)
             elif control is FREE_TEXT or control is QUESTION:
-                question = replace(question, text=decode(value, _names(resolved)))
+                question = replace(question, text=typed(value))
             else:
-                values[control.name] = decode(value, _names(resolved)) if control.is_text else value
+                values[control.name] = typed(value) if control.is_text else value
         return replace(question, values=values, attachments=tuple(files))
 
     async def _suggest(self, interaction: discord.Interaction, data: Data) -> None:
         app = self.commands.apps.get(data["name"])
-        person = _person(interaction.user, interaction.guild_id, interaction.locale)
+        person = person_of(interaction.user, interaction.guild_id, interaction.locale)
         place = place_of(interaction.channel_id, interaction.channel, bool(interaction.guild_id))
         focused = next(option for option in data["options"] if option.get("focused"))
-        allowed = app in self._relay.catalog.open_to(person, place)
+        allowed = app in self._relay.intake.gate.open_to(person, place)
         field = Command.of(app).options.get(focused["name"]) if app and allowed else None
         typed = fold(str(focused["value"]))
         found = [o for o in field.options if typed in fold(o)] if isinstance(field, Field) else []
@@ -334,16 +333,6 @@ def _names(resolved: Data) -> dict[str, str]:
         item for kind in ("users", "roles", "channels") for item in resolved.get(kind, {}).items()
     )
     return {id: it.get("global_name") or it.get("username") or it["name"] for id, it in things}
-
-
-def _person(
-    user: discord.User | discord.Member, guild: int | None, locale: discord.Locale | None
-) -> Person:
-    # The raw IDs, because `roles` leaves out any that the client has not cached.
-    roles = tuple(map(str, getattr(user, "_roles", ())))
-    workspace = str(guild or "dm")
-    name, language = user.display_name, str(locale or "")
-    return Person("discord", workspace, str(user.id), name, language, roles, bot=user.bot)
 
 
 def _emoji(emoji: discord.PartialEmoji) -> str:

@@ -7,7 +7,6 @@ from typing import Any, cast
 import discord
 
 from adapters.discord.api import call
-from adapters.discord.settings import WHERE as WHERE  # Released from here.
 
 PERMISSIONS = discord.Permissions(
     add_reactions=True,

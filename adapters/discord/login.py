@@ -13,8 +13,6 @@ from yarl import URL
 from adapters import network
 from adapters.discord.api import NOBODY, call
 from adapters.discord.invite import INTENTS
-from adapters.discord.settings import CLOUD as CLOUD  # Released from here.
-from adapters.discord.settings import GATEWAY as GATEWAY  # Released from here.
 from adapters.discord.settings import WHERE, DiscordSettings
 from bot.errors import ConfigError, Unavailable
 

@@ -11,12 +11,13 @@ import discord
 import httpx
 from aiohttp import web
 
-from adapters.discord import threads
+from adapters.discord import people, threads
 from adapters.discord.commands import Commands
 from adapters.discord.dialogs import surface_at
 from adapters.discord.events import Events
 from adapters.discord.invite import reads_messages
 from adapters.discord.login import logged_in
+from adapters.discord.reading import hiding_mentions
 from adapters.discord.settings import DiscordSettings
 from adapters.discord.shards import Shards
 from adapters.discord.surface import Address, DiscordSurface
@@ -24,7 +25,7 @@ from adapters.http import NETWORK_ERRORS, read_file
 from bot.errors import PlatformError, Refusal
 from bot.language.phrases import say
 from bot.ports.store import Peers
-from bot.records.question import Attachment, Place, Question
+from bot.records.question import Attachment, Person, Place, Question, Remark
 from bot.records.thread import History
 from bot.relay import Relay
 from bot.tasks import Tasks
@@ -55,10 +56,10 @@ class DiscordPlatform:
         peers: Peers,
     ) -> None:
         self._relay, self._http, self._rest = relay, http, rest
-        self._tasks = Tasks()
+        self._tasks, self._hide = Tasks(), hiding_mentions(relay.catalog.pseudonyms, rest)
         self.events = Events(relay, rest, self._tasks, threads=settings.threads)
         content = reads_messages(rest.application)
-        if relay.policy.conversations.follow and not content:
+        if relay.catalog.policy.conversations.follow and not content:
             log.warning(DEAF)
         self._shards = Shards(settings, peers, self.events.attach, content=content)
         self._forms_changed = asyncio.Event()
@@ -99,7 +100,13 @@ class DiscordPlatform:
             ) from None
 
     async def read_thread(self, address: str, place: Place, since: float) -> History:
-        return await threads.read_thread(self._rest, place, since)
+        return await threads.read_thread(self._rest, place, since, self._hide)
+
+    async def read_message(self, address: str, message: str) -> Remark | None:
+        return await threads.read_remark(self._rest, message, self._hide)
+
+    async def member(self, person: Person) -> Person | None:
+        return await people.member(self._rest, person)
 
     def reopen(self, question: Question, address: str) -> DiscordSurface:
         return surface_at(Address(**json.loads(address)), question, self._rest, self._relay)

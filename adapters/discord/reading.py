@@ -1,7 +1,8 @@
 """All that a person sees in a Discord message. Every way of asking reads messages through here."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 
 import discord
 
@@ -9,11 +10,22 @@ from adapters.discord import components
 from adapters.discord.text import decode
 from bot.language.phrases import say
 from bot.records.question import Attachment, Content
+from bot.rules.pseudonyms import Pseudonyms
 
 _PREVIEWS = ("link", "article", "image", "video", "gifv")
 
 
-def read(message: discord.Message, *, typed: str | None = None, previews: bool = True) -> Content:
+# Takes a message's raw text, and returns it without the names that an app may not be told.
+Hide = Callable[[str], str]
+
+
+def hiding_mentions(pseudonyms: Pseudonyms, client: discord.Client) -> Hide:
+    return partial(pseudonyms.hide_mentions, bot=str(client.user.id if client.user else ""))
+
+
+def read(
+    message: discord.Message, *, typed: str | None = None, previews: bool = True, hide: Hide = str
+) -> Content:
     """Without `previews`, those of the message's own links are left out: nobody typed them."""
     forwarded = message.message_snapshots
     parts = [
@@ -30,7 +42,8 @@ def read(message: discord.Message, *, typed: str | None = None, previews: bool =
     if forwarded and not (enclosed or files):
         unread.append(say("the forwarded message"))
     names = _names(message, f"{own} {enclosed}")
-    return Content(decode(own, names), decode(enclosed, names), files, tuple(unread))
+    own, enclosed = decode(hide(own), names), decode(hide(enclosed), names)
+    return Content(own, enclosed, files, tuple(unread), str(message.author.id))
 
 
 def _names_in(guild: discord.Guild | None, text: str) -> dict[str, str]:

@@ -101,7 +101,7 @@ class DiscordSurface:
         text = content(frame)
         # Discord returns the first message for a nonce that it has seen in the last minutes.
         nonce = hashlib.sha256(f"{self._at.channel}{frame.key}{text}".encode()).hexdigest()[:24]
-        view = components.buttons(frame.buttons)
+        view = components.buttons(frame.buttons, frame.language)
         return self._id(
             await self._send(after, lambda: {"content": text, "view": view, "nonce": nonce})
         )
@@ -279,7 +279,7 @@ class DiscordSurface:
         if self._at.placeholder and not after:
             return self._id(await self._edit_by_token(cast(int, "@original"), frame))
         began = time.monotonic()
-        view = components.buttons(frame.buttons)
+        view = components.buttons(frame.buttons, frame.language)
         posted = self._id(await self._follow_up(content=content(frame), view=view))
         if time.monotonic() - began > 1:
             # discord.py may have slept and sent it again after a 5xx, with no nonce to guard it.
@@ -306,7 +306,7 @@ class DiscordSurface:
             except Refused as error:
                 if error.code == api.NO_HISTORY:
                     return await self._send_here(what, None)
-                if self._at.diverted or self._question.unasked or not divert:
+                if self._at.diverted or self._question.watched or not divert:
                     raise
         direct = await self._direct()
         why = DIALECT.small_print(self._language(_DIVERTED))
@@ -375,5 +375,5 @@ def _snowflake(message: str) -> int:
 
 
 def _shown(frame: Frame) -> dict[str, Any]:
-    view = components.buttons(frame.buttons) if frame.buttons else None
+    view = components.buttons(frame.buttons, frame.language) if frame.buttons else None
     return {"content": content(frame), "view": view, "allowed_mentions": NOBODY}

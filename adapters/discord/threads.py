@@ -1,10 +1,12 @@
 """Reading a thread, and the message that a reply is to."""
 
+from dataclasses import replace
+
 import discord
 
 from adapters.discord.api import call
-from adapters.discord.reading import read
-from bot.errors import Forbidden
+from adapters.discord.reading import Hide, read
+from bot.errors import Forbidden, MessageGone
 from bot.language.phrases import say_n
 from bot.records.button import Action, Button
 from bot.records.question import Place, Remark
@@ -18,7 +20,9 @@ _GAP = say_n(
 )
 
 
-async def read_thread(client: discord.Client, place: Place, since: float) -> History:
+async def read_thread(
+    client: discord.Client, place: Place, since: float, hide: Hide = str
+) -> History:
     channel = client.get_partial_messageable(int(place.channel))
 
     async def newest() -> list[discord.Message]:
@@ -28,9 +32,18 @@ async def read_thread(client: discord.Client, place: Place, since: float) -> His
     if not (messages := (await call(newest()))[::-1]):
         raise Forbidden("Discord shows no history without the Read Message History permission.")
     shown = (_shown_message(message) for message in messages)
-    remarks = [remark(message, client) for message in shown if message]
+    remarks = [remark(message, client, hide) for message in shown if message]
     cut = len(messages) == MOST_MESSAGES and messages[0].created_at.timestamp() > since
     return History(remarks, _GAP if cut else "")
+
+
+async def read_remark(client: discord.Client, message: str, hide: Hide) -> Remark | None:
+    channel, id = map(int, message.split("/"))
+    try:
+        found = await call(client.get_partial_messageable(channel).fetch_message(id))
+    except MessageGone:
+        return None
+    return remark(found, client, hide)
 
 
 def _shown_message(message: discord.Message) -> discord.Message | None:
@@ -45,16 +58,18 @@ def replied_to(message: discord.Message) -> discord.Message | None:
     return target if isinstance(target, discord.Message) else None
 
 
-def remark(message: discord.Message, client: discord.Client) -> Remark:
+def remark(message: discord.Message, client: discord.Client, hide: Hide = str) -> Remark:
     id, author = f"{message.channel.id}/{message.id}", message.author.display_name
-    content, at = read(message), message.created_at.timestamp()
+    content, at = read(message, hide=hide), message.created_at.timestamp()
     if message.author == client.user:
         lines = [] if _offers_a_form(message) else content.typed.split("\n")
         text = "\n".join(line for line in lines if not line.startswith("-# "))
         return Remark(id, f"{author} (bot)", text, at)
     hidden = not (content.text or content.files or content.unread)
     author = f"{author} (bot)" if message.author.bot else author
-    return Remark(id, author, content.text, at, content.files, hidden, content.unread)
+    edited_at = message.edited_at.timestamp() if message.edited_at else 0.0
+    said = Remark(id, author, content.text, at, content.files, hidden, content.unread)
+    return replace(said, author_id=content.author_id, edited_at=edited_at)
 
 
 def buttons_of(message: discord.Message) -> list[Button]:

@@ -10,7 +10,6 @@ from slack_sdk.errors import SlackApiError, SlackRequestError
 from slack_sdk.web.async_client import AsyncWebClient
 
 from adapters import network
-from adapters.slack.settings import CLOUD as CLOUD  # Released from here.
 from bot.errors import (
     Forbidden,
     MessageGone,
@@ -38,7 +37,7 @@ class Refused(Forbidden):
     def __init__(self, code: str, needed: str = "") -> None:
         scope = needed and say("The bot needs the {scope} scope.", scope=needed)
         super().__init__(sentences(_refused(code), scope))
-        self.code = code
+        self.code, self.needed = code, needed
 
 
 def _refused(code: str) -> str:

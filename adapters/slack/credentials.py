@@ -7,7 +7,6 @@ from slack_sdk.web.async_client import AsyncWebClient
 from adapters.slack.api import Refused, Workspace, translated
 from adapters.slack.manifest import SCOPES
 from adapters.slack.settings import WHERE
-from adapters.slack.settings import SlackSettings as SlackSettings  # Released from here.
 from bot.errors import ConfigError
 
 

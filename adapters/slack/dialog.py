@@ -41,8 +41,7 @@ class SlackDialog:
     async def tell(self, text: str, *buttons: Button) -> None:
         language = await self._language()
         *parts, last = pieces(language(text), 2500)
-        row = [button.said_in(language) for button in buttons]
-        for notice in [*map(blocks.notice, parts), blocks.notice(last, row)]:
+        for notice in [*map(blocks.notice, parts), blocks.notice(last, buttons, language)]:
             await retry_briefly(partial(self._whisper, notice))
 
     async def show_form(self, draft: PendingForm) -> bool:
@@ -58,7 +57,8 @@ class SlackDialog:
     def follow_up_place(self, place: Place) -> Place | None:
         if self.channel != place.channel:
             return None
-        return place_of(self.channel, self.thread or (None if place.direct else self.message))
+        below = place_of(self.channel, self.thread or (None if place.direct else self.message))
+        return replace(below, group_dm=place.group_dm)
 
     def surface(self, question: Question) -> SlackSurface:
         kind = StreamingSurface if self.native else SlackSurface

@@ -20,14 +20,16 @@ from adapters.slack.reading import read
 from adapters.slack.surface import permalink
 from adapters.slack.threads import read_message
 from bot.asking import modal
+from bot.buttons.handlers import COMMENT
+from bot.buttons.table import ACTIONS
 from bot.errors import Refusal
 from bot.language.languages import Language
 from bot.pacing.budget import now
 from bot.ports.chat import PATIENCE
 from bot.ports.store import CLAIM_DAYS
 from bot.rating.emoji import rating_of
-from bot.records.button import Button
-from bot.records.question import Content, Person, Question
+from bot.records.button import Action, Button
+from bot.records.question import Content, Origin, Person, Place, Privacy, Question
 from bot.records.rating import Mark
 from bot.relay import Relay
 from bot.rules.quotas import DAY
@@ -56,6 +58,7 @@ class Incoming:
         if self._workspace.enterprise:
             where = body.get("team_id") or (body.get("team") or {}).get("id")
             self._team = where or self._workspace.team
+        self._learn_kind_of_place(body)
         match body:
             case {"command": _}:
                 await self._command(body)
@@ -65,8 +68,8 @@ class Incoming:
                 # A mention comes as an event of its own too.
                 mentioned = f"<@{self._workspace.bot_user}" in event.get("text", "")
                 follows, watches = (
-                    self._relay.policy.conversations.follow,
-                    self._relay.unasked.watches,
+                    self._relay.catalog.policy.conversations.follow,
+                    self._relay.watching.watches,
                 )
                 if (follows if "thread_ts" in event else watches(channel)) and not mentioned:
                     shared = bool(body.get("is_ext_shared_channel"))
@@ -84,7 +87,7 @@ class Incoming:
             case {"type": "block_actions", "actions": [{"action_id": str(id)}]}:
                 if button := Button.parse(id):
                     event, person, dialog = await self._interaction(body)
-                    if button.action.names_the_person:
+                    if ACTIONS[button.action].signed:
                         person = await self._identify(person)
                     await self._relay.controls.press(button, event, person, dialog)
             case {"type": "view_submission", "view": {"callback_id": modals.FORM}}:
@@ -94,9 +97,26 @@ class Incoming:
                 answer, _, channel = body["view"]["private_metadata"].partition(" ")
                 event, person, dialog = await self._interaction(body)
                 dialog = replace(dialog, channel=channel)
-                await self._relay.controls.comment(answer, text, event, person, dialog)
+                button = Button(Action.COMMENT, answer)
+                await self._relay.controls.submit(button, {COMMENT: text}, event, person, dialog)
             case {"type": "view_submission", "view": {"callback_id": modals.DECISION}}:
                 await self._decide(body)
+
+    def _learn_kind_of_place(self, body: Payload) -> None:
+        learn = partial(self._people.learn_kind, self._api)
+        match body:
+            case {"channel_id": id, "channel_name": name} | {"channel": {"id": id, "name": name}}:
+                learn(id, name=name)
+            case {"event": {"channel": str(id), "channel_type": type}}:
+                learn(id, type=type)
+
+    async def _place(self, channel: str, thread: str | None = None, message: str = "") -> Place:
+        """Only access waits to hear whether it is a group DM. Otherwise the core asks later."""
+        catalog, place = self._relay.catalog, place_of(channel, thread, message)
+        if any(rule.direct_messages is False for app in catalog for rule in catalog.rules(app)):
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._people.locate(self._api, place), PATIENCE)
+        return self._people.known_kind(self._api, place)
 
     async def _command(self, body: Payload) -> None:
         channel, command = body["channel_id"], body["command"]
@@ -108,12 +128,12 @@ class Incoming:
             asker=await self._person(
                 body["user_id"], body.get("user_name", ""), self._workspace.id
             ),
-            place=place_of(channel),
+            place=await self._place(channel),
             app="" if command in ("/ask", PRIVATE_COMMAND) else next(apps, command[1:]),
             text=content.typed,
             unread=content.unread,
-            private=command == PRIVATE_COMMAND,
-            echo=True,
+            origin=Origin.COMMAND,
+            privacy=Privacy.PRIVATE if command == PRIVATE_COMMAND else Privacy.OPEN,
         )
         dialog = self._dialog(body["user_id"], channel, None, body)
         await self._relay.intake.ask_typed(question, dialog)
@@ -153,7 +173,9 @@ class Incoming:
             # One message can arrive as several events, each with an ID of its own.
             event=f"slack:{channel}:{event['ts']}",
             asker=asker,
-            place=place_of(channel, thread, "" if event["type"] == "message" else event["ts"]),
+            place=await self._place(
+                channel, thread, "" if event["type"] == "message" else event["ts"]
+            ),
             text=content.typed,
             enclosed=content.enclosed,
             attachments=content.files,
@@ -167,17 +189,15 @@ class Incoming:
         elif thread:
             await intake.overhear(question, dialog, to_others=to_others)
         elif not (to_others or "edited" in event):
-            place, link = (
-                place_of(channel, None, event["ts"]),
-                permalink(self._api, question.message),
-            )
-            await self._relay.unasked.watch(replace(question, place=place, link=link), dialog)
+            place = replace(question.place, anchor=event["ts"])
+            link = permalink(self._api, question.message)
+            await self._relay.watching.take(replace(question, place=place, link=link), dialog)
 
     async def _trigger(self, event: Payload) -> None:
         item, user, triggers = (
             event["item"],
             event["user"],
-            self._relay.unasked.triggers(event["reaction"]),
+            self._relay.triggers.for_emoji(event["reaction"]),
         )
         added = event["type"] == "reaction_added" and item.get("type") == "message"
         if not (triggers and added and user != self._workspace.bot_user):
@@ -187,14 +207,20 @@ class Incoming:
         channel, ts = item["channel"], item["ts"]
         message = await read_message(self._api, channel, ts)
         person = await self._person(user, member.name, member.team)
-        place, key = place_of(channel, _thread_of(message), ts), f"slack:{user}:{event['event_ts']}"
+        place = await self._place(channel, _thread_of(message), ts)
+        key = f"slack:{user}:{event['event_ts']}"
         reaction = Question(key, person, place, message=f"{channel}/{ts}")
         dialog = self._dialog(user, channel, _thread_of(message), {})
         for trigger in triggers:
-            await self._relay.unasked.pull(trigger, reaction, partial(self._read, message), dialog)
+            await self._relay.triggers.run_trigger(
+                trigger, reaction, partial(self._read, message), dialog
+            )
 
     async def _reaction(self, event: Payload) -> None:
-        item, rating = event["item"], rating_of(event["reaction"], self._relay.policy.reactions)
+        item, rating = (
+            event["item"],
+            rating_of(event["reaction"], self._relay.catalog.policy.reactions),
+        )
         ours = event.get("item_user", self._workspace.bot_user) == self._workspace.bot_user
         if rating and ours and item.get("type") == "message":
             mark = Mark(
@@ -210,19 +236,14 @@ class Incoming:
     async def _shortcut(self, body: Payload) -> None:
         event, person, dialog = await self._interaction(body)
         message, channel = body["message"], body["channel"]["id"]
-        place = place_of(channel, _thread_of(message), message["ts"])
-        content = await self._read(message)
+        place = await self._place(channel, _thread_of(message), message["ts"])
         question = Question(
             event=event,
             asker=person,
             place=replace(place, root=place.root or f"{channel}/{message['ts']}"),
             message=f"{channel}/{message['ts']}",
-            text=content.text,
-            attachments=content.files,
-            unread=content.unread,
-            private=True,
-            quoted=True,
-        )
+            privacy=Privacy.PRIVATE,
+        ).about(await self._read(message), Origin.MENU)
         if body.get("callback_id") == PICK:
             await self._relay.controls.pick(question, float(message["ts"]), dialog)
         else:
@@ -277,7 +298,7 @@ class Incoming:
             person = await self._identify(person)
             given = modal.inputs(modals.read(body["view"])[0])
             dialog = replace(dialog, channel=channel, thread=thread, message=message)
-            await self._relay.controls.decide(button, given, event, person, dialog)
+            await self._relay.controls.submit(button, given, event, person, dialog)
 
     async def _interaction(self, body: Payload) -> tuple[str, Person, SlackDialog]:
         user = body["user"]
@@ -292,7 +313,10 @@ class Incoming:
 
     def _dialog(self, user: str, channel: str, thread: str | None, body: Payload) -> SlackDialog:
         url, trigger = body.get("response_url", ""), body.get("trigger_id", "")
-        reactions, message = self._relay.policy.reactions, body.get("message", {}).get("ts", "")
+        reactions, message = (
+            self._relay.catalog.policy.reactions,
+            body.get("message", {}).get("ts", ""),
+        )
         dialog = SlackDialog(
             self._api, reactions, user, channel, thread, url, trigger, message, self._native
         )

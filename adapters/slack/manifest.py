@@ -32,11 +32,18 @@ SCOPES = {
     "im:history": "hear direct messages",
     "im:write": "answer by direct message where it cannot post",
     "mpim:history": "read threads, and find its own lost posts, in group DMs",
+    "mpim:read": "tell a group DM from a private channel, when it is mentioned there",
     "reactions:read": "hear votes",
     "reactions:write": "offer the two reactions",
     "users:read": "turn mentions into names, and fill presets",
 }
-OPTIONAL_SCOPES = ("channels:read", "channels:history", "groups:history", "mpim:history")
+OPTIONAL_SCOPES = (
+    "channels:read",
+    "channels:history",
+    "groups:history",
+    "mpim:history",
+    "mpim:read",
+)
 # One of Slack's own commands makes the whole manifest invalid.
 _TAKEN = (
     "active apps archive ask-private away call collapse dm dnd expand feed feedback huddle invite "

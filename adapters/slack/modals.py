@@ -7,7 +7,7 @@ from typing import Any
 from adapters.slack.blocks import Block, context, plain
 from adapters.slack.files import attachments
 from bot.asking import modal
-from bot.buttons.controls import COMMENT_LENGTH
+from bot.buttons.handlers import COMMENT_LENGTH
 from bot.errors import InvalidInputs, Refusal
 from bot.language.languages import ENGLISH, Language
 from bot.language.phrases import say

@@ -3,20 +3,23 @@
 import asyncio
 import time
 from collections import deque
+from collections.abc import Awaitable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
 from adapters.slack.api import Api, Refused
 from bot.errors import PlatformError
-from bot.records.question import Person
+from bot.records.question import Person, Place
+from bot.rules.pseudonyms import REAL_NAMES, Pseudonyms
 from bot.tasks import Tasks
 
 T = TypeVar("T")
 
 REMEMBERED = 5000
 SECONDS = 3600
-# Of Slack's 100 look-ups a minute, those that a name or locale may take. Access needs the rest.
+# Slack allows 100 look-ups of people a minute, and 50 of channels. Names and kinds of place take
+# at most this many of each, because access needs the rest.
 SPARE_LOOK_UPS = 40
 LOOK_UP_SECONDS = 10.0
 
@@ -50,7 +53,8 @@ class _Memory(Generic[T]):
 
 
 class People:
-    def __init__(self) -> None:
+    def __init__(self, pseudonyms: Pseudonyms = REAL_NAMES) -> None:
+        self.pseudonyms, self._group_dms = pseudonyms, _Memory[bool]()
         self._members, self._channels = _Memory[Member](), _Memory[str]()
         self._spared = _Memory[deque[float]]()
         self._asking: dict[str, asyncio.Task[None]] = {}
@@ -84,7 +88,7 @@ class People:
             return person
         unknown = not (self.knows(user) or user in self._asking)
         if unknown and (needed or self._may_spare(person.workspace)):
-            self._asking[user] = self.tasks.spawn(self._ask(api, user))
+            self._asking[user] = self.tasks.spawn(self._ask(user, self.look_up(api, user)))
         if asking := self._asking.get(user):
             await asyncio.wait([asking])
         member = self._members.last(user) or Member()
@@ -92,12 +96,12 @@ class People:
             person, name=member.name or person.name, locale=member.locale or person.locale
         )
 
-    async def _ask(self, api: Api, user: str) -> None:
+    async def _ask(self, key: str, look_up: Awaitable[object]) -> None:
         try:
             with suppress(TimeoutError):
-                await asyncio.wait_for(self.look_up(api, user), LOOK_UP_SECONDS)
+                await asyncio.wait_for(look_up, LOOK_UP_SECONDS)
         finally:
-            del self._asking[user]
+            del self._asking[key]
 
     def knows(self, user: str) -> bool:
         return bool(self._members.get(user))
@@ -114,6 +118,34 @@ class People:
         except PlatformError as error:
             return self._channels.keep(channel, "") if isinstance(error, Refused) else ""
         return self._channels.keep(channel, "" if info.get("is_private") else info.get("name", ""))
+
+    def learn_kind(self, api: Api, channel: str, *, name: str = "", type: str = "") -> None:
+        """From a payload's `channel_name` or `channel_type`. A mention has neither."""
+        if type or name not in ("", "privategroup"):
+            self._group_dms.keep(api.team + channel, type == "mpim" or name.startswith("mpdm-"))
+
+    def known_kind(self, api: Api, place: Place) -> Place:
+        group_dm = not place.direct and self._group_dms.last(api.team + place.channel)
+        return replace(place, group_dm=group_dm)
+
+    async def locate(self, api: Api, place: Place) -> Place:
+        """Ask whether it is a group DM, unless that is known or no call can be spared."""
+        key = api.team + place.channel
+        unknown = self.known_kind(api, place).group_dm is None and key not in self._asking
+        if unknown and self._may_spare(f"{api.team}:channels"):
+            self._asking[key] = self.tasks.spawn(self._ask(key, self._look_up_kind(api, place)))
+        if asking := self._asking.get(key):
+            await asyncio.wait([asking])
+        return self.known_kind(api, place)
+
+    async def _look_up_kind(self, api: Api, place: Place) -> None:
+        with suppress(PlatformError):
+            try:
+                info = await api.query("conversations.info", channel=place.channel)
+                group_dm = bool(info["channel"].get("is_mpim"))
+            except Refused as error:  # A private channel needs a scope that the bot never asks for.
+                group_dm = error.needed == "mpim:read"
+            self._group_dms.keep(api.team + place.channel, group_dm)
 
     def _may_spare(self, workspace: str) -> bool:
         calls = self._spared.get(workspace) or deque(maxlen=SPARE_LOOK_UPS)

@@ -31,7 +31,7 @@ from adapters.slack.socket import Socket
 from adapters.slack.surface import SlackSurface
 from bot.language.phrases import say
 from bot.ports.store import Peers
-from bot.records.question import Attachment, Person, Place, Question
+from bot.records.question import Attachment, Person, Place, Question, Remark
 from bot.records.thread import History
 from bot.relay import Relay
 from bot.rules.access import allows_workspace
@@ -62,7 +62,7 @@ class SlackPlatform:
     ) -> None:
         self._settings, self._relay, self._http = settings, relay, http
         self._client, self._workspaces = client, workspaces
-        self._people, self._tasks = People(), Tasks()
+        self._people, self._tasks = People(relay.catalog.pseudonyms), Tasks()
         self._socket: Socket | None = None
         self.redelivers = not settings.signing_secret
         self._socket_url: str | None = None
@@ -97,7 +97,7 @@ class SlackPlatform:
                 from adapters.slack.installs import Installs
 
                 def allows(workspace: str) -> bool:
-                    return allows_workspace(relay.policy.access, workspace)
+                    return allows_workspace(relay.catalog.policy.access, workspace)
 
                 installs = Installs(settings, client, engine, peers, allows)
                 await installs.create_tables()
@@ -148,12 +148,18 @@ class SlackPlatform:
     async def read_thread(self, address: str, place: Place, since: float) -> History:
         return await threads.read_thread(self._api_at(address), self._people, place, since)
 
+    async def read_message(self, address: str, message: str) -> Remark | None:
+        return await threads.read_remark(self._api_at(address), self._people, message)
+
+    async def locate(self, address: str, place: Place) -> Place:
+        return await self._people.locate(self._api_at(address), place)
+
     async def identify(self, address: str, person: Person) -> Person:
         needed = any(app.wants_identity for app in self._relay.catalog)
         return await self._people.identify(self._api_at(address), person, needed=needed)
 
     def reopen(self, question: Question, address: str) -> SlackSurface:
-        api, reactions = self._api_at(address), self._relay.policy.reactions
+        api, reactions = self._api_at(address), self._relay.catalog.policy.reactions
         language = partial(self._relay.catalog.languages.of, question.asker.locale)
         dialog = SlackDialog(
             api, reactions, question.asker.id, question.place.channel, language=language

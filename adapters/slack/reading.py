@@ -3,6 +3,7 @@
 import asyncio
 import re
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from adapters.slack.api import Api
@@ -29,6 +30,8 @@ async def read(
     if asks:
         mention = re.compile(rf"<@{us.bot_user}(?:\|[^>]*)?>[:,]? ?")
         said = [(mention.sub("", own, count=1), enclosed) for own, enclosed in said]
+    hide = partial(people.pseudonyms.hide_mentions, bot=us.bot_user)
+    said = [(hide(own), hide(enclosed)) for own, enclosed in said]
     everything = " ".join(text for pair in reversed(said) for text in pair)
     users, channels = (unnamed(sign, everything)[:MOST_NAMES] for sign in "@#")
     members, rooms = await asyncio.gather(
@@ -37,12 +40,13 @@ async def read(
     )
     names = dict(zip((*users, *channels), (*(m.name for m in members), *rooms), strict=True))
     contents = []
-    for reader, (own, enclosed) in zip(readers, said, strict=True):
+    for reader, (own, enclosed), message in zip(readers, said, messages, strict=True):
         ids = (sign + id for sign in "@#" for id in unnamed(sign, f"{own} {enclosed}"))
         if nameless := [id for id in ids if not names.get(id[1:])]:
             reader.unread.append(say("the name of {ids}", ids=listing(nameless[:5])))
         own, enclosed = decode(own, names).strip(), decode(enclosed, names).strip()
-        contents.append(
-            Content(own, enclosed, tuple(attachments(reader.files)), tuple(reader.unread))
-        )
+        ours = message.get("bot_id") == us.bot_id
+        author = "" if ours else message.get("user") or message.get("bot_id", "")
+        files = tuple(attachments(reader.files))
+        contents.append(Content(own, enclosed, files, tuple(reader.unread), author))
     return contents

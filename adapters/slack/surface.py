@@ -60,7 +60,7 @@ class SlackSurface:
     ) -> None:
         self._api, self._reactions, self._tell = api, reactions, tell
         self._user, self._private = question.asker.id, question.private
-        self._unasked = question.unasked
+        self._unasked = question.watched
         self._team, self._outsider = f"slack:{api.team or api.enterprise}", question.asker.outsider
         stored = json.loads(address or "{}")
         self._channel: str = stored.get("channel", question.place.channel)

@@ -3,9 +3,8 @@
 import re
 from collections.abc import Mapping
 from html import unescape
-from typing import Any
 
-from adapters.slack.layouts import Reader, escape
+from adapters.slack.layouts import escape
 from bot.markdown.dialect import INVISIBLE, Dialect, TableLimits, defuse
 
 _TOKEN = re.compile(
@@ -73,16 +72,6 @@ def fallback(text: str) -> str:
 def spoken(page: str) -> str:
     """A page's words without the marks that a screen reader would read out."""
     return _MARKUP.sub(lambda mark: mark[1] or mark[2] or unescape(mark[3] or ""), page)
-
-
-def whole_text(message: Mapping[str, Any]) -> str:
-    """Kept because it was released. `reading.read` gives the names and files too."""
-    return "\n\n".join(filter(None, Reader(ours=False, previews=True).message(message)))
-
-
-def unnamed_users(text: str) -> list[str]:
-    """Kept because it was released."""
-    return unnamed("@", text)
 
 
 def unnamed(sign: str, text: str) -> list[str]:

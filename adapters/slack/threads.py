@@ -1,10 +1,10 @@
-"""Reading a thread."""
+"""Reading a thread, or one message."""
 
 import asyncio
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-from adapters.slack.api import Api
+from adapters.slack.api import Api, Refused
 from adapters.slack.people import People
 from adapters.slack.reading import MOST_NAMES, read
 from bot.errors import PlatformError
@@ -28,31 +28,58 @@ async def read_thread(api: Api, people: People, place: Place, since: float) -> H
     for _ in range(MOST_PAGES):
         try:
             page = await api.query("conversations.replies", cursor=cursor, **scope)
-        except PlatformError:
-            if not messages:
+        except PlatformError as error:
+            if not (messages or _is_gone(error)):
                 raise
             break
         messages |= {message["ts"]: message for message in page["messages"]}
         cursor = page.get("response_metadata", {}).get("next_cursor")
         if not cursor or len(page["messages"]) <= LIMITED_PAGE:
             break
-    authors = (m["user"] for m in reversed(messages.values()) if "user" in m and "bot_id" not in m)
-    users = list(dict.fromkeys(authors))[:MOST_NAMES]
+    return History(
+        await _remarks(api, people, place.channel, messages.values()), _GAP if cursor else ""
+    )
+
+
+async def read_remark(api: Api, people: People, message: str) -> Remark | None:
+    channel, ts = message.split("/")
+    try:
+        found = await _find(api, channel, ts)
+    except PlatformError as error:
+        if _is_gone(error):
+            return None
+        raise
+    return next(iter(await _remarks(api, people, channel, filter(None, [found]))), None)
+
+
+def _is_gone(error: PlatformError) -> bool:
+    return isinstance(error, Refused) and error.code == "thread_not_found"
+
+
+async def _remarks(
+    api: Api, people: People, channel: str, found: Iterable[Mapping[str, Any]]
+) -> list[Remark]:
+    # A deleted message that has replies leaves a tombstone.
+    messages = [message for message in found if message.get("subtype") != "tombstone"]
+    authors = (m["user"] for m in reversed(messages) if "user" in m and "bot_id" not in m)
+    users = [] if people.pseudonyms.key else list(dict.fromkeys(authors))[:MOST_NAMES]
     members = await asyncio.gather(*(people.look_up(api, user) for user in users))
     names = {user: member.name for user, member in zip(users, members, strict=True)}
-    contents = await read(api, people, list(messages.values()))
-    remarks = [
+    mention = f"<@{(await api.workspace()).bot_user}"
+    return [
         Remark(
-            f"{place.channel}/{ts}",
+            f"{channel}/{message['ts']}",
             _author(message, names),
             content.text,
-            float(ts),
+            float(message["ts"]),
             content.files,
             unread=content.unread,
+            author_id=content.author_id,
+            edited_at=float(message.get("edited", {}).get("ts", 0)),
+            involves_bot=not content.author_id or mention in message.get("text", ""),
         )
-        for (ts, message), content in zip(messages.items(), contents, strict=True)
+        for message, content in zip(messages, await read(api, people, messages), strict=True)
     ]
-    return History(remarks, _GAP if cursor else "")
 
 
 def _author(message: Mapping[str, Any], names: Mapping[str, str]) -> str:
@@ -65,10 +92,15 @@ def _author(message: Mapping[str, Any], names: Mapping[str, str]) -> str:
 
 
 async def read_message(api: Api, channel: str, ts: str) -> Mapping[str, Any]:
-    """Only this method finds a reply as well as a top-level message."""
-    bounds = {"oldest": ts, "latest": ts, "inclusive": "true"}
+    """Empty if it cannot be read."""
     try:
-        found = await api.query("conversations.replies", channel=channel, ts=ts, **bounds)
+        return await _find(api, channel, ts)
     except PlatformError:
         return {}
+
+
+async def _find(api: Api, channel: str, ts: str) -> Mapping[str, Any]:
+    """Only this method finds a reply as well as a top-level message."""
+    bounds = {"oldest": ts, "latest": ts, "inclusive": "true"}
+    found = await api.query("conversations.replies", channel=channel, ts=ts, **bounds)
     return next((message for message in found["messages"] if message["ts"] == ts), {})

@@ -10,8 +10,6 @@ import httpx
 
 from adapters import http
 from adapters.template import Template
-from adapters.yandex.settings import CLOUD as CLOUD  # Released from here.
-from adapters.yandex.settings import QUOTA as QUOTA  # Released from here.
 from bot.errors import BackendError, GenerationFailed, Misconfigured, Unreachable
 from bot.language.phrases import say
 from bot.records.backend import Event, Finished, Profile, Replace, Request, Usage

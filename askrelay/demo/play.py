@@ -24,7 +24,8 @@ from askrelay.sandbox.slack import Slack
 from askrelay.service import Service
 from bot.apps import App
 from bot.errors import Misconfigured, RelayError
-from bot.records.answer import Answer, State
+from bot.records.answer import Answer
+from bot.records.lifecycle import State
 from bot.records.question import Place
 from bot.rules.policy import Access
 

@@ -29,7 +29,7 @@ from bot.language.phrases import say, say_n
 from bot.language.text import clean, duration, listing
 from bot.pacing.budget import now
 from bot.ports.backend import MakesFiles, Pauses, Stops, Suggests
-from bot.records.answer import Answer, State
+from bot.records.answer import Answer
 from bot.records.backend import (
     MOST_AUDIO,
     Audio,
@@ -46,6 +46,8 @@ from bot.records.backend import (
     Step,
     Usage,
 )
+from bot.records.lifecycle import State
+from bot.records.note import NoteKind, note
 from bot.rules.policy import Policy
 from bot.tasks import wait_up_to
 
@@ -71,7 +73,7 @@ class Generation:
     ) -> None:
         self._answer, self._app, self._policy, self._save = answer, app, policy, save
         self.audio = bytearray()
-        # When the backend was last heard from. Preparing files is not its silence.
+        # When the backend was last heard from. Time spent preparing files does not count.
         self._heard = math.inf
         self._prompt_length = 0
         # Whether the backend may be generating, and billing, for us.
@@ -106,7 +108,7 @@ class Generation:
             if self._outputs:
                 self._outputs.close()
         if answer.length and not answer.usage.tokens:
-            # Unreported is not free, or stopping in time would be a way round every budget.
+            # Estimated, or people could get round every budget by stopping their answers.
             characters = self._prompt_length + answer.length
             answer.usage = Usage(math.ceil(characters / CHARACTERS_PER_TOKEN))
         if answer.state is State.DONE and not answer.question.private:
@@ -115,7 +117,7 @@ class Generation:
     async def _stop(self, reading: asyncio.Task[None]) -> None:
         # A task cannot be stopped until its first event has named it.
         await wait_up_to(self._policy.limits.stall_seconds, unless=self._settled)
-        # If the server is full, only the place of this stream can make room for its stop.
+        # A full server takes the stop only once this stream has been closed.
         making_room = asyncio.get_running_loop().call_later(STOP_SECONDS, reading.cancel)
         try:
             await stop(self._app, self._answer)
@@ -206,9 +208,8 @@ class Generation:
                 raise
             # The link may be dead, or lead where the backend cannot go. It stays in the text.
             files = tuple(upload for upload in request.files if not upload.url)
-            self._answer.notes.append(
-                say("The app did not get the image at {links}.", links=listing(links))
-            )
+            missed = say("The app did not get the image at {links}.", links=listing(links))
+            self._answer.add_note(note(NoteKind.INPUT, missed))
             self._settled.clear()
             await self._stream_with_retries(replace(request, files=files))
 
@@ -315,18 +316,17 @@ class Generation:
         answer.task, answer.message = event.task, event.message
         if answer.turn and event.conversation:
             if self._conversation and self._conversation != event.conversation:
-                answer.notes.append(
-                    say("The app had lost this conversation, so it has started again.")
-                )
+                answer.add_note(say("The app had lost this conversation, so it has started again."))
             answer.turn.conversation = self._conversation = event.conversation
             answer.turn.began = time.time()
         self._settled.set()
         self._save()
 
-    def _resumed(self, note: str) -> None:
+    def _resumed(self, decided: str) -> None:
         answer = self._answer
         answer.pause, self._open = None, True
-        answer.notes += filter(None, [note])
+        if decided:
+            answer.add_note(decided)
         answer.append("\n\n")
         self._settled.set()
         self._save()
@@ -353,7 +353,7 @@ class Generation:
     async def _suggest(self) -> None:
         answer, backend = self._answer, self._app.backend
         wanted = self._policy.answers.suggest_follow_ups and self._app.profile.suggests
-        wanted = wanted and not answer.question.unasked
+        wanted = wanted and not answer.question.watched
         if not (wanted and answer.turn and answer.message and isinstance(backend, Suggests)):
             return
         try:
@@ -367,7 +367,7 @@ class Generation:
 
 
 async def stop(app: App, answer: Answer) -> None:
-    """Dify goes on generating after a disconnect, so giving up has to be said."""
+    """Dify goes on generating after a disconnect, so it has to be told to stop."""
     if not answer.task or not isinstance(app.backend, Stops):
         return
     for pause in (0, 0.5, 2, 5):

@@ -13,8 +13,9 @@ from bot.files.spool import Spool, Spooled
 from bot.language.phrases import say, say_n
 from bot.language.text import listing
 from bot.ports.backend import MakesFiles
-from bot.records.answer import Answer, warning
+from bot.records.answer import Answer
 from bot.records.backend import Output
+from bot.records.note import warning
 
 log = logging.getLogger(__name__)
 
@@ -100,7 +101,7 @@ class Outputs:
         answer.outputs, answer.files = kept, answer.files + files
         for why, names in missing.items():
             lost = say("{files} could not be had.", files=listing(names, limit=200))
-            answer.notes.append(warning(lost, why))
+            answer.add_note(warning(lost, why))
 
     def close(self) -> None:
         for download in self._downloads.values():

@@ -51,16 +51,22 @@ def check(app: App, question: Question, limits: Limits) -> None:
         slot.name: say("{label} needs a file.", label=slot.label)
         for slot in profile.slots
         if slot.required
-        and not question.on_thread
+        and not question.origin.reads_the_thread
         and not any(file.slot in (None, slot.name) for file in files)
         and not (_takes_links(slot) and _links(question))
     }
-    if profile.form.text_apart and not (question.text or question.on_thread or pastes):
+    if profile.form.text_apart and not (
+        question.text or question.origin.reads_the_thread or pastes
+    ):
         missing |= {} if any(not file.slot for file in files) else {"": WHAT}
     try:
         Form(profile.form.asked).fill(values)  # A preset may have to wait for a look-up.
     except MissingInputs as error:
-        main = profile.form.main(question.values) if pastes or question.on_thread else None
+        main = (
+            profile.form.main(question.values)
+            if pastes or question.origin.reads_the_thread
+            else None
+        )
         missing |= {k: v for k, v in error.problems.items() if not main or k != main.name}
     if missing:
         raise MissingInputs(missing)
@@ -113,7 +119,7 @@ class Preparation:
         text = str(values.get(main.name, "")) if main else question.text
         room = main.max_length if main else None
         thread = context.transcript(app.thread_room) if app.wants_thread else ""
-        if question.on_thread and takes_text(self._profile, question):
+        if question.origin.reads_the_thread and takes_text(self._profile, question):
             if not app.wants_thread:
                 text = thread = context.transcript(room)
             elif form.text_apart or (main and main.needs_value):

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -21,7 +21,7 @@ class Ticket:
 
 
 class Queue:
-    def __init__(self, limits: Limits) -> None:
+    def __init__(self, limits: Callable[[], Limits]) -> None:
         self._limits = limits
         self._running: Counter[str] = Counter()
         self._by_server: Counter[Capacity | None] = Counter()
@@ -36,16 +36,12 @@ class Queue:
     def waiting(self) -> int:
         return sum(map(len, self._waiting.values()))
 
-    def keep_to(self, limits: Limits) -> None:
-        self._limits = limits
-        self._advance()
-
     def join(self, person: str, app: App) -> Ticket:
         ticket = Ticket(person, app)
         if self._has_room(app):
             self._call(ticket)
-        # Those that wait only for their server have places of their own, which stand empty.
-        elif self.waiting < self._limits.queued_questions + self._allowed(app):
+        # A question that waits only for its server is within the caps, so it is extra.
+        elif self.waiting < self._limits().queued_questions + self._allowed(app):
             self._waiting.setdefault(person, []).append(ticket)
             if app.capacity:
                 app.capacity.want_more()
@@ -59,7 +55,7 @@ class Queue:
             return
         self._running[ticket.app.name] -= 1
         self._by_server[ticket.app.capacity] -= 1
-        self._advance()
+        self.advance()
 
     async def explore(self, apps: Iterable[App]) -> None:
         """For ever, look for more room on each server that questions are waiting for."""
@@ -68,12 +64,13 @@ class Queue:
             return any(t.app.capacity is server and self._allowed(t.app) for t in self._everyone())
 
         servers = {app.capacity for app in apps if app.capacity}
-        await asyncio.gather(*(s.explore(partial(wanted, s), self._advance) for s in servers))
+        await asyncio.gather(*(s.explore(partial(wanted, s), self.advance) for s in servers))
 
     def _everyone(self) -> Iterator[Ticket]:
         return (ticket for tickets in self._waiting.values() for ticket in tickets)
 
-    def _advance(self) -> None:
+    def advance(self) -> None:
+        """Call every waiting ticket that there is room for."""
         while following := next((t for t in self._everyone() if self._has_room(t.app)), None):
             self._remove(following)
             self._call(following)
@@ -82,7 +79,7 @@ class Queue:
 
     def _allowed(self, app: App) -> int:
         """How many more of this app's answers the operator's caps allow."""
-        everywhere = self._limits.concurrent_answers
+        everywhere = self._limits().concurrent_answers
         cap = app.policy.concurrent_answers or everywhere
         return max(0, min(cap - self._running[app.name], everywhere - self.running))
 
@@ -99,6 +96,3 @@ class Queue:
         self._waiting[ticket.person].remove(ticket)
         if not self._waiting[ticket.person]:
             del self._waiting[ticket.person]
-
-
-Line = Queue  # Kept because it was released under this name.

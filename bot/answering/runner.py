@@ -7,8 +7,7 @@ from collections.abc import Callable, Coroutine
 from functools import partial
 from typing import Any
 
-from bot.answering.presenting import Presenting
-from bot.answering.queue import Queue
+from bot.answering.presenting import Presenter
 from bot.answering.work import Work
 from bot.apps import App, Catalog
 from bot.errors import Refusal, StoreError
@@ -16,10 +15,11 @@ from bot.language.phrases import say
 from bot.pacing.budget import Budget
 from bot.ports.chat import Platform, Surface
 from bot.ports.store import AnswerStore, Peers
-from bot.records.answer import STOPPED, Answer, State, Turn
+from bot.records.answer import Answer, Turn
 from bot.records.backend import Decision
-from bot.records.review import Desk, Outcome
-from bot.rules.policy import Policy
+from bot.records.lifecycle import State, Transition
+from bot.records.note import STOPPED
+from bot.records.review import Desk
 from bot.rules.quotas import DAY, check_quotas
 from bot.tasks import Tasks, current_answer, retry_forever
 
@@ -32,36 +32,33 @@ AMEND_SECONDS = 15.0
 
 class Runner:
     def __init__(
-        self, catalog: Catalog, policy: Policy, store: AnswerStore, peers: Peers, budget: Budget
+        self,
+        catalog: Catalog,
+        *,
+        store: AnswerStore,
+        peers: Peers,
+        budget: Budget,
+        presenter: type[Presenter],
     ) -> None:
-        self._catalog, self.policy, self._store, self._peers = catalog, policy, store, peers
-        self._budget = budget
+        self._catalog, self._store, self._peers, self._budget = catalog, store, peers, budget
         self.platforms: dict[str, Platform] = {}
         # Those that are configured, though they may not have been reached yet.
         self.expected: set[str] = set()
         self.on_close: list[Callable[[Answer], None]] = []
         self._live: dict[str, Answer] = {}
-        # Those that the store calls ours a moment before they are live.
+        # The answers that are being taken up in the store, and are not yet live.
         self._amending: set[str] = set()
         self._tasks, self._background = Tasks(), Tasks()
-        self._work = Work(catalog, store, lambda name: self.platforms[name], self._save_soon)
-        self._presenting = Presenting(
-            catalog,
-            store,
-            budget,
-            lambda name: self.platforms[name],
-            self._background,
-            self._work.fetch_again,
-            self._work.identify_asker,
+        self._work = Work(catalog, store, self.platform, self._save_soon)
+        self._presenter = presenter(
+            catalog, store, budget, self.platform, self._background, self._work
         )
         self.queue, self.speech = self._work.queue, self._work.speech
         self.closing = False
         peers.subscribe("stop", lambda _, id: self._stop_here(id))
 
-    @property
-    def line(self) -> Queue:
-        """Kept because the queue was released under this name."""
-        return self.queue
+    def platform(self, name: str) -> Platform:
+        return self.platforms[name]
 
     async def start(self, answer: Answer, app: App, surface: Surface) -> None:
         """Returns once the question is stored: from then on it ends in an answer or a reason."""
@@ -69,11 +66,11 @@ class Runner:
         ticket = self.queue.join(answer.question.asker.key, app)
         answer.address = surface.address
         if app.converses:
-            answer.turn = Turn(answer.question.private)
+            answer.turn = Turn()
         answer.desk = self._catalog.desk_for(answer.question, app)
-        if answer.question.unasked:
-            answer.outcome = Outcome.PENDING
-        quotas = partial(check_quotas, self.policy.limits, at=answer.asked_at)
+        if answer.question.watched:
+            answer.apply(Transition.WATCH)
+        quotas = partial(check_quotas, self._catalog.policy.limits, at=answer.asked_at)
         admitted = False
         try:
             admitted = await self._take(answer, partial(self._store.admit, answer, quotas))
@@ -104,7 +101,7 @@ class Runner:
 
     async def publish(self, answer: Answer, surface: Surface) -> None:
         """Show a finished answer afresh, in another place."""
-        answer.pages, answer.posted, answer.address, answer.closed = [], [], surface.address, False
+        answer.move_to(surface.address)
         self._live[answer.id] = answer
         self._save_soon(answer)
         self._show(answer, surface, self._work.fetch_again(answer), counts=False)
@@ -150,7 +147,7 @@ class Runner:
     async def close(self) -> None:
         """Give answers time to finish, then interrupt them. The next start repairs any rest."""
         self.closing = True
-        await self._tasks.wait(self.policy.limits.shutdown_seconds)
+        await self._tasks.wait(self._catalog.policy.limits.shutdown_seconds)
         for answer in self._live.values():
             answer.interrupt()
         await self._tasks.wait(CLOSING_SECONDS)
@@ -191,7 +188,7 @@ class Runner:
         return self.platforms[question.asker.platform].reopen(question, answer.address)
 
     async def _take(self, answer: Answer, claim: Callable[[], Coroutine[Any, Any, bool]]) -> bool:
-        """It is live before the store calls it ours, or it would look like an orphan."""
+        """Make it live first: an unclosed answer that is not live looks like an orphan."""
         if answer.id in self._live:
             return False
         self._live[answer.id], taken = answer, False
@@ -263,7 +260,7 @@ class Runner:
         current_answer.set(answer.id)
         working = self._background.spawn(work)
         try:
-            shown = await self._presenting.present(answer, surface, working, resumed=resumed)
+            shown = await self._presenter.present(answer, surface, working, resumed=resumed)
             answer.closed = shown
             # Until this is stored, the answer would look interrupted to whoever found it.
             await retry_forever(

@@ -8,6 +8,7 @@ from functools import partial
 
 from bot.answering.conversations import Conversations
 from bot.answering.generation import Generation, stop
+from bot.answering.history import ThreadReader
 from bot.answering.outputs import Outputs
 from bot.answering.preparation import Preparation
 from bot.answering.queue import Queue, Ticket
@@ -18,10 +19,12 @@ from bot.files.memory import COPIES, INLINE
 from bot.language.phrases import say
 from bot.language.text import listing
 from bot.ports.backend import MakesFiles
-from bot.ports.chat import PATIENCE, KnowsPeople, Platform
+from bot.ports.chat import PATIENCE, KnowsGroupDms, KnowsPeople, Platform
 from bot.ports.store import AnswerStore
-from bot.records.answer import Answer, State
+from bot.records.answer import Answer
 from bot.records.backend import Decision, Request
+from bot.records.lifecycle import State
+from bot.records.note import NoteKind, note
 from bot.tasks import wait_up_to
 
 FILES_AT_ONCE = 4  # Questions whose attachments are in memory together.
@@ -37,11 +40,12 @@ class Work:
         platform: Callable[[str], Platform],
         save: Callable[[Answer], object],
     ) -> None:
-        self._catalog = catalog
+        self._catalog, self._store = catalog, store
         self._platform, self._save = platform, save
-        self._conversations = Conversations(catalog, store, platform)
+        self._conversations = Conversations(catalog, store)
         self._files = asyncio.Semaphore(FILES_AT_ONCE)
-        self.queue = Queue(catalog.policy.limits)
+        self.queue = Queue(lambda: catalog.policy.limits)
+        catalog.on_change.append(self.queue.advance)
         self.speech = Speech()
 
     async def answer(
@@ -61,12 +65,12 @@ class Work:
             self.speech.remember(answer.id, bytes(generation.audio))
 
     async def identify_asker(self, answer: Answer) -> None:
-        """Learn their name and language, if a new answer shows either."""
-        named = answer.question.echo or (answer.desk and answer.desk.review_channel)
-        if named or self._catalog.languages.follow_people:
-            with suppress(TimeoutError):
-                async with asyncio.timeout(PATIENCE):
-                    await self._identify(answer)
+        """Learn their name and language, if a new answer shows either, and their kind of place."""
+        named = answer.question.origin.needs_heading or (answer.desk and answer.desk.review_channel)
+        wanted = [self._identify] if named or self._catalog.languages.follow_people else []
+        with suppress(TimeoutError):
+            async with asyncio.timeout(PATIENCE):
+                await asyncio.gather(*(learn(answer) for learn in (*wanted, self._locate)))
 
     async def clear_up(self, answer: Answer) -> None:
         """After another process: stop what it left running, and fetch what it did not post."""
@@ -89,7 +93,7 @@ class Work:
         try:
             try:
                 if not await self._conversations.claim(answer):
-                    # Its place would stand empty, and might be the one that the other waits for.
+                    # The earlier turn may be waiting for this very place in the queue.
                     self.queue.leave(ticket)
                     held = None
                     await self._conversations.wait(answer)
@@ -131,6 +135,13 @@ class Work:
                 answer.question = replace(answer.question, asker=asker)
                 answer.changed.set()
 
+    async def _locate(self, answer: Answer) -> None:
+        platform = self._platform(answer.question.asker.platform)
+        if answer.question.place.group_dm is None and isinstance(platform, KnowsGroupDms):
+            place = await platform.locate(answer.address, answer.question.place)
+            answer.question = replace(answer.question, place=place)
+            answer.changed.set()
+
     async def _locale(self, answer: Answer) -> str:
         await self._identify(answer)
         return answer.question.asker.locale
@@ -138,17 +149,25 @@ class Work:
     async def _prepare(self, answer: Answer, app: App, held: AsyncExitStack) -> Request:
         if app.wants_identity:
             await self._identify(answer)
+        if answer.question.place.parent and (
+            answer.turn or answer.question.origin.reads_the_thread
+        ):
+            await self._locate(answer)  # What the app may be told of the thread depends on it.
+        platform = self._platform(answer.question.asker.platform)
         try:
-            context = await self._conversations.context(answer, app)
+            context = await ThreadReader(
+                answer, app, self._catalog, self._store, platform
+            ).context()
         except StoreError:
             raise Refusal(_NO_STORE) from None
-        if answer.question.on_thread and not answer.question.attachments:
+        if answer.question.origin.reads_the_thread and not answer.question.attachments:
             files = context.take_files(app.profile.slots)
             answer.question = replace(answer.question, attachments=files)
         if unread := answer.question.unread:
-            answer.notes.append(say("The bot could not read {things}.", things=listing(unread)))
+            missed = say("The bot could not read {things}.", things=listing(unread))
+            answer.add_note(note(NoteKind.INPUT, missed))
         preparation = Preparation(app, answer.question, answer.user, self._catalog.policy.limits)
-        download = partial(self._platform(answer.question.asker.platform).download, answer.address)
+        download = partial(platform.download, answer.address)
         try:
             if not answer.question.attachments:
                 return await preparation.request(download, context)
@@ -160,7 +179,9 @@ class Work:
                     await held.enter_async_context(INLINE.room_for((1 + COPIES) * inline))
             done = preparation.question
             answer.question = replace(answer.question, text=done.text, attachments=done.attachments)
-            answer.notes += preparation.notes
+            for text in preparation.notes:
+                answer.add_note(note(NoteKind.INPUT, text))
             return request
         finally:
-            answer.notes += context.notes
+            for text in context.notes:
+                answer.add_note(text)

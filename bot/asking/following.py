@@ -8,9 +8,9 @@ from dataclasses import replace
 from bot.apps import App, Catalog
 from bot.ports.store import AnswerStore
 from bot.records.answer import Answer
+from bot.records.lifecycle import Outcome
 from bot.records.question import Attachment, Question
-from bot.records.review import Outcome
-from bot.records.thread import Thread, by_one_person
+from bot.rules import audience
 from bot.rules.quotas import DAY
 
 # How long to wait for the reply to a post of ours, a little over a Discord channel's window.
@@ -36,18 +36,18 @@ class Following:
         above = await self._answer_above(question, patient=converses)
         if above:
             question = replace(question, thread=above.question.thread or own, follow_up=True)
-        turns = (await self._thread(question, past_new=True)).turns if converses else ()
+        turns = await self._turns(question, past_new=True) if converses else []
         replied = above and question.replied and question.replied.message == place.root
         likeliest = [
             *([above] if above and replied else []),
-            *(turn for turn in reversed(turns) if by_one_person(turn, question)),
+            *(turn for turn in reversed(turns) if turn.question.is_by(question.asker)),
             *reversed(turns),
         ]
         apps = (turn.question.app for turn in likeliest if self._catalog.find(turn.question.app))
         return replace(
             question,
-            # A command says which app it means, if only by naming none.
-            app=question.app or ("" if question.echo else next(apps, "")),
+            # A command that names no app means the default one, whatever the thread uses.
+            app=question.app or ("" if question.origin.needs_heading else next(apps, "")),
             follow_up=question.follow_up or bool(turns),
         )
 
@@ -55,7 +55,7 @@ class Following:
         """Inputs are asked for once, though the app wants them on every turn."""
         if not (question.follow_up and app.converses):
             return question
-        if not (own := (await self._thread(question)).conversation(question)):
+        if not (own := audience.own_turns(await self._turns(question), question)):
             return question
         last, main = own[-1].question, app.profile.form.main({})
         values = {name: v for name, v in last.values.items() if not main or name != main.name}
@@ -74,21 +74,23 @@ class Following:
     async def goes_on(self, question: Question, *, to_others: bool) -> bool:
         """Whether a message with no mention is the next one of the person who asked last.
 
-        Once anyone else has spoken or been spoken to, it is people's talk.
+        It is not, once anyone else has written in the thread or been addressed there.
         """
         if not question.follow_up:
             return False
         stored = await self._store.thread(question.thread, question.asker.id)
-        public = [turn for turn in stored.turns if not turn.question.private]
+        public = audience.visible_turns(stored.turns, question)
         if not public or time.time() - public[-1].asked_at > DAY:
             return False
-        # A question that has been left to people, or solved, is theirs.
+        # The bot keeps out of a question that was held back, handed to a person or solved.
         if any(turn.outcome not in (Outcome.NONE, Outcome.OPEN) for turn in public):
             return False
-        if public[-1].question.quoted or (public[-1].desk and public[-1].desk.correction):
+        if public[-1].question.origin.quotes_a_message or (
+            public[-1].desk and public[-1].desk.correction
+        ):
             return False
         interrupted = f"talk:{public[-1].id}"
-        if to_others or not by_one_person(public[-1], question):
+        if to_others or not public[-1].question.is_by(question.asker):
             await self._store.claim(interrupted)
             return False
         return not await self._store.claimed(interrupted)
@@ -109,16 +111,17 @@ class Following:
         """Someone quick can reply to a page before we have heard which message it became."""
         channels = [question.place.channel, question.place.parent]
         posting = await self._store.posting_in(channels)
-        for pause in _PAUSES_OF_A_COMMAND if question.echo else _PAUSES:
+        for pause in _PAUSES_OF_A_COMMAND if question.origin.needs_heading else _PAUSES:
             if not posting:
                 return
             await asyncio.sleep(pause)
             posting &= await self._store.posting_in(channels)
 
-    async def _thread(self, question: Question, *, past_new: bool = False) -> Thread:
+    async def _turns(self, question: Question, *, past_new: bool = False) -> list[Answer]:
         stored = await self._store.thread(question.thread, question.asker.id)
         stored = replace(stored, fresh_at=0.0) if past_new else stored
-        return stored.before(question, time.time(), self._catalog.policy.conversations.idle_seconds)
+        idle = self._catalog.policy.conversations.idle_seconds
+        return audience.visible_turns(stored.before(question, time.time(), idle).turns, question)
 
 
 def _still_wanted(

@@ -10,6 +10,7 @@ from bot.answering import preparation
 from bot.answering.runner import Runner
 from bot.apps import App, Catalog
 from bot.asking.following import Following
+from bot.asking.gate import Gate
 from bot.asking.help import HELP, NEW, help_text
 from bot.asking.inline import split_inputs
 from bot.errors import BackendError, MissingInputs, Refusal, StoreError
@@ -20,9 +21,8 @@ from bot.ports.store import AnswerStore
 from bot.records.answer import Answer, new_id
 from bot.records.button import Action, Button
 from bot.records.pending_form import PendingForm
-from bot.records.question import Content, Person, Question, pseudonym
+from bot.records.question import Content, Origin, Person, Question
 from bot.rules.access import lists_bot
-from bot.rules.policy import Policy
 
 log = logging.getLogger(__name__)
 
@@ -30,22 +30,15 @@ _FIRST_WORD = re.compile(r"\s*(\S+)\s*")
 
 
 class Intake:
-    def __init__(
-        self,
-        catalog: Catalog,
-        policy: Policy,
-        store: AnswerStore,
-        runner: Runner,
-        pseudonym_key: bytes | None = None,
-    ) -> None:
-        self._catalog, self.policy, self._store, self._runner = catalog, policy, store, runner
-        self._pseudonym_key = pseudonym_key
+    def __init__(self, catalog: Catalog, *, store: AnswerStore, runner: Runner) -> None:
+        self._catalog, self._store, self._runner = catalog, store, runner
+        self.gate = Gate(catalog, runner.platform)
         self._following = Following(catalog, store)
 
     async def ask(self, question: Question, dialog: Dialog) -> None:
         """Take a question whose app, values and text are already apart."""
         async with self.reporting_refusals(question.event, dialog):
-            alone = not (question.attachments or question.quoted)
+            alone = not (question.attachments or question.origin.quotes_a_message)
             question, app = await self._in_its_conversation(question)
             said = question.text or " ".join(map(str, question.values.values()))
             if alone and app.converses and self._catalog.languages.means(said, NEW):
@@ -58,7 +51,7 @@ class Intake:
             try:
                 await self._run(question, app, dialog)
             except Refusal as not_now:
-                if not question.echo:
+                if not question.origin.needs_heading:
                     raise
                 # No message holds what they typed, so a form keeps it for later.
                 await self._offer_form(
@@ -84,7 +77,7 @@ class Intake:
             question = located if question.app else self._with_app(located)
             app = self._catalog.choose(question.app, question.place)
             if question.text:
-                values, text = split_inputs(question.text, self._admitted(question).profile.form)
+                values, text = split_inputs(question.text, self.gate.admit(question).profile.form)
                 question = replace(question, values=values, text=text)
             text = Content(question.text, question.enclosed).text
             question = replace(question, text=text, enclosed="")
@@ -104,7 +97,7 @@ class Intake:
         """Take a reply to an answer, whose text the platform keeps from the bot."""
         question = await self._following.located(question)
         app = self._catalog.choose(question.app, question.place)
-        welcome = app in self._catalog.open_to(question.asker, question.place)
+        welcome = app in self.gate.open_to(question.asker, question.place)
         once = f"unheard:{question.place.root}:{question.asker.id}"
         if question.follow_up and app.converses and welcome and await self._store.claim(once):
             async with self.reporting_refusals(question.event, dialog):
@@ -121,31 +114,29 @@ class Intake:
         async with self.reporting_refusals(question.event, dialog):
             if question.app and question.follow_up:
                 question, _ = await self._in_its_conversation(question)
-            await self._offer_form(self._draft(new_id(), question), dialog, why)
+            await self._offer_form(self._pending_form(new_id(), question), dialog, why)
 
     async def help(self, question: Question, dialog: Dialog) -> None:
         async with self.reporting_refusals(question.event, dialog):
-            apps = self._catalog.open_to(question.asker, question.place)
+            apps = self.gate.open_to(question.asker, question.place)
             if question.app or not apps:
-                apps = [self._admitted(question)]
+                apps = [self.gate.admit(question)]
             if await self._store.claim(question.event):
                 await dialog.tell(help_text(apps, self._catalog.choose("", question.place)))
 
     async def resume(self, id: str, person: Person, app: str = "") -> PendingForm:
-        """The draft behind a form or its button, for the app that is now picked."""
+        """The pending form with this ID, for the app that is now picked."""
         question = await self._store.load_draft(id)
         if not question or question.asker.id != person.id:
             raise Refusal(
                 say("This form has expired, or is someone else's. Ask again for a new one.")
             )
-        # Roles may have changed since. In a DM they cannot be seen, so the earlier ones stand.
-        if person.workspace == question.asker.workspace:
-            question = replace(question, asker=person)
-        return self._draft(id, question, app)
+        asker = await self.gate.as_member(person, question.asker)
+        return self._pending_form(id, replace(question, asker=asker), app)
 
     def check(self, question: Question) -> None:
         """Raises `InvalidInputs` by name, for a form that shows errors beside its fields."""
-        preparation.check(self._admitted(question), question, self.policy.limits)
+        preparation.check(self.gate.admit(question), question, self._catalog.policy.limits)
 
     @asynccontextmanager
     async def reporting_refusals(self, event: str, dialog: Dialog) -> AsyncIterator[None]:
@@ -167,16 +158,13 @@ class Intake:
                 )
             )
 
-    def backend_user(self, person: Person) -> str:
-        return pseudonym(person.key, self._pseudonym_key)
-
     async def _run(self, question: Question, app: App, dialog: Dialog) -> None:
-        answer = Answer(question, self.backend_user(question.asker))
+        answer = Answer(question, self._catalog.pseudonyms.user(question.asker))
         await self._runner.start(answer, app, dialog.surface(question))
 
     async def _in_its_conversation(self, question: Question) -> tuple[Question, App]:
         question = await self._following.located(question)
-        app = self._admitted(question)
+        app = self.gate.admit(question)
         return await self._following.with_inputs(replace(question, app=app.name), app), app
 
     async def _start_afresh(self, question: Question, dialog: Dialog) -> None:
@@ -189,37 +177,25 @@ class Intake:
     async def _ask_without_text(self, question: Question, app: App, dialog: Dialog) -> None:
         """A bare mention means the message that it replies to, or else its thread."""
         replied, profile = question.replied, app.known
-        mentioned = not question.echo and app in self._catalog.open_to(
-            question.asker, question.place
-        )
+        welcome = app in self.gate.open_to(question.asker, question.place)
+        mentioned = welcome and question.origin is Origin.MESSAGE
         if profile and mentioned:
             takes_text = profile.takes_query or profile.form.main({}) or app.wants_thread
             if replied and (replied.text or replied.files) and (takes_text or replied.files):
-                text = replied.text if takes_text else ""
-                about = replace(
-                    question,
-                    text=text,
-                    attachments=replied.files,
-                    quoted=True,
-                    unread=replied.unread,
-                )
-                return await self.ask(replace(about, replied=None), dialog)
+                about = question.about(replied, Origin.REPLY)
+                text = about.text if takes_text else ""
+                return await self.ask(replace(about, text=text, replied=None), dialog)
             if replied and replied.hidden and takes_text:
                 why = say("I may not read that message. Use Ask about this on it, or the form.")
                 return await self.compose(question, dialog, why)
             if question.place.parent and (takes_text or profile.slots):
-                return await self.ask(replace(question, on_thread=True), dialog)
+                return await self.ask(replace(question, origin=Origin.THREAD), dialog)
         if question.values or (profile and mentioned and not profile.needs_input):
             return await self.ask(question, dialog)
         unread = question.unread and say("I cannot read {things}.", things=listing(question.unread))
         await self.compose(
             replace(question, unread=()), dialog, sentences(unread, preparation.WHAT)
         )
-
-    def _admitted(self, question: Question) -> App:
-        app = self._catalog.choose(question.app, question.place)
-        self._catalog.check_access(app, question.asker, question.place)
-        return app
 
     def _with_app(self, question: Question) -> Question:
         word = _FIRST_WORD.match(question.text)
@@ -230,20 +206,20 @@ class Intake:
             return question
         return replace(question, app=app.name, text=question.text[word.end() :])
 
-    def _draft(self, id: str, question: Question, picked: str = "") -> PendingForm:
-        ready = [app for app in self._catalog.open_to(question.asker, question.place) if app.known]
+    def _pending_form(self, id: str, question: Question, picked: str = "") -> PendingForm:
+        ready = [app for app in self.gate.open_to(question.asker, question.place) if app.known]
         choices = [] if question.app else ready
         app = self._catalog.choose(question.app or picked, question.place)
         if choices and app not in choices and not picked:
             app = choices[0]
-        self._catalog.check_access(app, question.asker, question.place)
+        self.gate.check(app, question.asker, question.place)
         _ = app.profile  # Refuses an app that has no form to show yet.
         return PendingForm(id, question, app, choices if len(choices) > 1 else ())
 
     async def _offer_form(
-        self, draft: PendingForm, dialog: Dialog, why: str, *, at_once: bool = True
+        self, form: PendingForm, dialog: Dialog, why: str, *, at_once: bool = True
     ) -> None:
-        await self._store.keep_draft(draft.id, draft.question)
-        is_new = await self._store.claim(draft.question.event)
-        if is_new and not (at_once and await dialog.show_form(draft)):
-            await dialog.tell(why, Button(Action.FORM, draft.id))
+        await self._store.keep_draft(form.id, form.question)
+        is_new = await self._store.claim(form.question.event)
+        if is_new and not (at_once and await dialog.show_form(form)):
+            await dialog.tell(why, Button(Action.FORM, form.id))

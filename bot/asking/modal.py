@@ -1,4 +1,4 @@
-"""A draft as the rows of a modal, and a submitted modal as a question."""
+"""A pending form as the rows of a modal, and a submitted modal as a question."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -9,7 +9,7 @@ from bot.language.phrases import say, say_n
 from bot.records.backend import Slot
 from bot.records.form import Field, Value
 from bot.records.pending_form import PendingForm
-from bot.records.question import Attachment, Question
+from bot.records.question import Attachment, Origin, Privacy, Question
 
 APP, TEXT, PRIVATE, KEEP_FILES = "app", "text", "private", "keep-files"
 INPUT, FILES = "in:", "file:"
@@ -44,11 +44,11 @@ def rows(draft: PendingForm, *, most: int, longest: int, redraws: bool) -> list[
     if blind or (not main and profile.takes_query):
         chat = profile.form.text_apart and not blind
         box = Field(TEXT, say("Question") if chat else say("Text"), "paragraph")
-        needed = chat and not (question.attachments or question.on_thread)
+        needed = chat and not (question.attachments or question.origin.reads_the_thread)
         body.append(Row(TEXT, box, needed, question.text or None))
     if not blind:
         values = profile.form.with_text(question.values, question.text)
-        pasted = question.on_thread or any(
+        pasted = question.origin.reads_the_thread or any(
             may_be_text(file, profile, question) for file in question.attachments
         )
         for field in profile.form.asked:
@@ -59,14 +59,16 @@ def rows(draft: PendingForm, *, most: int, longest: int, redraws: bool) -> list[
         for slot in profile.slots:
             has_file = any(file.slot in (None, slot.name) for file in question.attachments)
             body.append(Row(FILES + slot.name, slot, slot.required and not has_file))
-    if question.quoted and question.attachments:
+    if question.origin.quotes_a_message and question.attachments:
         label = say_n(
             "Use the message's {n} file", "Use the message's {n} files", len(question.attachments)
         )
         bottom.append(Row(KEEP_FILES, Field(KEEP_FILES, label, "checkbox"), value=True))
     # What follows a private answer stays private.
-    if question.quoted or (redraws and not (question.follow_up and question.private)):
-        label = say("Preview privately") if question.quoted else ONLY_ME
+    if question.origin.quotes_a_message or (
+        redraws and not (question.follow_up and question.private)
+    ):
+        label = say("Preview privately") if question.origin.quotes_a_message else ONLY_ME
         bottom.append(Row(PRIVATE, Field(PRIVATE, label, "checkbox"), value=question.private))
     body = [row for row in body if not isinstance(row.value, str) or len(row.value) <= longest]
     by_need = sorted(body, key=lambda row: not (row.required and row.value is None))
@@ -102,13 +104,14 @@ def submitted(
     given: Mapping[str, Value],
     files: Mapping[str, Sequence[Attachment]],
 ) -> Question:
-    """The draft's question, overlaid with each row's value or files by the row's ID."""
+    """The pending form's question, overlaid with each row's value or files by the row's ID."""
     question, form = draft.question, draft.app.profile.form
     values, text = question.values, str(given.get(TEXT, question.text))
     main = form.main(values)
     if TEXT not in given and main:
         values, text = form.with_text(values, text), ""
     typed = inputs(given)
+    has_text = text or (main and typed.get(main.name))
     added = [
         replace(file, slot=id.removeprefix(FILES)) for id, each in files.items() for file in each
     ]
@@ -122,7 +125,8 @@ def submitted(
         text=text,
         values={name: value for name, value in (values | typed).items() if value != ""},
         attachments=(*(kept if given.get(KEEP_FILES, True) else ()), *added),
-        private=bool(given.get(PRIVATE, question.private)),
-        echo=True,
-        on_thread=question.on_thread and not (text or (main and typed.get(main.name))),
+        privacy=Privacy.PRIVATE if given.get(PRIVATE, question.private) else Privacy.OPEN,
+        origin=Origin.COMMAND
+        if has_text and question.origin.reads_the_thread
+        else question.origin.resent,
     )

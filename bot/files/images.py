@@ -73,14 +73,6 @@ def fit(job: Job, source: BinaryIO) -> Converted:
     return Converted(tuple(files), note=sentences(*notes))
 
 
-def fit_image(
-    name: str, content: bytes, max_bytes: int, megapixels: float
-) -> tuple[File, str] | None:
-    """Kept because it was released: `fit` with room for one picture, in this process."""
-    done = fit(Job("image", name, megapixels, max_bytes), io.BytesIO(content))
-    return (done.files[0], done.note) if done.files else None
-
-
 def _open(job: Job, source: BinaryIO, formats: list[str]) -> Image.Image | None:
     source.seek(0)
     try:

@@ -1,6 +1,6 @@
 """A long text as several boxes of a form, and those boxes as the text again.
 
-A box is trimmed when it is sent, so what stood between two parts travels in the second's name.
+Platforms trim each box, so the white space between two parts is coded in the second one's name.
 """
 
 import re
@@ -12,6 +12,7 @@ from bot.records.form import Field, Value
 
 # Below the smaller of the platforms' boxes, which leaves room to add to each.
 PART = 2400
+MOST_BOXES = 5  # All that a Discord form holds.
 _GAPS = {"p": "\n\n", "n": "\n", "s": " ", "x": ""}
 _NAME = re.compile(r"part\d([pnsx])")
 

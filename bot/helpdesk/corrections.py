@@ -1,122 +1,113 @@
 """A helper's correction: its form, its place in the thread, and the mark on the wrong answer."""
 
-import time
-from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from bot.apps import App
+from bot.asking.press import Press
 from bot.errors import Refusal
 from bot.helpdesk import boxes
-from bot.helpdesk.drafts import MOST_BOXES, TOO_LATE, Helping, name_of
+from bot.helpdesk.drafts import name_of
 from bot.language.phrases import say
 from bot.language.text import clean
-from bot.ports.chat import Dialog
 from bot.ports.store import AnswerStore
 from bot.rating.corrections import CorrectionOutbox
-from bot.records.answer import Answer, State
-from bot.records.button import Action, Button
-from bot.records.form import Field, Value
-from bot.records.question import Person, Question
+from bot.records.answer import Answer
+from bot.records.form import Field
+from bot.records.lifecycle import Outcome, State, Transition
+from bot.records.note import NoteKind
+from bot.records.question import Question
 from bot.records.rating import Correction
-from bot.records.review import CHECKED, Desk, Outcome
+from bot.records.review import Desk
+from bot.rules import audience
+from bot.rules.audience import LONGEST_PREFILL
 
+# Translators: a verb. A helper presses it to give the right answer.
+CORRECT = say("Correct")
+REPLY = "reply"  # Among a press's values: the reply that a helper has picked as the right answer.
 _QUESTION = "question"
 
 
-@dataclass(frozen=True)
-class Correcting:
-    store: AnswerStore
-    helping: Helping
-    teaching: CorrectionOutbox
-
-    async def offer(
-        self, answer: Answer, app: App, person: Person, dialog: Dialog, right: str = ""
-    ) -> None:
-        self.helping.check(app, person)
-        earlier = await self.teaching.correction_of(answer.id)
-        asked = earlier.question if earlier else _as_typed(answer, app)
-        label = say("The question, as others would ask it")
-        question = Field(_QUESTION, label, "paragraph", True, asked[: boxes.PART // 2] or None)
-        text = right or (earlier.text if earlier else "")
-        fields, rest = boxes.boxes(text, say("The right answer"), MOST_BOXES - 1)
-        if rest:
-            raise Refusal(say("That is too long for a correction. Press Correct, and sum it up."))
-        button = Button(Action.CORRECT, answer.id)
-        if not await dialog.ask_for(button, button.label, [question, *fields]):
-            raise Refusal(TOO_LATE)
-
-    async def answer_above(self, reply: Question, at: float) -> Answer:
-        """The public answer that a person's reply, made at this time, most likely speaks to."""
-        found = None
-        for message in (reply.replied.message if reply.replied else "", reply.place.root):
-            found = found or (await self.store.load_at(message) if message else None)
-        if found and not reply.replied:
-            turns = (await self.store.thread(found.question.thread, reply.asker.id)).turns
-            asked = (t for t in reversed(turns) if not (t.question.private or t.question.quoted))
-            found = next((turn for turn in asked if turn.asked_at < at), found)
-        if not found or found.question.private or found.outcome is Outcome.CORRECTION:
-            raise Refusal(say("Pick a reply in the thread of a question that the bot has taken."))
-        return found
-
-    async def take(
-        self,
-        wrong: Answer,
-        app: App,
-        helper: Question,
-        given: Mapping[str, Value],
-        dialog: Dialog,
-    ) -> None:
-        """`helper` holds the person, and the event of their form."""
-        person, runner = helper.asker, self.helping.runner
-        self.helping.check(app, person)
-        asked, text = clean(str(given[_QUESTION])).strip(), clean(boxes.joined(given))
-        if not (asked and text):
-            raise Refusal(
-                say("A correction needs both a question and an answer. Nothing was changed.")
-            )
-        await self.teaching.keep(
-            Correction(wrong.id, app.name, person.id, name_of(person), asked, text)
+async def answer_above(store: AnswerStore, reply: Question, at: float) -> Answer:
+    """The answer that a person's reply, made at this time, most likely speaks to."""
+    found = None
+    for message in (reply.replied.message if reply.replied else "", reply.place.root):
+        found = found or (await store.load_at(message) if message else None)
+    if found and not reply.replied:
+        turns = (await store.thread(found.question.thread, reply.asker.id)).turns
+        asked = (t for t in turns if audience.is_public(t.question) and t.asked_at < at)
+        found = next(
+            (t for t in reversed([*asked]) if not t.question.origin.quotes_a_message), found
         )
-        # It is shown in the language of the person whom it is for.
-        signed = replace(person, locale=wrong.question.asker.locale)
-        shown = _to_show(replace(helper, asker=signed), app, text)
-        await dialog.tell(_what_happens(app))
-        if not await runner.post(shown, dialog.surface(shown.question)):
-            return
-        standing = [wrong.id]
-
-        def mark(answer: Answer, desk: Desk) -> None:
-            if answer.id == wrong.id and desk.correction:
-                standing.append(desk.correction)
-            desk.correction = shown.id
-            answer.notes = [note for note in answer.notes if note != CHECKED]
-            if answer.outcome is Outcome.DRAFT:
-                answer.outcome = Outcome.DISCARDED
-                answer.notes.insert(
-                    0, say("Discarded: {helper} has given the answer.", helper=name_of(person))
-                )
-
-        while standing:
-            # One from before there were helpers has kept no text, so it cannot be written again.
-            with suppress(Refusal):
-                await runner.amend(standing.pop(), mark)
+    if not found or found.outcome is Outcome.CORRECTION:
+        raise Refusal(say("Pick a reply in the thread of a question that the bot has taken."))
+    return found
 
 
-def _to_show(helper: Question, app: App, text: str) -> Answer:
-    answer = Answer(helper, helper.asker.key, desk=Desk(corrects=True), outcome=Outcome.CORRECTION)
-    answer.replace(text)
-    answer.end(State.DONE, say("Written by a helper, not by {app}.", app=app.name))
-    answer.ended_at, answer.first_text_seconds = time.time(), None
-    return answer
+async def offer_correction(press: Press) -> None:
+    about, earlier = _quotable(press), await _outbox(press).correction_of(press.answer.id)
+    # Without any context, since the next person's question will be matched against it.
+    asked = earlier.question if earlier else press.app.said_in(about)
+    label = say("The question, as others would ask it")
+    question = Field(_QUESTION, label, "paragraph", True, asked[:LONGEST_PREFILL] or None)
+    text = str(press.given.get(REPLY) or (earlier.text if earlier else ""))
+    fields, rest = boxes.boxes(text, say("The right answer"), boxes.MOST_BOXES - 1)
+    if rest:
+        raise Refusal(say("That is too long for a correction. Press Correct, and sum it up."))
+    await press.open_form(CORRECT, [question, *fields])
 
 
-def _as_typed(answer: Answer, app: App) -> str:
-    """Without any context, since the next person's question will be matched against it."""
-    question = answer.question
-    if answer.desk and answer.desk.previewed:
-        return question.gist
-    return app.said_in(question)
+async def take_correction(press: Press) -> None:
+    wrong, app, person, runner = press.answer, press.app, press.person, press.services.runner
+    about = _quotable(press)
+    asked, text = clean(str(press.given[_QUESTION])).strip(), clean(boxes.joined(press.given))
+    if not (asked and text):
+        raise Refusal(say("A correction needs both a question and an answer. Nothing was changed."))
+    await _outbox(press).keep(
+        Correction(wrong.id, app.name, person.id, name_of(person), asked, text)
+    )
+    # It is shown in the language of the person whom it is for.
+    signed = replace(person, locale=about.asker.locale)
+    place = press.dialog.follow_up_place(about.place) or about.place
+    shown = Answer(
+        Question(press.event, signed, place, app.name, thread=about.thread),
+        press.services.catalog.pseudonyms.user(person),
+        desk=Desk(corrects=True),
+        outcome=Outcome.CORRECTION,
+    )
+    shown.end(State.DONE, say("Written by a helper, not by {app}.", app=app.name))
+    shown.replace(text)
+    await press.dialog.tell(_what_happens(app))
+    if not await runner.post(shown, press.dialog.surface(shown.question)):
+        return
+    standing = [wrong.id]
+
+    def mark(answer: Answer, desk: Desk) -> None:
+        if answer.id == wrong.id and desk.correction:
+            standing.append(desk.correction)
+        desk.correction = shown.id
+        answer.drop_notes(NoteKind.CHECKED)
+        if answer.can(Transition.DISCARD):
+            why = say("Discarded: {helper} has given the answer.", helper=name_of(person))
+            answer.apply(Transition.DISCARD, why)
+
+    while standing:
+        # An answer from before there were helpers has kept no text, so it cannot be marked.
+        with suppress(Refusal):
+            await runner.amend(standing.pop(), mark)
+
+
+def _quotable(press: Press) -> Question:
+    """A correction is for everyone, so only what was asked in a channel can have one."""
+    if not (question := audience.quotable(press.answer.question)):
+        raise Refusal(say("Only an answer in a channel can be corrected."))
+    return question
+
+
+def _outbox(press: Press) -> CorrectionOutbox:
+    if not press.services.corrections:
+        raise Refusal(say("This answer can no longer be changed."))
+    return press.services.corrections
 
 
 def _what_happens(app: App) -> str:

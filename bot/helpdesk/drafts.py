@@ -1,96 +1,88 @@
 """The buttons of a watched channel: a draft's Post, Edit and Discard, then Solved or a person."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-from bot.answering.runner import Runner
-from bot.apps import App, Catalog
+from bot.asking.press import Press
 from bot.errors import Refusal
 from bot.helpdesk import boxes
 from bot.language.phrases import joined, say, sentences
 from bot.markdown.reasoning import hide_reasoning
-from bot.ports.chat import Dialog
 from bot.records.answer import Answer
-from bot.records.button import Action, Button
 from bot.records.form import Field, Value
+from bot.records.lifecycle import Outcome, Transition
+from bot.records.note import NoteKind, note
 from bot.records.question import Person, name_or
-from bot.records.review import NOT_POSTED, Desk, Outcome
-from bot.rules.access import helps
+from bot.records.review import Desk
 
-TOO_LATE = say("The form did not open in time. Press the button again.")
-MOST_BOXES = 5  # All that a Discord form holds.
 _DECIDED = say("Someone has dealt with this draft already.")
+_SOLVED = say("This question is solved already.")
 
 
-@dataclass(frozen=True)
-class Helping:
-    catalog: Catalog
-    runner: Runner
+async def approve(press: Press) -> None:
+    await _decide(press, Transition.APPROVE, _posted_by(press.person))
 
-    def check(self, app: App, person: Person) -> None:
-        if not helps(self.catalog.rules(app), person):
-            raise Refusal(say("Only a helper can do that. The bot's operator lists them."))
 
-    async def review(self, action: Action, answer: Answer, app: App, person: Person) -> None:
-        self.check(app, person)
-        posts = action is Action.APPROVE
+async def discard(press: Press) -> None:
+    await _decide(
+        press, Transition.DISCARD, say("Discarded by {helper}.", helper=name_of(press.person))
+    )
 
-        def decide(draft: Answer, _: Desk) -> None:
-            if draft.outcome is not Outcome.DRAFT:
-                raise Refusal(_DECIDED)
-            _clear_failure(draft)
-            draft.outcome = Outcome.APPROVED if posts else Outcome.DISCARDED
-            discarded = say("Discarded by {helper}.", helper=name_of(person))
-            draft.notes.insert(0, _posted_by(person) if posts else discarded)
 
-        await self.runner.amend(answer.id, decide)
+async def _decide(press: Press, transition: Transition, said: str) -> None:
+    def decide(draft: Answer, _: Desk) -> None:
+        if not draft.can(transition):
+            raise Refusal(_DECIDED)
+        draft.drop_notes(NoteKind.NOT_POSTED)
+        draft.apply(transition, said)
 
-    async def offer_edit(
-        self, button: Button, answer: Answer, app: App, person: Person, dialog: Dialog
-    ) -> None:
-        self.check(app, person)
-        if not (answer.outcome is Outcome.DRAFT or answer.question.private):
-            raise Refusal(say("This answer has been posted or discarded already."))
-        fields, rest = _boxes(answer)
-        if rest:
-            label = say("Answer, part {number}. What follows it is kept", number=MOST_BOXES)
-            fields[-1] = replace(fields[-1], label=label)
-        if not await dialog.ask_for(button, say("Edit and post"), fields):
-            raise Refusal(TOO_LATE)
+    await press.services.runner.amend(press.answer.id, decide)
 
-    async def post_edited(
-        self, answer: Answer, app: App, person: Person, given: Mapping[str, Value]
-    ) -> None:
-        self.check(app, person)
 
-        def edit(draft: Answer, desk: Desk) -> None:
-            if draft.outcome is not Outcome.DRAFT:
-                why = sentences(_DECIDED, say("Your text was:"))
-                raise Refusal(joined([why, boxes.joined(given)], "\n\n"))
-            _clear_failure(draft)
-            rewrite(draft, desk, person, given)
-            draft.outcome = Outcome.APPROVED
+async def offer_edit(press: Press) -> None:
+    """For a draft, or for a helper's own private answer."""
+    if not (press.answer.can(Transition.APPROVE) or press.answer.question.private):
+        raise Refusal(say("This answer has been posted or discarded already."))
+    fields, rest = _boxes(press.answer)
+    if rest:
+        label = say("Answer, part {number}. What follows it is kept", number=boxes.MOST_BOXES)
+        fields[-1] = replace(fields[-1], label=label)
+    await press.open_form(say("Edit and post"), fields)
 
-        await self.runner.amend(answer.id, edit)
 
-    async def settle(self, action: Action, answer: Answer, app: App, person: Person) -> None:
-        if person.id != answer.question.asker.id and not helps(self.catalog.rules(app), person):
-            raise Refusal(say("Only the person who asked, or a helper, can do that."))
+async def approve_edited(press: Press) -> None:
+    def edit(draft: Answer, desk: Desk) -> None:
+        if not draft.can(Transition.APPROVE):
+            why = sentences(_DECIDED, say("Your text was:"))
+            raise Refusal(joined([why, boxes.joined(press.given)], "\n\n"))
+        rewrite(draft, desk, press.person, press.given)
+        draft.drop_notes(NoteKind.NOT_POSTED)
+        draft.apply(Transition.APPROVE)
 
-        def close(shown: Answer, desk: Desk) -> None:
-            if shown.outcome is Outcome.SOLVED:
-                raise Refusal(say("This question is solved already."))
-            if action is Action.SOLVE:
-                shown.outcome, desk.tag_due = Outcome.SOLVED, bool(desk.solved_tag)
-                shown.notes.insert(
-                    0, say("✓ {person} marked this as solved.", person=name_of(person))
-                )
-            elif shown.outcome is Outcome.HANDED:
-                raise Refusal(say("A person has been called already."))
-            else:
-                shown.outcome, desk.call_due = Outcome.HANDED, True
+    await press.services.runner.amend(press.answer.id, edit)
 
-        await self.runner.amend(answer.id, close)
+
+async def solve(press: Press) -> None:
+    def close(answer: Answer, desk: Desk) -> None:
+        if not answer.can(Transition.SOLVE):
+            raise Refusal(_SOLVED)
+        said = say("✓ {person} marked this as solved.", person=name_of(press.person))
+        answer.apply(Transition.SOLVE, said)
+        desk.tag_due = bool(desk.solved_tag)
+
+    await press.services.runner.amend(press.answer.id, close)
+
+
+async def call_a_person(press: Press) -> None:
+    def hand_over(answer: Answer, desk: Desk) -> None:
+        if answer.outcome is Outcome.HANDED:
+            raise Refusal(say("A person has been called already."))
+        if not answer.can(Transition.HAND_OVER):
+            raise Refusal(_SOLVED)
+        answer.apply(Transition.HAND_OVER)
+        desk.call_due = True
+
+    await press.services.runner.amend(press.answer.id, hand_over)
 
 
 def rewrite(answer: Answer, desk: Desk, helper: Person, given: Mapping[str, Value]) -> None:
@@ -98,16 +90,11 @@ def rewrite(answer: Answer, desk: Desk, helper: Person, given: Mapping[str, Valu
     if not (text := boxes.joined(given) + _boxes(answer)[1]).strip():
         raise Refusal(say("The answer would be empty, so nothing was posted."))
     if text == _text(answer):
-        answer.notes.insert(0, _posted_by(helper))
-        return
+        return answer.add_note(_posted_by(helper), first=True)
     answer.replace(text)
     # The words are no longer the model's, so the backend should neither be rated nor read them.
     answer.message, desk.edited = "", True
-    answer.notes.insert(0, say("Edited by {helper}.", helper=name_of(helper)))
-
-
-def _clear_failure(draft: Answer) -> None:
-    draft.notes = [note for note in draft.notes if not note.startswith(NOT_POSTED)]
+    answer.add_note(say("Edited by {helper}.", helper=name_of(helper)), first=True)
 
 
 def name_of(person: Person) -> str:
@@ -115,7 +102,7 @@ def name_of(person: Person) -> str:
 
 
 def _posted_by(person: Person) -> str:
-    return say("Posted by {helper}.", helper=name_of(person))
+    return note(NoteKind.POSTED_BY, say("Posted by {helper}.", helper=name_of(person)))
 
 
 def _text(answer: Answer) -> str:
@@ -123,4 +110,4 @@ def _text(answer: Answer) -> str:
 
 
 def _boxes(answer: Answer) -> tuple[list[Field], str]:
-    return boxes.boxes(_text(answer), say("Answer"), MOST_BOXES)
+    return boxes.boxes(_text(answer), say("Answer"), boxes.MOST_BOXES)

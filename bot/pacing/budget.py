@@ -91,10 +91,6 @@ class Bucket:
         pace = self.rate.seconds / self.capacity * (RESTED + (EXHAUSTED - RESTED) * used**STEEPNESS)
         return float(max(1, answers) ** CROWDING * pace)
 
-    def spent_since(self, moment: float) -> int:
-        """Kept because it was released."""
-        return self._spent() - bisect_right(self._returns, moment + self.rate.seconds + BRISK / 2)
-
     def refills_in(self) -> float:
         return self._returns[0] - now() if self._spent() else self.rate.seconds
 
@@ -275,9 +271,6 @@ class Budget:
     def keep(self, bucket: Bucket) -> None:
         """Remember a bucket's calls even when no answer is using it."""
         self._kept.add(bucket)
-
-    def learn_length(self, seconds: float) -> None:
-        """Kept because it was released. Pacing has no use for the lengths of answers."""
 
     def learn_lag(self, seconds: float) -> None:
         """A loop that is late, or works overtime, is short of CPU. Progress edits can wait."""

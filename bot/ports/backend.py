@@ -4,7 +4,7 @@ Every backend describes itself and generates. What else it can do, it declares b
 methods of a further protocol, and the core offers only that.
 """
 
-from collections.abc import AsyncGenerator, Mapping, Sequence
+from collections.abc import AsyncGenerator, Collection, Mapping, Sequence
 from typing import IO, Protocol, runtime_checkable
 
 from bot.records.backend import Decision, Event, File, Pause, Profile, Rating, Request, Started
@@ -79,3 +79,9 @@ class Learns(Protocol):
 
     async def hits(self) -> Mapping[str, int]:
         """How often each stored reply has been given, by its ID."""
+
+
+@runtime_checkable
+class Unlearns(Protocol):
+    async def unlearn(self, questions: Collection[str]) -> int:
+        """Delete the stored replies to exactly these questions, and return how many there were."""

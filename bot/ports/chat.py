@@ -10,7 +10,7 @@ from bot.records.button import Button
 from bot.records.form import Field
 from bot.records.frame import Frame
 from bot.records.pending_form import PendingForm
-from bot.records.question import Attachment, Person, Place, Question
+from bot.records.question import Attachment, Person, Place, Question, Remark
 from bot.records.thread import History
 
 PATIENCE = 1.5  # Seconds to wait for a person's name and language, where those are not needed.
@@ -146,3 +146,21 @@ class KnowsPeople(Protocol):
 
     async def identify(self, address: str, person: Person) -> Person:
         """With as much as can be learnt. It never fails."""
+
+
+@runtime_checkable
+class ReadsMessages(Protocol):
+    async def read_message(self, address: str, message: str) -> Remark | None:
+        """The message as it stands now, or None if it has been deleted."""
+
+
+@runtime_checkable
+class KnowsMembers(Protocol):
+    async def member(self, person: Person) -> Person | None:
+        """With the roles that they have now, or None if they are not in the workspace."""
+
+
+@runtime_checkable
+class KnowsGroupDms(Protocol):
+    async def locate(self, address: str, place: Place) -> Place:
+        """With `group_dm` filled in, if that can be learnt. It never fails."""

@@ -5,30 +5,17 @@ import secrets
 import time
 from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass, field
-from enum import StrEnum
-from typing import Protocol
+from typing import Final, Protocol
 
-from bot.language.phrases import say, sentences
+from bot.language.phrases import say
 from bot.language.text import clean
 from bot.records.backend import File, Output, Pause, Usage
+from bot.records.lifecycle import Outcome, State, Transition
+from bot.records.note import NoteKind, kind_of, warning
 from bot.records.question import Question
-from bot.records.review import Desk, Outcome
+from bot.records.review import Desk
 
-WARNING = "⚠️"  # Starts each note that says what is wrong with an answer.
-STOPPED = say("Stopped.")
-
-
-def warning(*said: object) -> str:
-    return sentences(WARNING, *said)
-
-
-class State(StrEnum):
-    WRITING = "writing"
-    DONE = "done"
-    FAILED = "failed"
-    STOPPED = "stopped"
-    INTERRUPTED = "interrupted"
-    PAUSED = "paused"
+_ENDINGS = {t.target: t for t in Transition if t.sources == [State.WRITING]}
 
 
 def new_id() -> str:
@@ -44,12 +31,10 @@ class WaitingFile(Protocol):
     def loaded(self) -> AbstractAsyncContextManager[File]: ...
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Turn:
     """What an answer keeps because it is part of a conversation."""
 
-    # As it was asked. A preview that is posted does not join its asker's public conversation.
-    private: bool
     # The backend's ID for the conversation, and when the backend took this turn up.
     conversation: str = ""
     began: float = 0.0
@@ -66,7 +51,8 @@ class Answer:
     user: str
     id: str = field(default_factory=new_id)
     asked_at: float = field(default_factory=time.time)
-    state: State = State.WRITING
+    # Only `apply` changes this, or the outcome.
+    state: Final[State] = State.WRITING
     # Small print for the finished message: what went wrong, what was converted, the sources.
     notes: list[str] = field(default_factory=list)
     # The kind of failure, for reports.
@@ -92,7 +78,7 @@ class Answer:
     posted: list[str] = field(default_factory=list)
     suggestions: list[str] = field(default_factory=list)
     desk: Desk | None = None
-    outcome: Outcome = Outcome.NONE
+    outcome: Final[Outcome] = Outcome.NONE
 
     def __post_init__(self) -> None:
         self.status = self.step = ""
@@ -116,7 +102,7 @@ class Answer:
     @property
     def amendable(self) -> bool:
         """Whether it keeps what it needs to be shown again, changed, after it has closed."""
-        return bool(self.desk and (self.desk.corrects or self.question.unasked))
+        return bool(self.desk and (self.desk.corrects or self.question.watched))
 
     @property
     def has_content(self) -> bool:
@@ -126,7 +112,7 @@ class Answer:
     def revision(self) -> tuple[object, ...]:
         """Changes with all that can still change after the end."""
         added = len(self.notes), len(self.files), len(self.suggestions)
-        return self.replacements, self.length, self.question.asker, *added
+        return self.replacements, self.length, self.question.asker, self.question.place, *added
 
     @property
     def last_page(self) -> str | None:
@@ -169,23 +155,38 @@ class Answer:
         self.status, self.step = "", step
         self.changed.set()
 
+    def add_note(self, text: str, *, first: bool = False) -> None:
+        self.notes.insert(0 if first else len(self.notes), text)
+
+    def drop_notes(self, *kinds: NoteKind) -> None:
+        self.notes = [text for text in self.notes if kind_of(text) not in kinds]
+
+    def can(self, transition: Transition) -> bool:
+        return getattr(self, transition.field) in transition.sources
+
+    def apply(self, transition: Transition, note: str = "") -> None:
+        """`note` tells people of the change, above the other small print."""
+        if not self.can(transition):
+            now = getattr(self, transition.field)
+            raise RuntimeError(f"{transition.name} cannot start from {now!r}")
+        setattr(self, transition.field, transition.target)
+        if note:
+            self.add_note(note, first=True)
+
     def end(self, state: State, note: str = "", error: str = "") -> None:
-        """Only the first ending counts."""
-        if not self.ended:
-            self.state, self.error = (State.PAUSED, "") if self.pause else (state, error)
-            self.ended_at = time.time()
-            self.seconds = self.ended_at - self.asked_at - self._waited
-            if note:
-                self.notes.insert(0, note)
-            self.changed.set()
-            self.over.set()
+        """Only the first ending counts. While a form waits, any ending is a pause."""
+        if self.ended:
+            return
+        if self.pause:
+            state, error = State.PAUSED, ""
+        self._end(_ENDINGS[state], note, error)
 
     def reopen(self) -> None:
         """Go on after a pause, whose length is no part of the answer's own."""
+        self.apply(Transition.RESUME)
         self._waited = time.time() - self.asked_at - (self.seconds or 0)
-        self.notes = [note for note in self.notes if not note.startswith((WARNING, STOPPED))]
-        self.posted = [output.name for output in self.outputs]
-        self.state, self.closed = State.WRITING, False
+        self.drop_notes(NoteKind.WARNING, NoteKind.STOPPED)
+        self.posted, self.closed = [output.name for output in self.outputs], False
         self.over.clear()
 
     def expire(self) -> None:
@@ -198,10 +199,30 @@ class Answer:
 
     def withdraw(self, error: Exception) -> None:
         """Fail and take the text back, even if it was complete."""
-        self.replace("")
-        self.state, self.pause, self.outputs, self.files = State.WRITING, None, [], []
-        self.fail(error)
+        self._erase()
+        self._end(Transition.WITHDRAW, warning(error), type(error).__name__)
+
+    def hold(self) -> None:
+        """Show nothing, and keep nothing that could reach a later turn or a form's buttons."""
+        self.apply(Transition.HOLD)
+        self._erase()
 
     def interrupt(self) -> None:
         why = say("Interrupted: the bot was restarted before this was done.")
         self.end(State.INTERRUPTED, warning(why))
+
+    def move_to(self, address: str) -> None:
+        """Have it posted afresh, with its files, in another place."""
+        self.pages, self.posted, self.files = [], [], []
+        self.address, self.closed = address, False
+
+    def _erase(self) -> None:
+        self.pause, self.outputs, self.files = None, [], []
+        self.replace("")
+
+    def _end(self, transition: Transition, note: str, error: str) -> None:
+        self.apply(transition, note)
+        self.error, self.ended_at = error, time.time()
+        self.seconds = self.ended_at - self.asked_at - self._waited
+        self.changed.set()
+        self.over.set()

@@ -1,6 +1,6 @@
 """A message of the bot's, as it is handed to a platform."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from bot.language.languages import ENGLISH, Language
 from bot.records.button import Button
@@ -17,5 +17,5 @@ class Frame:
     footer: tuple[str, ...] = ()
     buttons: tuple[Button, ...] = ()
     finished: bool = True
-    # That of its small print, for any words that a platform has to add.
-    language: Language = field(default=ENGLISH, compare=False)
+    # The language of its small print, for its buttons and any words that a platform adds.
+    language: Language = ENGLISH

@@ -1,8 +1,7 @@
 """Who asked what, and where: a platform's event in the core's own terms."""
 
-import hashlib
-import hmac
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
+from enum import StrEnum
 
 from bot.language.phrases import say
 from bot.language.text import shorten
@@ -20,7 +19,8 @@ class Person:
     id: str
     name: str = ""
     locale: str = ""
-    roles: tuple[str, ...] = ()
+    # None if the platform did not say which roles they have.
+    roles: tuple[str, ...] | None = ()
     # From another organisation, through Slack Connect.
     outsider: bool = False
     # A workflow or another bot, which is heard only if the operator lists it.
@@ -38,11 +38,6 @@ def name_or(person: Person, nameless: str = SOMEONE) -> str:
     return shorten(person.name, 40) or nameless
 
 
-def pseudonym(user: str, key: bytes | None) -> str:
-    """The ID that backends know a person by. Without a key it is the contract's own."""
-    return hmac.new(key, user.encode(), hashlib.sha256).hexdigest()[:32] if key else user
-
-
 @dataclass(frozen=True)
 class Place:
     channel: str
@@ -50,9 +45,12 @@ class Place:
     parent: str = ""
     # What the answer hangs from: a Slack thread, or a Discord message to reply to.
     anchor: str = ""
+    # Whether it is a DM between two.
     direct: bool = False
     # The message that the thread or, outside one, the reply hangs from.
     root: str = ""
+    # None until the platform has said whether this is a channel or a DM between several people.
+    group_dm: bool | None = False
 
 
 @dataclass(frozen=True)
@@ -80,6 +78,7 @@ class Content:
     files: tuple[Attachment, ...] = ()
     # What could not be read, each as the object of a sentence.
     unread: tuple[str, ...] = ()
+    author_id: str = ""
 
     @property
     def text(self) -> str:
@@ -98,6 +97,51 @@ class Remark:
     # Whether the platform keeps its content from the bot.
     hidden: bool = False
     unread: tuple[str, ...] = ()
+    # Empty for the bot's own messages.
+    author_id: str = ""
+    edited_at: float = 0.0
+    # Whether the bot wrote it, or is mentioned in it.
+    involves_bot: bool = False
+
+
+class Origin(StrEnum):
+    """How a question came in, which also says where its text is from."""
+
+    MESSAGE = "message"  # A mention or a direct message.
+    COMMAND = "command"  # A command, a form or a button.
+    WATCHED = "watched"  # A message in a watched channel, addressed to nobody.
+    REPLY = "reply"  # A mention with no text, about the message that it replies to.
+    MENU = "menu"  # A message's menu or an emoji trigger, about that message.
+    THREAD = "thread"  # A mention with no text, about its thread.
+    THREAD_FORM = "thread-form"  # The same, sent on from a form or a button.
+
+    @property
+    def needs_heading(self) -> bool:
+        """Whether the answer has to say who asked what, because no message of theirs does."""
+        return self in (Origin.COMMAND, Origin.MENU, Origin.THREAD_FORM)
+
+    @property
+    def quotes_a_message(self) -> bool:
+        return self in (Origin.REPLY, Origin.MENU)
+
+    @property
+    def reads_the_thread(self) -> bool:
+        return self in (Origin.THREAD, Origin.THREAD_FORM)
+
+    @property
+    def resent(self) -> "Origin":
+        """The origin of the same question, when a form or a button sends it."""
+        if self.reads_the_thread:
+            return Origin.THREAD_FORM
+        return Origin.MENU if self.quotes_a_message else Origin.COMMAND
+
+
+class Privacy(StrEnum):
+    """How much of a question the others in its place can see."""
+
+    OPEN = "open"
+    PRIVATE = "private"
+    POSTED = "posted"  # It was private, and its asker has posted the answer with its heading.
 
 
 @dataclass(frozen=True)
@@ -110,27 +154,41 @@ class Question:
     text: str = ""
     values: dict[str, Value] = field(default_factory=dict)
     attachments: tuple[Attachment, ...] = ()
-    private: bool = False
-    # Whether the answer has to say who asked what, because no message of theirs does.
-    echo: bool = False
-    # Whether the text is someone else's message, which the asker runs the app on.
-    quoted: bool = False
+    _: KW_ONLY
+    origin: Origin = Origin.MESSAGE
+    privacy: Privacy = Privacy.OPEN
+    # The person who wrote the text, if the asker took it from them.
+    author_id: str = ""
     # The message that it was asked in or about, and the one which that replies to.
     message: str = ""
     replied: Remark | None = None
     # Names the conversation that it starts or joins. The core fills this in.
     thread: str = ""
     follow_up: bool = False
-    # Whether the thread itself is the text, because the asker gave none.
-    on_thread: bool = False
     # As in `Content`. What is enclosed joins the text once the app and inputs are read off that.
     enclosed: str = ""
     unread: tuple[str, ...] = ()
     # The inputs that come from an earlier turn.
     carried: tuple[str, ...] = ()
-    # Whether it is only a message in a watched channel, and the link to that message.
-    unasked: bool = False
+    # The link to its message, in a watched channel.
     link: str = ""
+
+    @property
+    def private(self) -> bool:
+        """Whether its answer is shown to the asker alone."""
+        return self.privacy is Privacy.PRIVATE
+
+    @property
+    def watched(self) -> bool:
+        return self.origin is Origin.WATCHED
+
+    def about(self, message: Content | Remark, origin: Origin) -> "Question":
+        """The question with someone's message as its text and files."""
+        taken = replace(self, text=message.text, attachments=message.files, unread=message.unread)
+        return replace(taken, origin=origin, author_id=message.author_id)
+
+    def is_by(self, person: Person) -> bool:
+        return self.asker.key == person.key
 
     @property
     def gist(self) -> str:

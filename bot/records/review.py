@@ -1,45 +1,15 @@
-"""What an answer keeps for the people who help in its channel, and what became of it there."""
+"""What an answer keeps for the people who help in its channel."""
 
 from dataclasses import dataclass
-from enum import StrEnum
-
-from bot.language.phrases import say
-
-CHECKED = say("✓ A helper, or the app's author, has checked this answer.")
-# How notes of these kinds begin. Notes are kept in English, whatever they are shown in.
-NOT_POSTED, POSTED = "⚠️ It was not posted", "Posted by"
 
 
-class Outcome(StrEnum):
-    NONE = ""  # Someone asked for it.
-    PENDING = "pending"  # Nobody did, so it is judged before anything is shown.
-    HELD = "held"
-    DRAFT = "draft"
-    DISCARDED = "discarded"
-    APPROVED = "approved"  # A draft on its way to the question's thread.
-    OPEN = "open"
-    HANDED = "handed"
-    SOLVED = "solved"
-    CORRECTION = "correction"  # A helper's words, which are shown as an answer is.
-
-    @property
-    def in_review(self) -> bool:
-        return self in (Outcome.DRAFT, Outcome.DISCARDED, Outcome.APPROVED)
-
-    @property
-    def unseen(self) -> bool:
-        """Whether the asker has been shown nothing."""
-        return self.in_review or self in (Outcome.PENDING, Outcome.HELD)
-
-
-@dataclass
+@dataclass(kw_only=True)
 class Desk:
     """The settings are copied when the question is taken, so its buttons keep their meaning."""
 
+    # Whether helpers can correct it, and whether its asker can edit it before posting.
     corrects: bool = False
     edits: bool = False
-    # Whether it was asked in private, so that others know no more of the question than its gist.
-    previewed: bool = False
     silence: str = ""
     needs_sources: bool = False
     review_channel: str = ""

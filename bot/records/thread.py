@@ -15,7 +15,7 @@ class Thread:
     fresh_at: float = 0.0
 
     def before(self, question: Question, at: float, idle_seconds: float) -> "Thread":
-        """The turns that a question asked at this time may draw on."""
+        """The turns that are recent enough for a question that is asked at this time."""
         turns: list[Answer] = []
         lapses, later = question.thread == question.place.channel, at
         for turn in reversed(self.turns):
@@ -24,24 +24,8 @@ class Thread:
             if lapses and later - (turn.ended_at or turn.asked_at) > idle_seconds:
                 break
             later = turn.asked_at
-            if not turn.question.private or (question.private and by_one_person(turn, question)):
-                turns.insert(0, turn)
+            turns.insert(0, turn)
         return replace(self, turns=turns)
-
-    def conversation(self, question: Question) -> list[Answer]:
-        """The asker's own turns with the question's app. Private ones are a conversation apart."""
-        return [
-            earlier
-            for earlier in self.turns
-            if by_one_person(earlier, question)
-            and earlier.question.app == question.app
-            and earlier.turn
-            and earlier.turn.private == question.private
-        ]
-
-
-def by_one_person(answer: Answer, question: Question) -> bool:
-    return answer.question.asker.key == question.asker.key
 
 
 @dataclass(frozen=True)

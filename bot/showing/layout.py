@@ -13,11 +13,13 @@ from bot.language.text import shorten, units
 from bot.markdown.dialect import Dialect
 from bot.markdown.pages import Pager
 from bot.markdown.reasoning import hide_reasoning
-from bot.records.answer import Answer, State, WaitingFile
+from bot.records.answer import Answer, WaitingFile
 from bot.records.backend import File
 from bot.records.button import LONGEST_LABEL, PRIVATELY, Action, Button
 from bot.records.frame import Frame
+from bot.records.lifecycle import State
 from bot.records.question import Person, Question, name_or
+from bot.rules import audience
 from bot.rules.silence import without_silence
 from bot.showing import review
 
@@ -73,7 +75,7 @@ class Layout:
     @property
     def _echo(self) -> str:
         """The question as it was asked, under a name that may be learnt only later."""
-        if not self._asked.echo:
+        if not self._asked.origin.needs_heading:
             return ""
         return self._small_print(echo(self._asked, self._answer.question.asker))
 
@@ -126,7 +128,7 @@ class Layout:
         ]
         if not answer.ended:
             status = (self._small_print(self._status(frames[-1].body, thinking), _STATUS_LENGTH),)
-            stop = (Button(Action.STOP, answer.id).said_in(language),)
+            stop = (Button(Action.STOP, answer.id),)
             frames[-1] = replace(frames[-1], footer=status, buttons=stop, finished=False)
             return frames
         has_text = bool(self._visible.strip() or answer.outputs)
@@ -134,8 +136,7 @@ class Layout:
         last = frames[-1]
         if units("\n".join((last.header, last.body, *footer))) > self._dialect.message_size:
             frames.append(Frame(self.key(len(frames)), "", language=language))
-        buttons = tuple(button.said_in(language) for button in self._buttons(has_text))
-        frames[-1] = replace(frames[-1], footer=footer, buttons=buttons)
+        frames[-1] = replace(frames[-1], footer=footer, buttons=self._buttons(has_text))
         return frames
 
     @property
@@ -162,7 +163,7 @@ class Layout:
         return WRITING if body and not thinking else THINKING
 
     def _notes(self, has_text: bool) -> tuple[str, ...]:
-        notes = [*review.notes(self._answer), *self._answer.notes]
+        notes = [*review.notes(self._answer), *audience.notes_shown(self._answer)]
         if self.overflows:
             notes.insert(0, say("The whole answer is in the attached file."))
         elif not has_text and self._answer.state is State.DONE:
@@ -190,7 +191,7 @@ class Layout:
             return (Button(Action.AMEND, answer.id),)
         suggested = [
             self._named(Action.SUGGESTION, str(number), question)
-            for number, question in enumerate(answer.suggestions)
+            for number, question in enumerate(audience.suggestions_shown(answer))
         ]
         actions = []
         if has_text and private:
@@ -218,6 +219,6 @@ def echo(question: Question, asker: Person) -> str:
     person, app, gist = name_or(asker), question.app, question.gist
     if not gist:
         return say("{person} asked {app}", person=person, app=app)
-    if question.quoted:
+    if question.origin.quotes_a_message:
         return say("{person} asked {app} about: {question}", person=person, app=app, question=gist)
     return say("{person} asked {app}: {question}", person=person, app=app, question=gist)

@@ -6,7 +6,8 @@ from contextlib import contextmanager
 
 from bot.errors import ContentBlocked, Forbidden, PageRefused, Uneditable
 from bot.language.phrases import say
-from bot.records.answer import Answer, warning
+from bot.records.answer import Answer
+from bot.records.note import warning
 from bot.showing.layout import Layout
 from bot.showing.messages import Messages
 from bot.showing.plan import Write
@@ -47,9 +48,7 @@ class Recovery:
         except (Forbidden, PageRefused, ContentBlocked) as error:
             if name != self._layout.overflow_name:
                 self._answer.posted.append(name)
-                self._answer.notes.append(
-                    warning(say("{file} could not be posted.", file=name), error)
-                )
+                self._answer.add_note(warning(say("{file} could not be posted.", file=name), error))
                 return
             if self._refusals > MOST_SHRINKS:
                 raise Forbidden(str(error)) from error

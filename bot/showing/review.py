@@ -1,10 +1,12 @@
 """The words and buttons that the helpers' desk adds to an answer. Only those that fit show."""
 
 from bot.language.phrases import joined, say, sentences
-from bot.records.answer import Answer, warning
+from bot.records.answer import Answer
 from bot.records.button import Action
+from bot.records.lifecycle import Outcome
+from bot.records.note import warning
 from bot.records.question import name_or
-from bot.records.review import Outcome
+from bot.rules import audience
 
 # Kept free on each page, so that a later heading or note moves no text to another message.
 ROOM = 250
@@ -36,7 +38,7 @@ def preface(answer: Answer) -> str:
 
 
 def notes(answer: Answer) -> list[str]:
-    if not answer.question.unasked or answer.outcome.in_review:
+    if not answer.question.watched or answer.outcome.in_review:
         return []
     checked = answer.desk and (answer.desk.checked or answer.desk.review_channel)
     caveat = "" if checked else say("It may be wrong.")
@@ -64,6 +66,10 @@ def only_actions(answer: Answer) -> list[Action] | None:
 def more_actions(answer: Answer) -> list[Action]:
     """What joins the usual row of an answer that has text."""
     desk, question = answer.desk, answer.question
-    if not desk or question.place.direct:
-        return []
-    return [Action.EDIT] * desk.edits if question.private else [Action.CORRECT] * desk.corrects
+    if desk and audience.is_public(question):
+        return [Action.CORRECT] * desk.corrects
+    return (
+        [Action.EDIT]
+        if desk and desk.edits and question.private and not question.place.direct
+        else []
+    )

@@ -8,8 +8,9 @@ from bot.errors import Forbidden, MessageGone, PlatformError, RateLimited, Unava
 from bot.pacing.budget import BRISK, Budget, now
 from bot.ports.chat import Streams, Surface
 from bot.ports.store import AnswerStore
-from bot.records.answer import Answer, State
+from bot.records.answer import Answer
 from bot.records.backend import Rating
+from bot.records.lifecycle import State
 from bot.showing.layout import Layout
 from bot.showing.lost import LostPosts
 from bot.showing.messages import Messages

@@ -15,6 +15,7 @@ from askrelay.config.environment import VARIABLES
 from askrelay.config.schema import Settings
 from bot.asking.help import HELP, NEW
 from bot.asking.inline import split_inputs
+from bot.buttons.table import label_of
 from bot.language import catalogues
 from bot.language.languages import Languages
 from bot.records.button import Action, Button
@@ -63,7 +64,7 @@ def test_the_keywords_and_the_po_example_work():
         assert " | ".join(words) in page
     [example] = re.findall(r"```po\n(.*?)```", page, re.DOTALL)
     reworded = Languages(own={"en": catalogues.read(example)})
-    assert reworded.of("")(Button(Action.CALL, "").label) == "Call support"
+    assert label_of(Button(Action.CALL, ""), reworded.of("")) == "Call support"
 
 
 def test_every_command_flag_and_make_target_in_the_manual_exists():

@@ -19,9 +19,10 @@ from askrelay import cli, logs
 from askrelay.report import reconciliation
 from askrelay.sandbox.dify import Dify
 from bot.errors import ConfigError, Refusal, RelayError
-from bot.records.answer import Answer, State, new_id
+from bot.records.answer import Answer, new_id
 from bot.records.backend import Rating, Usage
-from bot.records.question import Person, Place, Question
+from bot.records.lifecycle import State
+from bot.records.question import Person, Place, Privacy, Question
 from bot.records.rating import Mark
 from bot.rules.policy import Limits
 from bot.rules.quotas import DAY
@@ -54,7 +55,7 @@ def store(database):
     async def store(rating=None, comment="", *, sent=True, question=None, **fields):
         asked = replace(QUESTION, event=new_id(), **question or {})
         answer = Answer(asked, ASKER.key, **{"state": State.DONE, "closed": True} | fields)
-        await Answers(database, 1, Limits()).admit(answer, lambda _: None)
+        await Answers(database, 1, Limits).admit(answer, lambda _: None)
         votes = Votes(database, Alone())
         if rating:
             await votes.mark(answer.id, Mark("V1", "m", rating, rating, 1, True))
@@ -150,7 +151,7 @@ async def test_a_table_that_is_cut_short_says_so(store):
 
 async def test_private_questions_are_in_no_output(store):
     secret = {"text": "my salary", "values": {"topic": "salary"}}
-    await store(DISLIKE, "Unhelpful", question=secret | {"private": True})
+    await store(DISLIKE, "Unhelpful", question=secret | {"privacy": Privacy.PRIVATE})
     await store(DISLIKE, question=secret | {"place": Place("4", direct=True)})
     for output in await outputs():
         assert "Unhelpful" in output and "salary" not in output

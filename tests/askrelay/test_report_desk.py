@@ -11,8 +11,9 @@ import pytest
 from askrelay.sandbox.dify import Annotation, Dify
 from bot.errors import Refusal
 from bot.records.answer import new_id
+from bot.records.lifecycle import Outcome
+from bot.records.question import Privacy
 from bot.records.rating import Correction
-from bot.records.review import Outcome
 from bot.rules.quotas import DAY
 from storage.corrections import Corrections
 from storage.peers import Alone
@@ -107,7 +108,7 @@ async def test_hits_that_cannot_be_had_are_not_called_zero(correct):
 async def test_peoples_text_is_inert_and_only_https_is_linked(store, correct):
     text, link = "=1 [/bold] \x1b[2J\u202e <script>", "javascript:alert(1)"
     await store(outcome=Outcome.HELD, question={"text": text, "link": link})
-    await store(outcome=Outcome.HELD, question={"text": "my salary", "private": True})
+    await store(outcome=Outcome.HELD, question={"text": "my salary", "privacy": Privacy.PRIVATE})
     await correct(text, link=link)
     terminal, as_json, _, page = await outputs()
     assert terminal.count("[/bold]") == page.count("&lt;script&gt;") == 4

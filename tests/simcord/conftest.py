@@ -65,8 +65,11 @@ class Bot:
         catalog = await open_catalog(config, await enter(new_client()))
         database = await enter(Database.open(config.database))
         peers = await enter(join(database))
-        stores = Answers(database, peers.id, config.settings.limits), Votes(database, peers)
-        relay = Relay(catalog, config.settings, *stores, peers, Budget())
+        answers = Answers(database, peers.id, lambda: catalog.policy.limits)
+        votes = Votes(database, peers)
+        relay = Relay(
+            catalog, answers=answers, votes=votes, corrections=None, peers=peers, budget=Budget()
+        )
         cdn = await enter(httpx.AsyncClient(transport=httpx.MockTransport(self._download)))
         platform = DiscordPlatform(DiscordSettings("unused"), relay, cdn, env.bot, peers)
         relay.runner.platforms = {platform.name: platform}

@@ -7,7 +7,7 @@ from alembic.config import Config
 
 import storage
 from bot.records.answer import Turn
-from bot.records.question import Attachment, Person, Place, Question
+from bot.records.question import Attachment, Origin, Person, Place, Privacy, Question
 from bot.rules.policy import Limits
 from storage.answers import Answers
 from storage.database import Database
@@ -57,13 +57,23 @@ async def write_as(revision, statements, location):
 async def test_format_1_opens_whole(location):
     await write_as("0001", FORMAT_1, location)
     async with Database.open(location) as database:
-        answers, votes = Answers(database, 1, Limits()), Votes(database, Alone())
+        answers, votes = Answers(database, 1, Limits), Votes(database, Alone())
         answer = await answers.load(await votes.answer_at("C1/1.0"))
         [ballot] = await votes.take_due(1)
         assert not await answers.claim("slack:C1:1")
     file = Attachment("a.png", "u", 3, "image/png", None, "f", "image")
     asker, place = Person("slack", "T1", "U1", "Ada"), Place("C1", anchor="1.0")
-    asked = Question("slack:C1:1", asker, place, "ask", "hi", {"n": 1}, (file,), True, True)
+    asked = Question(
+        "slack:C1:1",
+        asker,
+        place,
+        "ask",
+        "hi",
+        {"n": 1},
+        (file,),
+        origin=Origin.COMMAND,
+        privacy=Privacy.PRIVATE,
+    )
     assert (answer.question, answer.text, str(answer.usage.cost)) == (asked, "preview", "0.0015")
     assert ([mark.voter for mark in ballot.marks], ballot.comments) == (["U2"], ["Good"])
 
@@ -96,11 +106,11 @@ FORMAT_2 = (
 async def test_format_2_opens_whole(location):
     await write_as("0002", FORMAT_2, location)
     async with Database.open(location) as database:
-        answers = Answers(database, 1, Limits())
+        answers = Answers(database, 1, Limits)
         thread, [expired] = await answers.thread("C1/1.0", "U1"), await answers.expired()
         assert [await answers.reopen(expired), await answers.reopen(expired)] == [True, False]
     [answer] = thread.turns
-    assert (thread.fresh_at, answer.turn) == (2.0, Turn(False, "c", 5.5, 1.0))
+    assert (thread.fresh_at, answer.turn) == (2.0, Turn(conversation="c", began=5.5, heard=1.0))
     assert (answer.pause.choices[0].label, answer.pause.fields[0].name) == ("Yes", "n")
     assert (answer.outputs[0].name, answer.suggestions) == (*answer.posted, ["Why?"])
     assert (answer.question.replied.author, answer.question.place.root) == ("Ben", "C1/1.0")

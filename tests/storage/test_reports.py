@@ -3,9 +3,10 @@ from decimal import Decimal
 
 import pytest
 
-from bot.records.answer import Answer, State, new_id
+from bot.records.answer import Answer, new_id
 from bot.records.backend import Rating, Usage
-from bot.records.question import Person, Place, Question
+from bot.records.lifecycle import State
+from bot.records.question import Person, Place, Privacy, Question
 from bot.records.rating import Mark
 from bot.rules.policy import Limits
 from bot.rules.quotas import DAY
@@ -31,7 +32,7 @@ def store(database, votes):
         asked = Question(new_id(), Person("slack", workspace, user), Place("C1"), app, "hello")
         usual = {"asked_at": MAY_1, "state": State.DONE, "closed": True, "message": new_id()}
         answer = Answer(replace(asked, **question or {}), asked.asker.key, **usual | fields)
-        await Answers(database, 1, Limits()).admit(answer, lambda _: None)
+        await Answers(database, 1, Limits).admit(answer, lambda _: None)
         for voter, rating in enumerate(rated):
             await votes.mark(answer.id, Mark(f"V{voter}", "m", rating, rating, 1, True))
         return answer
@@ -127,7 +128,7 @@ async def test_the_worst_are_ranked_by_each_persons_newest_standing_mark(databas
 @pytest.mark.parametrize(
     ("question", "shown"),
     [
-        ({"private": True}, None),
+        ({"privacy": Privacy.PRIVATE}, None),
         ({"place": Place("D1", direct=True)}, None),
         ({"values": {"to": "French"}, "text": "a\0b\ud83d"}, "to=French ab\ufffd"),
     ],

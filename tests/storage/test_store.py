@@ -10,8 +10,9 @@ from alembic.runtime.migration import MigrationContext
 from sqlalchemy import func, select
 
 from bot.errors import ConfigError, Refusal
-from bot.records.answer import Answer, State, new_id
+from bot.records.answer import Answer, new_id
 from bot.records.backend import Rating, Usage
+from bot.records.lifecycle import State
 from bot.records.question import Attachment, Person, Place, Question
 from bot.records.rating import Mark
 from bot.rules.policy import Limits
@@ -202,7 +203,7 @@ async def test_forgetting_erases_a_person_and_recounts(database, answers, votes,
 
 async def test_quotas_count_the_questions_of_one_batch(database):
     limits = Limits(questions_per_user_per_minute=2, questions_per_workspace_per_day=3)
-    store = Answers(database, 1, limits)
+    store = Answers(database, 1, lambda: limits)
     batch = [answer_for(user) for user in ("U1", "U1", "U1", "U2", "U3")] + [answer_for("U1", "T2")]
     check = partial(check_quotas, limits, at=time.time())
     outcomes = await asyncio.gather(*(store.admit(a, check) for a in batch), return_exceptions=True)

@@ -168,6 +168,8 @@ class Guild:
         self.channels = [Channel(str(base + n), f"channel-{n}", self) for n in range(1, 26)]
         self.threads: list[Channel] = []
         self.bot_member = membership([self.bot_role])
+        # The roles that each person last had here, by their ID.
+        self.members: dict[str, list[str]] = {}
         managed = {"managed": True, "tags": {"bot_id": bot["id"]}}
         self.roles = {
             self.id: role(self.id, "@everyone", GRANTED),

@@ -49,6 +49,7 @@ class User:
         self.channel = channel.id
         self._interactions, self._world = interactions, interactions.world
         self._account, self._roles = account, list(roles)
+        self._member(channel)
         if locale:
             interactions.locales[self.id] = locale
 
@@ -205,7 +206,10 @@ class User:
         return self._world.channels[self.channel]
 
     def _member(self, channel: Channel) -> Json | None:
-        return membership(self._roles) if channel.guild else None
+        if not channel.guild:
+            return None
+        channel.guild.members[self.id] = self._roles
+        return membership(self._roles)
 
     def _addressed(self, text: str) -> str:
         return f"<@{self._world.bot['id']}> {text}".rstrip()

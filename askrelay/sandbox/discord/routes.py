@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from askrelay.sandbox.chat import File
-from askrelay.sandbox.discord.channels import Channel, Guild
+from askrelay.sandbox.discord.channels import Channel, Guild, membership
 from askrelay.sandbox.discord.posts import EPHEMERAL, SILENT, Post
 from askrelay.sandbox.discord.rules import (
     SLASH,
@@ -109,12 +109,13 @@ class BotRoutes:
         return [guilds[str(found)].summary() for found in page]
 
     def member(self, request: Request) -> Json:
-        """The bot is the only member that a server keeps here, as in GUILD_CREATE."""
-        guild = self._guild(request)
-        require(request.path["user_id"].isdecimal(), "user_id", "Value is not snowflake.")
-        if request.path["user_id"] != self.world.bot["id"]:
+        guild, id = self._guild(request), request.path["user_id"]
+        require(id.isdecimal(), "user_id", "Value is not snowflake.")
+        if id == self.world.bot["id"]:
+            return guild.bot_member | {"user": self.world.bot}
+        if id not in guild.members:
             raise Refusal(10007)
-        return guild.bot_member | {"user": self.world.bot}
+        return membership(guild.members[id]) | {"user": self.world.accounts[id]}
 
     def open_dm(self, request: Request) -> Json:
         if not (user := self.world.accounts.get(str(request.body.get("recipient_id")))):

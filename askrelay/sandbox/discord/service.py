@@ -160,6 +160,9 @@ class Discord(StandIn):
                 world.gateway.dispatch(Event("GUILD_ROLE_CREATE", data, home.id, GUILDS))
         return User(self._interactions, person, place, roles, locale)
 
+    def kick(self, user: User, guild: int = 0) -> None:
+        del self._world.guilds[self.guilds[guild]].members[user.id]
+
     def channel(self, n: int = 1, guild: int = 0) -> str:
         return self._world.guilds[self.guilds[guild]].channels[n - 1].id
 

@@ -223,8 +223,9 @@ def history(request: Request) -> Json:
 def replies(request: Request) -> Json:
     channel = _readable(request)
     most = request.slack.history_allowance("replies", channel.workspace, 1000)
-    post = request.state.find_post(channel, request.args.get("ts"))
-    if not post:
+    post = request.state.posts.get(str(request.args.get("ts")))
+    here = post and (post.workspace, post.channel) == (channel.workspace, channel.id)
+    if not (post and here) or post.only_for or (post.deleted and not post.reply_count):
         raise Refusal("thread_not_found")
     return page(request.args, post.replies, usual=1000, most=most, lead=post)
 

@@ -29,6 +29,7 @@ SCOPES = (
     "channels:history",
     "groups:history",
     "mpim:history",
+    "mpim:read",
     "channels:join",
     "channels:read",
     "files:read",

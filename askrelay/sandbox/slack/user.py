@@ -186,4 +186,6 @@ class User(Writer):
 def _name(channel: Channel) -> str:
     if channel.direct:
         return "directmessage"
+    if channel.group_dm:
+        return channel.name if channel.name.startswith("mpdm-") else f"mpdm-{channel.name}-1"
     return "privategroup" if channel.private else channel.name

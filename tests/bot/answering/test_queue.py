@@ -4,7 +4,7 @@ from bot.rules.policy import AppPolicy, Limits
 
 
 def test_people_take_turns_in_the_line():
-    line, app = Queue(Limits(concurrent_answers=1)), App("a", None)
+    line, app = Queue(lambda: Limits(concurrent_answers=1)), App("a", None)
     tickets, order = [line.join(person, app) for person in "AAAABC"], ""
     while tickets:
         [called] = [ticket for ticket in tickets if ticket.called.is_set()]
@@ -16,6 +16,6 @@ def test_people_take_turns_in_the_line():
 
 
 def test_an_app_at_its_own_cap_holds_up_no_other():
-    line, narrow = Queue(Limits()), App("narrow", None, AppPolicy(concurrent_answers=1))
+    line, narrow = Queue(lambda: Limits()), App("narrow", None, AppPolicy(concurrent_answers=1))
     tickets = [line.join("A", narrow), line.join("B", narrow), line.join("C", App("wide", None))]
     assert [ticket.called.is_set() for ticket in tickets] == [True, False, True]

@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from bot.errors import Refusal
+from bot.files.converter import Job
 from bot.files.decoding import decode_unicode, guess_code_page
-from bot.files.images import fit_image
+from bot.files.images import fit
 from bot.files.kinds import sound_file
 from tests.world import image
 
@@ -22,6 +23,11 @@ SENTENCES = {
     "cp949": "안녕하세요. 업데이트 후에 로그인이 되지 않습니다. 도와주세요.",
     "cp1253": "Καλημέρα, δεν μπορώ να συνδεθώ στο σύστημα μετά την ενημέρωση.",
 }
+
+
+def fit_image(name, content, max_bytes, megapixels):
+    done = fit(Job("image", name, megapixels, max_bytes), io.BytesIO(content))
+    return (done.files[0], done.note) if done.files else None
 
 
 @pytest.mark.parametrize(

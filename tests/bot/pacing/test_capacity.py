@@ -37,7 +37,9 @@ async def burst(workers, questions, seconds, replicas=1):
 
     start, bots = now(), []
     for _ in range(replicas):
-        bots.append((Queue(Limits()), App("a", None, capacity=Capacity(lambda: request(0)))))
+        bots.append(
+            (Queue(lambda: Limits()), App("a", None, capacity=Capacity(lambda: request(0))))
+        )
     for _, app in bots:  # As reading its form does.
         await app.capacity.short_call(lambda: request(0), 10)
     background = [asyncio.create_task(queue.explore([app])) for queue, app in bots]

@@ -13,7 +13,8 @@ from bot.errors import ContentBlocked, PageRefused, RateLimited, Unavailable, Un
 from bot.markdown.dialect import Dialect
 from bot.pacing.budget import LONGEST_NAP, TICK, Budget, Seat, Spending, now
 from bot.pacing.rates import Rate, Rates
-from bot.records.answer import Answer, State
+from bot.records.answer import Answer
+from bot.records.lifecycle import State
 from bot.records.question import Person, Place, Question
 from bot.showing.layout import Layout
 from bot.showing.writer import Writer
