@@ -208,7 +208,7 @@ class Catalog:
     def desk_for(self, question: Question, app: App) -> Desk | None:
         """None where there are no helpers and nothing is watched, which leaves answers plain."""
         desk = Desk(
-            corrects=self.policy.has_helpers(app.policy) and not question.place.direct,
+            corrects=self.policy.has_helpers(app.policy) and not question.place.is_dm,
             edits=question.origin.quotes_a_message and helps(self.rules(app), question.asker),
         )
         # An app that is told to use a marker uses it wherever it is asked.

@@ -57,13 +57,13 @@ class Relay:
         """The work that goes on between events, until cancelled."""
         async with asyncio.TaskGroup() as group:
             group.create_task(self.budget.watch())
-            group.create_task(self._tend_apps())
+            group.create_task(self._watch_apps())
             group.create_task(self.runner.repair())
             group.create_task(self.votes.deliver())
             if self._corrections:
                 group.create_task(self._corrections.deliver())
 
-    async def _tend_apps(self) -> None:
+    async def _watch_apps(self) -> None:
         while True:
             async with asyncio.TaskGroup() as group:
                 chores = self.catalog.watch(), self.runner.queue.explore(self.catalog)

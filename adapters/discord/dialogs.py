@@ -202,7 +202,7 @@ class MessageDialog:
         self._language = relay.catalog.languages.of(locale)
 
     async def tell(self, text: str, *buttons: Button) -> None:
-        """By DM. In the channel if DMs are closed, or to offer a form, which gives nothing away."""
+        """By DM. If DMs are closed, or to offer a form, it is a reply in the channel."""
         message, notices = self._message, _notices(text, buttons, self._language)
         if message.guild and not any(button.action is Action.FORM for button in buttons):
             with suppress(Forbidden):

@@ -100,7 +100,7 @@ class Events:
         text, typed = re.subn(rf"(?:{mention})[:,]? ?", "", message.content, count=1)
         target = threads.replied_to(message)
         to_us = target and target.author == me
-        # A reply to a command's response cannot ping, so whoever gave the command is taken to.
+        # A reply to a command's response cannot ping, so one by its asker counts as a mention.
         command = target.interaction_metadata if target else None
         own = command and command.user.id == message.author.id and not message.mentions
         pings = to_us and (me in message.mentions or own)
@@ -136,7 +136,7 @@ class Events:
             self._tasks.spawn(intake.ask_typed(question, dialog))
 
     async def on_raw_message_edit(self, event: discord.RawMessageUpdateEvent) -> None:
-        """An edit can add a mention. One that was there before is claimed, while claims last."""
+        """An edit can add a mention. If it was there before, its claim stops a second answer."""
         message = event.message
         if message.edited_at and message.created_at.timestamp() > time.time() - CLAIM_DAYS * DAY:
             await self.on_message(message)

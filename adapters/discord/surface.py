@@ -87,7 +87,7 @@ class DiscordSurface:
         if at.wants_thread:
             writes = api.channel_rate(at.event)  # A thread has limits of its own.
         react = None if self._ephemeral else api.reaction_rate(at.channel)
-        # Few promises become calls: the indicator sees to that.
+        # The typing indicator is shared, so few promises become calls.
         return Rates(writes, writes, react, Rate(f"discord:{at.event}:typing", 1, 1), 0.6)
 
     async def post(self, frame: Frame, after: str | None) -> str:

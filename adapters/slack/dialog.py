@@ -42,7 +42,7 @@ class SlackDialog:
         language = await self._language()
         *parts, last = pieces(language(text), 2500)
         for notice in [*map(blocks.notice, parts), blocks.notice(last, buttons, language)]:
-            await retry_briefly(partial(self._whisper, notice))
+            await retry_briefly(partial(self._send_ephemeral, notice))
 
     async def show_form(self, draft: PendingForm) -> bool:
         return await self._open(modals.form(draft, self.response_url, await self._language()))
@@ -77,7 +77,7 @@ class SlackDialog:
                 return True
         return False
 
-    async def _whisper(self, notice: dict[str, Any]) -> None:
+    async def _send_ephemeral(self, notice: dict[str, Any]) -> None:
         """By the first way that works. A response URL works even where the bot is absent."""
         if self.response_url:
             with suppress(Unavailable, Refused):

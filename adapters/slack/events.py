@@ -50,7 +50,7 @@ class Incoming:
         # What the acknowledgement should say, if it is set in time.
         self.reply: dict[str, Any] | None = None
         self.acknowledged = False
-        # Done once all that is left is to speak, so that the acknowledgement need not wait.
+        # Set once only a private reply is left to send, so the acknowledgement need not wait.
         self.settled: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._team, self._patience = "", 0.0
 
@@ -143,7 +143,7 @@ class Incoming:
         us, app = self._workspace, event.get("bot_id")
         if event.get("subtype") not in _SAID or us.bot_user == user or us.bot_id == app:
             return
-        # An edit can add a mention. One that was there before is claimed, while claims last.
+        # An edit can add a mention. If it was there before, its claim stops a second answer.
         if "edited" in event and float(event["ts"]) < time.time() - CLAIM_DAYS * DAY:
             return
         if app and overheard:
@@ -164,7 +164,7 @@ class Incoming:
                 team=self._team,
             )
         else:
-            # A message with files names no team. In a shared channel, a stranger stays a stranger.
+            # A message with files names no team. In a shared channel, unknown means outsider.
             team = event.get("user_team") or event.get("team")
             team = team or (await self._people.look_up(self._api, user)).team
             asker = await self._person(user, "", team or ("" if shared else us.id))

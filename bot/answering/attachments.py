@@ -25,7 +25,7 @@ from bot.rules.policy import Limits
 from bot.tasks import retry_briefly
 
 Download = Callable[[Attachment, int], Awaitable[bytes]]
-# Learns the asker's locale, which is worth a wait only to tell a text's code page.
+# Looks up the asker's locale. It is called only to guess a text file's encoding.
 Locale = Callable[[], Awaitable[str]]
 
 UNKNOWN_SIZE = 10 * MEGABYTE
@@ -38,7 +38,7 @@ def takes_text(profile: Profile, question: Question) -> bool:
 
 
 def may_be_text(file: Attachment, profile: Profile, question: Question) -> bool:
-    """Whether, for all that its name tells, it will stand in for typed text."""
+    """Whether the file, judged by its name, will be sent as text and not as a file."""
     kind = kinds.likely_kind(file)
     if kind in ("image", "video") or (kind == "audio" and not profile.transcribes):
         return False

@@ -21,7 +21,7 @@ _NOTES = {
 
 def pause(answer: Answer, form: Pause, app: App) -> None:
     answer.pause, asker = form, answer.question.asker
-    if answer.question.place.direct and not approves(app.policy.approvers, asker, asker):
+    if answer.question.place.is_dm and not approves(app.policy.approvers, asker, asker):
         answer.add_note(warning(say("Its approvers cannot see a DM. Ask in a channel instead.")))
     answer.end(State.PAUSED)
 

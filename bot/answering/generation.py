@@ -85,26 +85,26 @@ class Generation:
 
     async def run(self, prepare: Callable[[], Awaitable[Request]]) -> None:
         """Ends the answer one way or another, and leaves nothing running at the backend."""
-        await self._oversee(partial(self._ask, prepare))
+        await self._run_watched(partial(self._ask, prepare))
 
     async def resume(self, decision: Decision) -> None:
         """The same for the rest of a paused run."""
-        await self._oversee(partial(self._decide, decision))
+        await self._run_watched(partial(self._decide, decision))
 
-    async def _oversee(self, talk: Callable[[], Awaitable[None]]) -> None:
+    async def _run_watched(self, call: Callable[[], Awaitable[None]]) -> None:
         answer = self._answer
-        reading = asyncio.create_task(self._read(talk))
+        reading = asyncio.create_task(self._read(call))
         try:
             await self._watch()
             if answer.state is State.DONE:
                 await asyncio.wait([reading], timeout=AUDIO_SECONDS)
             elif self._open and isinstance(self._app.backend, Stops) and self._app.profile.streams:
                 await self._stop(reading)
-            await self._hang_up(reading)
+            await self._close_stream(reading)
             if self._outputs and answer.state is not State.DONE:
                 await self._outputs.collect()
         finally:
-            await self._hang_up(reading)
+            await self._close_stream(reading)
             if self._outputs:
                 self._outputs.close()
         if answer.length and not answer.usage.tokens:
@@ -125,7 +125,7 @@ class Generation:
             making_room.cancel()
         await asyncio.wait([reading], timeout=LAST_WORDS)
 
-    async def _hang_up(self, reading: asyncio.Task[None]) -> None:
+    async def _close_stream(self, reading: asyncio.Task[None]) -> None:
         if not reading.done():
             self.audio.clear()
             reading.cancel()
@@ -159,9 +159,9 @@ class Generation:
                 min(deadline, self._heard + stall, now() + stall) - now(), unless=answer.over
             )
 
-    async def _read(self, talk: Callable[[], Awaitable[None]]) -> None:
+    async def _read(self, call: Callable[[], Awaitable[None]]) -> None:
         try:
-            await talk()
+            await call()
         except BackendError as error:
             log.warning("%s failed: %s", self._app.name, error.explained)
             self._fail(error)
@@ -262,7 +262,7 @@ class Generation:
             pause = min(pause * 2, 5.0)
 
     def _may_repeat(self, refused: bool) -> bool:
-        """Only if nothing has come of the last try. Without a stream, that cannot be known."""
+        """Only if the last try had no effect, which cannot be known without a stream."""
         profile = self._app.profile
         if self._answer.first_text_seconds is not None:
             return False
@@ -278,7 +278,7 @@ class Generation:
     def _take(self, event: Event) -> None:
         answer = self._answer
         match event:
-            # Moderation has its last word at the end of a stream, even of a stopped one.
+            # Moderation can replace the text at the very end, even after a stop.
             case Replace(text) if not answer.ended or not text.startswith(answer.raw_text):
                 if self._outputs:
                     self._outputs.drop()
@@ -340,7 +340,7 @@ class Generation:
             self._grow("\n\n" * bool(answer.raw_text.strip()) + event.text)
         if self._outputs and not answer.ended:
             await self._outputs.collect()
-        # Its message may be one that cannot be edited afterwards.
+        # A private message may be uneditable, so its suggestions have to come first.
         if isinstance(event, Finished) and answer.question.private and not answer.ended:
             await self._suggest()
         if answer.ended:

@@ -16,7 +16,7 @@ from bot.ports.chat import KnowsMembers, KnowsPeople, Platform, ReadsMessages, R
 from bot.ports.store import AnswerStore
 from bot.records.answer import Answer
 from bot.records.question import Person, Question, Remark
-from bot.records.thread import History
+from bot.records.thread import History, Thread
 from bot.rules import audience
 from bot.rules.silence import without_silence
 
@@ -28,6 +28,9 @@ MOST_LOOK_UPS = 20  # Of single messages, and of their authors' roles.
 UNREAD = say("The bot could not read this thread, so the app got only what the bot had on record.")
 _LEFT_OUT = say("Some messages here are not for this app, so it did not get them.")
 _FAILURES = PlatformError, TimeoutError
+
+# A remark, and the ID of the person who wrote it or, for an answer, asked for it.
+Sourced = tuple[Remark, str]
 
 
 @dataclass(frozen=True)
@@ -70,25 +73,33 @@ class ThreadReader:
         history = await self._read_thread(since, context)
         recorded = await self._recorded(others, told[-1].asked_at if told else 0.0, history)
         unrecorded = self._unrecorded(history, since, turns, context)
-        heard = {*_messages(own if remembered else []), *(r.message for r, _ in recorded)}
-        unrecorded += await self._replied(heard | {r.message for r in unrecorded}, context)
-        ours = set(_messages(t for t in stored.turns if t.question.app == question.app))
+        covered = {r.message for r in (*unrecorded, *(remark for remark, _ in recorded))}
+        unrecorded += await self._replied(
+            {*covered, *_messages(own if remembered else [])}, context
+        )
+        context.remarks = await self._tellable(recorded, unrecorded, stored, context)
+        if remembered and app.profile.takes_history:
+            self._retell(own, context)
+        return context
+
+    async def _tellable(
+        self, recorded: list[Sourced], unrecorded: list[Remark], stored: Thread, context: Context
+    ) -> list[Remark]:
+        """What the audience rule lets this app hear, in order, under names that it may know."""
+        question, label = self.answer.question, self.catalog.pseudonyms.label
+        with_this_app = set(_messages(t for t in stored.turns if t.question.app == question.app))
         allowed = [
             (remark, remark.author_id)
             for remark in unrecorded
-            if remark.message in ours or audience.may_tell_message(remark, question.place)
+            if remark.message in with_this_app or audience.may_tell_message(remark, question.place)
         ]
         remarks = await self._without_denied(recorded + allowed)
         if len(remarks) < len(recorded) + len(unrecorded):
             context.notes.append(_LEFT_OUT)
-        label = self.catalog.pseudonyms.label
-        named = [
+        named = (
             replace(r, author=(r.author_id and label(r.author_id)) or r.author) for r in remarks
-        ]
-        context.remarks = sorted(named, key=lambda remark: remark.at)
-        if remembered and app.profile.takes_history:
-            self._retell(own, context)
-        return context
+        )
+        return sorted(named, key=lambda remark: remark.at)
 
     async def _read_thread(self, since: float, context: Context) -> History | None:
         question, platform = self.answer.question, self.platform
@@ -105,15 +116,15 @@ class ThreadReader:
 
     async def _recorded(
         self, turns: Sequence[Answer], since: float, history: History | None
-    ) -> list[tuple[Remark, str]]:
-        """The turns' questions and answers that still stand, each with the ID of who asked."""
+    ) -> list[Sourced]:
+        """The turns' questions and answers, as they now stand in the chat."""
         found = [
             (remark, turn)
             for turn in turns
             for remark in await self._remarks_of(turn)
             if since < remark.at <= self.answer.asked_at
         ]
-        # The app had the asker's private turns already, and nobody can look those messages up.
+        # Private turns and DMs are the asker's own, with this app, so they need no look-up.
         shared = (
             r.message for r, t in found if not (t.question.private or t.question.place.direct)
         )
@@ -133,7 +144,7 @@ class ThreadReader:
     async def _look_up(
         self, messages: Sequence[str], history: History | None
     ) -> dict[str, Remark | None]:
-        """Each message as it stands, or None if it is deleted. Those in doubt are left out."""
+        """Each message as it stands, or None if it is deleted. One in doubt has no entry."""
         found: dict[str, Remark | None] = {r.message: r for r in history.remarks} if history else {}
         missing = [message for message in messages if message not in found]
         if history and not history.gap:
@@ -144,9 +155,8 @@ class ThreadReader:
                 async with asyncio.timeout(READ_SECONDS):
                     found[message] = await platform.read_message(self.answer.address, message)
 
-        if isinstance(self.platform, ReadsMessages) and (
-            not history or history.remarks or not history.gap
-        ):
+        unreadable = history and history.gap and not history.remarks
+        if isinstance(self.platform, ReadsMessages) and not unreadable:
             await asyncio.gather(*(read(self.platform, m) for m in missing[-MOST_LOOK_UPS:]))
         return {message: found[message] for message in messages if message in found}
 
@@ -186,10 +196,10 @@ class ThreadReader:
             )
         return [remark for remark in remarks if remark.text or remark.files]
 
-    async def _replied(self, heard: set[str], context: Context) -> list[Remark]:
+    async def _replied(self, covered: set[str], context: Context) -> list[Remark]:
         """The message that a question replies to belongs to its context, however old it is."""
         question = self.answer.question
-        if not (replied := question.replied) or replied.message in heard:
+        if not (replied := question.replied) or replied.message in covered:
             return []
         if question.origin.needs_heading:  # A form or Try again may come long after the reply.
             replied = (await self._look_up([replied.message], None)).get(replied.message, replied)
@@ -197,8 +207,7 @@ class ThreadReader:
             context.notes.append(say("The bot may not read the message that this replies to."))
         return [replied] if replied and (replied.text or replied.files) else []
 
-    async def _without_denied(self, remarks: Sequence[tuple[Remark, str]]) -> list[Remark]:
-        """Each remark comes with the ID of the person who wrote it, or who asked for it."""
+    async def _without_denied(self, remarks: Sequence[Sourced]) -> list[Remark]:
         asker, platform, rules = (
             self.answer.question.asker,
             self.platform,

@@ -146,7 +146,7 @@ class Outputs:
 
 
 def _key(output: Output) -> str:
-    """A link whose signature a model has dropped must not stand in for a whole one."""
+    """A signed link and an unsigned one to the same file are fetched separately."""
     return output.path + "?" * ("?" in output.url)
 
 

@@ -140,7 +140,6 @@ class Work:
         if answer.question.place.group_dm is None and isinstance(platform, KnowsGroupDms):
             place = await platform.locate(answer.address, answer.question.place)
             answer.question = replace(answer.question, place=place)
-            answer.changed.set()
 
     async def _locale(self, answer: Answer) -> str:
         await self._identify(answer)

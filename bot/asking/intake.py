@@ -53,7 +53,7 @@ class Intake:
             except Refusal as not_now:
                 if not question.origin.needs_heading:
                     raise
-                # No message holds what they typed, so a form keeps it for later.
+                # A command leaves no message, so a form keeps what they typed for later.
                 await self._offer_form(
                     PendingForm(new_id(), question, app), dialog, str(not_now), at_once=False
                 )

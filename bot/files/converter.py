@@ -1,4 +1,4 @@
-"""Converting a file in a process of its own, which can hang or run out of memory in peace."""
+"""Converting a file in a separate process, which can hang or crash without harming the bot."""
 
 import asyncio
 import json

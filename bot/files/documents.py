@@ -81,7 +81,7 @@ def _sheets(name: str, source: Path) -> Iterator[str]:
 
 
 def _cell(value: object) -> str:
-    """A number as a spreadsheet shows it, without the dust of its binary form."""
+    """A number as a spreadsheet shows it, without floating-point noise."""
     return f"{value:.15g}" if isinstance(value, float) else str(value)
 
 

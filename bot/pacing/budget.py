@@ -23,12 +23,12 @@ RESTED, EXHAUSTED, STEEPNESS = 0.62, 2.25, 2.2
 CROWDING = 0.6  # Below 1, because not all the answers that there are now will go on for long.
 HEADROOM = 1 / 32  # The part of a bucket that progress leaves for whoever asks next.
 MARGIN = 1 / 16  # And the part that replicas leave for each other.
-SHORT_WINDOW = 10.0  # In a window this short, a borrowed call is back before it is missed.
+SHORT_WINDOW = 10.0  # In a window this short, any call may use the reserved ones too.
 TRANSIT = 1.0  # A call is taken to have reached the platform by its reply, or after this long.
 LONGEST_NAP = 2.0  # A waiting answer looks again after this, since its page may have filled.
 TICK = 0.1  # Gaps longer than a nap end together, so that the loop wakes once for many answers.
 WORKING = 0.5  # The part of its time that the loop may work. The rest is for whoever asks next.
-PEER_MEMORY = 120.0  # A silent replica's reservations lapse.
+PEER_MEMORY = 120.0  # A replica that is silent for this long loses its reservations.
 
 
 def now() -> float:
@@ -53,7 +53,7 @@ class Bucket:
         self._returns: list[float] = []  # When each spent call is available again, in order.
         self._queued = 0
         self._queue = asyncio.Lock()
-        self._paused_until = self._next_lesson = 0.0
+        self._paused_until = self._next_lowering = 0.0
         self._penalty = 0
         self._peers: dict[int, tuple[int, float]] = {}
 
@@ -137,7 +137,7 @@ class Bucket:
     def announce(self, *, spent: bool = False, pause: float = 0.0) -> None:
         self.budget.keep(self)
         if self.rate.shared:
-            # Calls that wait here are a claim too, or peers would take each one that comes back.
+            # Waiting calls count as reserved, or other replicas would take every free one.
             held = sum(seat.held for seat in self.seats) + min(self._queued, self.capacity // 10)
             self.budget.tell_peers(Spending(self.rate, spent, held, pause))
 
@@ -150,12 +150,12 @@ class Bucket:
         self.budget.keep(self)
 
     def _pause(self, seconds: float) -> None:
-        # One lesson a window: after a restart, the last process's calls cause a run of 429s.
-        lower = max(1, self.capacity // 5) if now() >= self._next_lesson else 0
+        # Lowered at most once a window: after a restart, the old process's calls cause many 429s.
+        lower = max(1, self.capacity // 5) if now() >= self._next_lowering else 0
         # Never below half: stray 429s would add up, and leave no calls to finish answers with.
         self._penalty = min(self.rate.calls - self.capacity + lower, self.rate.calls // 2)
         if lower:
-            self._next_lesson = now() + max(seconds, self.rate.seconds)
+            self._next_lowering = now() + max(seconds, self.rate.seconds)
         self._paused_until = max(self._paused_until, now() + seconds)
 
     def _spent(self) -> int:
@@ -167,8 +167,8 @@ class Bucket:
         return max(ours, min(2, self.rate.calls))
 
     def _wait(self, keep: int) -> float:
-        # By the stated limit. The estimate holds progress back, but what has to be sent is better
-        # off with another 429 than in a backlog.
+        # This goes by the stated limit, not the lowered estimate. For a call that must be made,
+        # another 429 is better than a backlog.
         if self._spent() + keep < self._share_of(self.rate.calls):
             return self._paused_until - now()
         # Look again soon: a call in flight comes back earlier than it is booked to.
@@ -176,12 +176,12 @@ class Bucket:
 
 
 class Seat:
-    """One answer's standing in the bucket that its edits draw on."""
+    """One answer's share of the bucket that its edits draw on."""
 
     def __init__(self, bucket: Bucket) -> None:
         self.bucket = bucket
         self.held = False
-        # Whether it only holds its call, because the answer grows by another way.
+        # Whether it only keeps its reserved call, because the answer is streamed natively.
         self.resting = False
         self._seeking = False
         self._waiting = False
@@ -242,7 +242,7 @@ class Budget:
 
     def __init__(self, tell_peers: Callable[[Spending], None] = lambda _: None) -> None:
         self.tell_peers = tell_peers
-        # How many times slower than brisk the process can afford to edit.
+        # How many times progress edits are slowed, for lack of CPU.
         self.strain = 1.0
         self._buckets: WeakValueDictionary[str, Bucket] = WeakValueDictionary()
         self._kept: set[Bucket] = set()

@@ -57,7 +57,7 @@ class Capacity:
         """A short call in the spare room. `TimeoutError` if the server is silent, and not full."""
         asked = now()
         async with self._spare_room:
-            # One that timed out while this waited speaks for both, or many would take minutes.
+            # If another call timed out while this one waited, this one fails without a try.
             while self._silent_at < asked:
                 await self._not_probing.wait()
                 began = now()

@@ -32,7 +32,7 @@ class Surface(Protocol):
         """Post the page that follows the message `after`, and return its ID."""
 
     async def find(self, key: str, after: str | None) -> str | None:
-        """The page with this key, or the file of this name, if a post made one unbeknown to us."""
+        """The page with this key, or the file of this name, if a post with a lost reply made one."""
 
     async def edit(self, message: str, frame: Frame) -> None: ...
 
@@ -73,7 +73,7 @@ class SendsPrivately(Protocol):
 
 @runtime_checkable
 class Threads(Protocol):
-    """A surface whose messages are not simply followed up in a thread of their own."""
+    """A surface that may open a thread for its answer, or may not hear replies to it."""
 
     def opened(self) -> str:
         """The root of the thread that it has opened for the answer, if it has."""
@@ -115,7 +115,7 @@ class Dialog(Protocol):
         """Open a form whose values come back with this button. False if it cannot be opened."""
 
     def follow_up_place(self, place: Place) -> Place | None:
-        """Where to follow up the pressed message, unless that is not in the answer's `place`."""
+        """Where a follow-up to the pressed message goes. None if that is outside `place`."""
 
     def surface(self, question: Question) -> Surface: ...
 

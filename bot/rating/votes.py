@@ -44,7 +44,7 @@ class Votes:
         # If that reply is lost, finding the page can take as long as a rate limit's window.
         for pause in (0.1, 0.2, 0.5, 1, 2, 4, 8, 15, 30, 30, 30, 0):
             try:
-                # Asked first: an answer may store its page and close between the two questions.
+                # In this order, because an answer may store its page and close in between.
                 hopeless = pause > 0.1 and not await self._store.writing_in(channel)
                 if answer := await self._store.answer_at(mark.message):
                     return await self.cast(answer, mark)

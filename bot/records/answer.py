@@ -112,7 +112,7 @@ class Answer:
     def revision(self) -> tuple[object, ...]:
         """Changes with all that can still change after the end."""
         added = len(self.notes), len(self.files), len(self.suggestions)
-        return self.replacements, self.length, self.question.asker, self.question.place, *added
+        return self.replacements, self.length, self.question.asker, *added
 
     @property
     def last_page(self) -> str | None:

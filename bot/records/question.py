@@ -52,6 +52,10 @@ class Place:
     # None until the platform has said whether this is a channel or a DM between several people.
     group_dm: bool | None = False
 
+    @property
+    def is_dm(self) -> bool:
+        return self.direct or bool(self.group_dm)
+
 
 @dataclass(frozen=True)
 class Attachment:

@@ -35,7 +35,7 @@ def denial_reason(
 
 def _reason(rule: Access, person: Person, place: Place, app: str, staff: bool) -> str | None:
     serverless, channels = person.workspace == "dm", {place.channel, place.parent}
-    if dm := place.direct or place.group_dm or serverless:
+    if dm := place.is_dm or serverless:
         by_server = rule.allow_workspaces or rule.deny_workspaces or rule.deny_roles
         unlisted = rule.allow_channels and channels.isdisjoint(rule.allow_channels)
         way_round = unlisted or (serverless and by_server)

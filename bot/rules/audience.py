@@ -4,6 +4,7 @@ A question's audience is fixed when it arrives: its asker alone, a DM, or a chan
 passes words on, to a person, an app, an annotation or the report, asks here first.
 """
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -15,11 +16,12 @@ from bot.rules.access import is_denied
 from bot.rules.policy import Access
 
 LONGEST_PREFILL = 1200  # How much of a question the form for its correction starts with.
+_LETTER = "[0-9a-z\u00c0-\u052f]"  # Of the scripts that put spaces between words.
 
 
 def in_a_dm(place: Place) -> bool:
     """A place that is not yet known to be a channel counts as a DM."""
-    return place.direct or place.group_dm is not False
+    return place.is_dm or place.group_dm is None
 
 
 def is_public(question: Question) -> bool:
@@ -28,7 +30,7 @@ def is_public(question: Question) -> bool:
 
 
 def sees_answer(question: Question, person: Person) -> bool:
-    """For a person who is in the question's place, as in `sees_question`."""
+    """This and `sees_question` are for a person who is in the question's place."""
     return not question.private or question.is_by(person)
 
 
@@ -107,12 +109,11 @@ def may_tell_words_of(person: Person, rules: tuple[Access, ...]) -> bool:
 
 def repeats(wording: str, question: Question) -> bool:
     """Whether a correction's wording holds the question word for word."""
-    inputs = sorted(map(str, question.values.values()), key=len)
-    theirs = (
-        _words(text[:LONGEST_PREFILL]) for text in (question.text, question.gist, *inputs[-1:])
-    )
-    return any(text and text in _words(wording) for text in theirs)
+    typed = question.text or max(map(str, question.values.values()), key=len, default="")
+    theirs = filter(None, map(_plain, (typed[:LONGEST_PREFILL], question.gist)))
+    patterns = (f"(?<!{_LETTER}){re.escape(words)}(?!{_LETTER})" for words in theirs)
+    return any(re.search(pattern, _plain(wording)) for pattern in patterns)
 
 
-def _words(text: str) -> str:
+def _plain(text: str) -> str:
     return " ".join(fold(text).split())

@@ -15,7 +15,7 @@ class LostPosts:
 
     @contextmanager
     def in_doubt(self) -> Iterator[None]:
-        """Around a post. The doubt stays if neither a message nor a refusal comes back."""
+        """Wraps a post. `posting` stays set if neither a message nor a refusal comes back."""
         self._answer.posting = True
         try:
             yield

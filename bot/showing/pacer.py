@@ -1,4 +1,4 @@
-"""Waiting for a turn: one answer's dealings with the budget."""
+"""When one answer may make its next call, as the shared budget allows."""
 
 from collections.abc import AsyncIterator, Callable
 from contextlib import AbstractAsyncContextManager, asynccontextmanager, suppress
@@ -59,7 +59,7 @@ class EditPacer:
         await wait_up_to(moment * self._budget.strain, unless=self._answer.over)
 
     async def promise(self) -> None:
-        """If one is due, and nothing of the answer is on show."""
+        """Tell the asker that the answer is coming, if that is due and no page is shown."""
         if self._answer.pages or now() < self.next_promise:
             return
         rates = self._surface.rates
@@ -127,7 +127,7 @@ class EditPacer:
             seat.wrote()
 
     def caught_up(self) -> None:
-        """No text that has been replaced is on show."""
+        """Note that the messages no longer show any text that has been replaced."""
         self._replacements = self._answer.replacements
 
     def release(self) -> None:

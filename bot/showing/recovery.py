@@ -32,7 +32,7 @@ class Recovery:
             yield
         except PageRefused as error:
             log.warning("Page %d was refused: %s", call.index + 1, error)
-            self._give_way(call.index, error)
+            self._shrink(call.index, error)
         except ContentBlocked as error:
             if not call.frame.body:
                 raise Forbidden(str(error)) from error
@@ -55,7 +55,7 @@ class Recovery:
             log.warning("The file was refused, so every page is posted: %s", error)
             self._layout.max_pages = None
 
-    def _give_way(self, index: int, error: PageRefused) -> None:
+    def _shrink(self, index: int, error: PageRefused) -> None:
         """Smaller pages first, and then a file in their place."""
         self._refusals += 1
         if self._refusals <= MOST_SHRINKS:

@@ -6,7 +6,6 @@ from bot.records.button import Action
 from bot.records.lifecycle import Outcome
 from bot.records.note import warning
 from bot.records.question import name_or
-from bot.rules import audience
 
 # Kept free on each page, so that a later heading or note moves no text to another message.
 ROOM = 250
@@ -66,10 +65,6 @@ def only_actions(answer: Answer) -> list[Action] | None:
 def more_actions(answer: Answer) -> list[Action]:
     """What joins the usual row of an answer that has text."""
     desk, question = answer.desk, answer.question
-    if desk and audience.is_public(question):
-        return [Action.CORRECT] * desk.corrects
-    return (
-        [Action.EDIT]
-        if desk and desk.edits and question.private and not question.place.direct
-        else []
-    )
+    if not desk or question.place.is_dm:
+        return []
+    return [Action.EDIT] * desk.edits if question.private else [Action.CORRECT] * desk.corrects

@@ -22,7 +22,7 @@ from bot.tasks import wait_up_to
 
 log = logging.getLogger(__name__)
 
-FIRST_WORDS = 1.0  # How long the first post waits for words to carry.
+FIRST_WORDS = 1.0  # How long the first post waits for the first words.
 MOST_FAILURES = 10  # In a row, which with the pauses between them is about a minute.
 
 
@@ -63,7 +63,7 @@ class Writer:
         return True  # Taking it up again would only fail again.
 
     async def hint(self) -> None:
-        """Offer both reactions on the last page, if that costs nobody a wait."""
+        """Add 👍 and 👎 to the last page, if the rate limit has room."""
         if not (rate := self._surface.rates.react) or not self._answer.pages:
             return
         bucket = self._budget.bucket(rate)
@@ -74,7 +74,7 @@ class Writer:
                         await self._surface.hint(self._answer.pages[-1], rating)
 
     async def _wait_for_words(self) -> None:
-        """A step's name is not worth a post of its own yet, as words may be about to follow."""
+        """Delay the first post briefly, so that it can hold the first words."""
         answer, deadline = self._answer, now() + FIRST_WORDS
         while not (answer.length or answer.status or answer.ended) and deadline - now() > 0.001:
             answer.changed.clear()

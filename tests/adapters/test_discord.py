@@ -1,4 +1,5 @@
 import asyncio
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given
@@ -6,6 +7,7 @@ from hypothesis import strategies as st
 
 from adapters.discord import api, commands, invite
 from adapters.discord.login import DiscordSettings, logged_in
+from adapters.discord.people import person_of
 from adapters.discord.text import decode, escape
 from askrelay.sandbox.discord import Discord
 from bot.apps import App
@@ -96,3 +98,8 @@ def test_the_invite_link_needs_only_the_token():
     discord = Discord()
     link = f"client_id={discord.bot_user}&scope=bot+applications.commands&permissions=274878024768"
     assert link in invite.instructions(discord.bot_token)
+
+
+def test_a_member_whose_roles_cannot_be_read_has_unknown_roles():
+    renamed = SimpleNamespace(id=2, display_name="Ada", bot=False)
+    assert [person_of(renamed, guild, None).roles for guild in (1, None)] == [None, ()]

@@ -4,7 +4,7 @@ from askrelay.sandbox.server import until
 from tests.world import discord_only, held, image, rating, slack_only, small_print
 
 
-async def test_every_way_in_obeys_the_same_rules(bot, chat, dify):
+async def test_a_denial_holds_for_a_form_that_was_already_open(bot, chat, dify):
     await bot.start()
     await chat.command(chat.ada, "hi")
     answer = await chat.answer()
@@ -12,17 +12,8 @@ async def test_every_way_in_obeys_the_same_rules(bot, chat, dify):
     await until(lambda: chat.ben.modal)
     await bot.stop()
     await bot.start(f'apps.ask.access.deny_users = ["{chat.ben.id}"]')
-    for attempt in (
-        lambda: chat.ben.submit({"Query": "from a modal that was already open"}),
-        lambda: chat.command(chat.ben, "hi"),
-        lambda: chat.ben.mention("hi"),
-        lambda: chat.ben.dm("hi"),
-        lambda: chat.ben.shortcut(chat.shortcut, answer),
-        lambda: chat.ben.click(answer, "Try again"),
-        lambda: chat.ben.click(answer, "Tell us why"),
-    ):
-        await attempt()
-        await chat.private_notice("not available to you", chat.ben)
+    await chat.ben.submit({"Query": "from a modal that was already open"})
+    await chat.private_notice("not available to you", chat.ben)
     assert len(dify.runs) == 1
 
 

@@ -13,6 +13,7 @@ from askrelay.sandbox.chat import File
 from askrelay.sandbox.dify import App, paragraph, select
 from askrelay.sandbox.model import Made, Pause, Script
 from askrelay.sandbox.server import until
+from bot.records.lifecycle import Outcome
 from bot.rules.silence import NO_ANSWER
 from tests.world import Bot, become, discord_only, held, rating, slack_only, small_print
 
@@ -244,18 +245,26 @@ async def test_a_long_draft_is_edited_after_a_restart_and_loses_nothing(bot, cha
     assert file.content.decode() == "\n".join(lines).replace("Line 0", "Row 0")
 
 
-async def test_a_discarded_draft_reaches_neither_the_asker_nor_a_later_turn(bot, chat, dify, desk):
+@pytest.mark.parametrize("fate", ["discarded", "waiting", "edited"])
+async def test_a_draft_that_nobody_saw_reaches_no_later_turn(bot, chat, dify, desk, fate):
     dify.say("SECRET")
     await bot.start(desk.settings(f'review_channel = "{desk.review}"'))
-    asked = await chat.ada.say("question")
+    asked = await chat.ada.say("the boiler question")
     draft = await with_button(chat, "Discard")
-    await desk.helper.click(draft, "Discard")
-    await until(lambda: "Discarded by U7" in small_print(draft) and not draft.buttons)
-    assert chat.said == [draft]
+    if fate == "discarded":
+        await desk.helper.click(draft, "Discard")
+        await until(lambda: "Discarded by U7" in small_print(draft) and not draft.buttons)
+    elif fate == "edited":
+        await fill(chat, desk.helper, draft, "Edit", {"Answer": "Better."})
+        await with_button(chat, "Solved")
     dify.say("Other.")
-    await chat.ben.reply(asked, "me too")
-    await chat.answer()
-    assert "SECRET" not in dify.runs[1].query
+    for person in (chat.ada, chat.ben):
+        await person.reply(asked, "and now?")
+        await chat.answer()
+    assert not [m for m in chat.said if m is not draft and "SECRET" in repr(m.versions)]
+    for run in dify.runs[1:]:
+        assert (run.history, "SECRET" in run.query) == ([], False)
+        assert ("boiler" in run.query, "Better." in run.query) == (True, fate == "edited")
 
 
 async def test_a_draft_brings_its_files_and_stays_a_draft_if_it_cannot_be_posted(
@@ -447,3 +456,21 @@ async def test_a_draft_is_not_in_its_askers_language_until_it_is_posted(bot, cha
     await asker.say("question")
     await desk.helper.click(await with_button(chat, "Discard"), "Post")
     await with_button(chat, "解決した")
+
+
+async def test_a_disclaimer_that_looks_like_a_warning_holds_nothing_back(bot, chat, dify, desk):
+    dify.default.disclaimer = "⚠️ Check what I say."
+    await bot.start(desk.settings())
+    await chat.ada.say("question")
+    assert "Check what I say." in small_print(await with_button(chat, "Solved"))
+
+
+async def test_a_platform_that_cannot_review_publishes_no_draft(bot, chat, dify, desk):
+    await bot.start(desk.settings(f'review_channel = "{desk.review}"'))
+    platforms = bot.service.relay.runner.platforms
+    full = platforms[chat.name]
+    platforms[chat.name] = SimpleNamespace(download=full.download, reopen=full.reopen)
+    bot.service.relay.runner.on_close.append((closed := []).append)
+    await chat.ada.say("question")
+    [answer] = await until(lambda: closed)
+    assert (answer.outcome, chat.said) == (Outcome.HELD, [])

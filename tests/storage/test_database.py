@@ -31,7 +31,7 @@ async def test_the_files_are_private_and_one_process_has_them(sqlite):
 
 
 async def test_a_full_disk_is_named_and_nothing_is_half_written(sqlite):
-    answers = Answers(sqlite, 1, LIMITS)
+    answers = Answers(sqlite, 1, lambda: LIMITS)
     kept, large = await stored(answers), answer_for()
     large.append("x" * 10**6)
     async with sqlite.transaction() as connection:
@@ -52,7 +52,7 @@ async def test_a_file_that_is_not_a_database_is_left_alone(tmp_path):
 
 async def test_a_store_moves_to_postgres_whole_and_only_into_an_empty_one(sqlite, postgres_url):
     answers, votes, slack = (
-        Answers(sqlite, 1, LIMITS),
+        Answers(sqlite, 1, lambda: LIMITS),
         Votes(sqlite, Alone()),
         installs.tables(sqlite.engine),
     )

@@ -34,7 +34,7 @@ def answer_for(user="U1", workspace="T1", **fields):
 
 @pytest.fixture
 def answers(database):
-    return Answers(database, 1, LIMITS)
+    return Answers(database, 1, lambda: LIMITS)
 
 
 @pytest.fixture
@@ -108,7 +108,7 @@ async def test_an_event_is_admitted_once(answers):
 
 async def test_a_quota_holds_when_questions_race(database):
     async def admit(replica):
-        store = Answers(database, replica, LIMITS)
+        store = Answers(database, replica, lambda: LIMITS)
         return await store.admit(answer_for(), lambda s: check_quotas(LIMITS, s, time.time()))
 
     outcomes = await asyncio.gather(*map(admit, range(8)), return_exceptions=True)
@@ -134,7 +134,7 @@ async def test_only_one_replica_adopts_an_orphan(database, answers):
     await answers.admit(answer, lambda _: None)
     assert await answers.unfinished() == {answer.id: 1}
     taken = await asyncio.gather(
-        *(Answers(database, n, LIMITS).adopt(answer.id, 1) for n in (2, 3))
+        *(Answers(database, n, lambda: LIMITS).adopt(answer.id, 1) for n in (2, 3))
     )
     assert sum(map(bool, taken)) == 1
 

@@ -10,11 +10,11 @@ import pytest
 from bot import errors
 from bot.asking import modal
 from bot.asking.help import HELP, NEW
+from bot.buttons.table import ACTIONS
 from bot.language import catalogues
 from bot.language.languages import Languages
 from bot.language.phrases import PLACEHOLDER, Phrase, say, say_n, sentences
 from bot.language.text import duration, listing, megabytes
-from bot.records.button import Action, Button
 from bot.records.form import Field
 from tools import messages
 
@@ -25,7 +25,7 @@ RUSSIAN = LANGUAGES.of("ru")
 # Where the bot would have to cut a message, by the smaller of the platforms' limits.
 LIMITS = {
     # Buttons. Slack allows 75 characters, and shows about 30.
-    30: [Button(a, "").label for a in Action if a not in (Action.SUGGESTION, Action.DECIDE)],
+    30: [control.label for control in ACTIONS.values() if control.label],
     # Slack's titles, submit buttons and shortcuts.
     24: [
         modal.ASK,

@@ -63,3 +63,13 @@ def test_each_daily_budget(limit, used):
 def test_the_rate_says_when_a_question_is_free_again():
     with pytest.raises(Refusal, match="Try again in 18 seconds"):
         check_quotas(Limits(), Spent(this_minute=10, first_this_minute=1000), 1042.5)
+
+
+def test_roles_that_are_not_known_pass_no_role_list():
+    unknown = Person("discord", "1", "2", roles=None)
+    for rule, refused in (
+        (Access(), False),
+        (Access(deny_roles=[42]), True),
+        (Access(allow_roles=[42]), True),
+    ):
+        assert bool(denial_reason((rule,), unknown, Place("3"))) == refused
