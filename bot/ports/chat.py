@@ -32,7 +32,7 @@ class Surface(Protocol):
         """Post the page that follows the message `after`, and return its ID."""
 
     async def find(self, key: str, after: str | None) -> str | None:
-        """The page with this key, or the file of this name, if a post with a lost reply made one."""
+        """The page with this key, or the file of this name, from a post whose reply was lost."""
 
     async def edit(self, message: str, frame: Frame) -> None: ...
 

@@ -198,7 +198,7 @@ class Layout:
             actions += [Action.PUBLISH, Action.LIKE, Action.DISLIKE]
         if has_text and answer.turn and (private or not self._hears_replies()):
             actions.append(Action.FOLLOW_UP)
-        # In the button, because a preview's own record pacer public when it is posted.
+        # The button itself says that it is private, because it stays on the preview after Post.
         actions.append(Action.RETRY_PRIVATELY if private else Action.RETRY)
         edited = answer.desk and answer.desk.edited
         if has_text and self._speaks and answer.state is State.DONE and not edited:
