@@ -8,6 +8,7 @@ from bot.apps import App, Catalog
 from bot.asking.intake import Intake
 from bot.asking.press import Services
 from bot.buttons.controls import Controls
+from bot.catching_up import CatchingUp
 from bot.helpdesk.review import ReviewingPresenter
 from bot.helpdesk.triggers import Triggers
 from bot.helpdesk.watching import Watching
@@ -44,6 +45,7 @@ class Relay:
             catalog, answers, self.intake, self.runner, self.votes, self._corrections
         )
         self.controls = Controls(services=services)
+        self.catching_up = CatchingUp()
         self._reconfigured = asyncio.Event()
 
     def reconfigure(

@@ -1,17 +1,19 @@
 """The ports to a chat platform. Their methods raise `PlatformError`."""
 
-from collections.abc import Sequence
+from collections.abc import AsyncIterator, Sequence
 from typing import Protocol, runtime_checkable
 
 from bot.markdown.dialect import Dialect
 from bot.pacing.rates import Rates, StreamLimits
+from bot.records.answer import Answer
 from bot.records.backend import File, Rating
 from bot.records.button import Button
 from bot.records.form import Field
 from bot.records.frame import Frame
 from bot.records.pending_form import PendingForm
 from bot.records.question import Attachment, Person, Place, Question, Remark
-from bot.records.thread import History
+from bot.records.rating import PageVotes
+from bot.records.thread import History, Missed
 
 PATIENCE = 1.5  # Seconds to wait for a person's name and language, where those are not needed.
 
@@ -164,3 +166,25 @@ class KnowsMembers(Protocol):
 class KnowsGroupDms(Protocol):
     async def locate(self, address: str, place: Place) -> Place:
         """With `group_dm` filled in, if that can be learnt. It never fails."""
+
+
+@runtime_checkable
+class CatchesUp(Protocol):
+    """A platform that can say what happened while the bot was not listening.
+
+    Both methods keep within the platform's rate limits, and leave room for live questions.
+    """
+
+    def read_votes(self, source: str, answers: Sequence[Answer]) -> AsyncIterator[PageVotes]:
+        """The votes on each page of these answers, in about their order.
+
+        A page that cannot be read whole is left out, and so is one outside `source`.
+        """
+
+    def read_missed(
+        self, source: str, since: float, known: Sequence[Question]
+    ) -> AsyncIterator[Missed]:
+        """People's messages since then that the bot would have taken, in each place oldest first.
+
+        `known` are recent questions. They name DMs and threads that the platform does not list.
+        """

@@ -55,3 +55,13 @@ class PendingCorrection:
     tried: Sequence[str]
     revision: int
     attempts: int
+
+
+@dataclass(frozen=True)
+class PageVotes:
+    """Every vote by reaction that stood on one message."""
+
+    message: str
+    # Each with the time just before the read began, which is also `at`.
+    marks: Sequence[Mark]
+    at: float

@@ -1,6 +1,6 @@
 """A thread's turns, and which of them count for the next question."""
 
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass, replace
 
 from bot.records.answer import Answer
@@ -34,3 +34,16 @@ class History:
 
     remarks: Sequence[Remark] = ()
     gap: str = ""
+
+
+@dataclass(frozen=True)
+class Missed:
+    """A message that may never have reached the bot."""
+
+    # The same as its `Question.event`.
+    event: str
+    at: float
+    # Whether another person has replied to it since.
+    answered: bool
+    # Hands it to the core by the same way as a live message.
+    deliver: Callable[[], Awaitable[None]]
