@@ -10,7 +10,7 @@ from aiohttp import web
 
 from bot.errors import PlatformError, Unavailable
 from bot.ports.chat import Platform
-from bot.tasks import cancel_and_wait
+from bot.tasks import backoff, cancel_and_wait
 
 log = logging.getLogger(__name__)
 
@@ -54,7 +54,7 @@ class Link:
     async def run(self, opened: Callable[[Connection], None]) -> None:
         """Until cancelled. A wrong token raises, whenever it comes to light."""
         async with AsyncExitStack() as stack:
-            pause = 1.0
+            failures = 0
             while not self.platform:
                 try:
                     self.platform = await self._enter(stack)
@@ -62,7 +62,8 @@ class Link:
                     log.warning("%s is down for now. %s", self.name.title(), error.explained)
                     self.trouble = error
                     self.tried.set()
-                    await asyncio.sleep(pause := min(2 * pause, LONGEST_PAUSE))
+                    failures += 1
+                    await asyncio.sleep(backoff(failures, LONGEST_PAUSE, first=2))
             opened(self.platform)
             self.tried.set()
             async with asyncio.TaskGroup() as group:

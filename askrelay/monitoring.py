@@ -1,8 +1,9 @@
 """The optional HTTP port: health, readiness, metrics, and whatever the platforms serve."""
 
 import logging
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Iterator, Sequence
 from contextlib import asynccontextmanager
+from dataclasses import dataclass
 from functools import partial
 from typing import Protocol, cast
 
@@ -18,11 +19,14 @@ from prometheus_client import (
     ProcessCollector,
     generate_latest,
 )
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
 
 from askrelay.config.schema import Http
 from bot.errors import ConfigError
 from bot.records.answer import Answer
 from bot.relay import Relay
+from bot.supervisor import Supervisor
 from storage.database import Database
 from storage.health import takes_writes
 
@@ -43,6 +47,22 @@ class Monitored(Protocol):
 
     @property
     def routes(self) -> Sequence[web.RouteDef]: ...
+
+
+@dataclass(eq=False)
+class _Supervised(Collector):
+    supervisor: Supervisor
+
+    def collect(self) -> Iterator[Metric]:
+        about = "A background loop's failures in a row: 0 while it works"
+        loops = GaugeMetricFamily("askrelay_loop_failures", about, labels=["loop"])
+        for name, failures in self.supervisor.failures.items():
+            loops.add_metric([name], failures)
+        about = "Events that could not be read"
+        events = CounterMetricFamily("askrelay_events_skipped", about, labels=["platform"])
+        for platform, count in self.supervisor.skipped_events.items():
+            events.add_metric([platform], count)
+        yield from (loops, events)
 
 
 def _metrics(relay: Relay, platforms: Sequence[Monitored]) -> CollectorRegistry:
@@ -76,6 +96,11 @@ def _metrics(relay: Relay, platforms: Sequence[Monitored]) -> CollectorRegistry:
         connected.labels(platform.name).set_function(partial(getattr, platform, "connected"))
     up = gauge("app_up", "1 if the app last answered when asked for its form", ["app"])
 
+    gauge("overloaded", "1 while new questions are refused for lack of CPU").set_function(
+        lambda: relay.runner.load.overloaded
+    )
+    registry.register(_Supervised(relay.supervisor))
+
     def list_apps() -> None:
         up.clear()
         for app in relay.catalog:
@@ -101,6 +126,7 @@ async def serving(
             states["running"] = False
         elif database and not await takes_writes(database):
             states["database"] = False
+        states |= dict.fromkeys(relay.supervisor.failing, False)
         return web.json_response(states, status=200 if all(states.values()) else 503)
 
     async def for_a_platform(request: web.Request) -> web.StreamResponse:

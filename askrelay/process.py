@@ -6,6 +6,7 @@ import gc
 import signal
 import sys
 from contextlib import suppress
+from functools import partial
 
 from askrelay.config.config import Config
 from askrelay.reloading import Reloading
@@ -42,8 +43,9 @@ async def _serve(config: Config) -> None:
             gc.freeze()  # The SDKs' many objects never go, and every collection would walk them.
             reloading = Reloading(service, config, Config.load)
             chores = Tasks()
-            chores.spawn(_keep_trimming(service.relay.budget))
-            chores.spawn(reloading.whenever(hangup))
+            supervise = service.relay.supervisor.keep_running
+            chores.spawn(supervise("memory", partial(_keep_trimming, service.relay.budget)))
+            chores.spawn(supervise("reloading", partial(reloading.whenever, hangup)))
             try:
                 await service.until(stop)
             finally:

@@ -21,6 +21,7 @@ from bot.ports.store import Peers
 from bot.relay import Relay
 from bot.tasks import cancel_and_wait
 from storage.answers import Answers
+from storage.catching_up import CatchUps
 from storage.corrections import Corrections
 from storage.database import Database
 from storage.erasure import prune
@@ -87,6 +88,7 @@ async def running(config: Config) -> AsyncIterator[Service]:
             votes=Votes(database, peers),
             corrections=Corrections(database, peers),
             peers=peers,
+            catch_up=CatchUps(database),
             budget=_shared_budget(peers),
         )
         links = list(_links(config, relay, http, database, peers))
@@ -106,7 +108,8 @@ async def running(config: Config) -> AsyncIterator[Service]:
         for link in links:
             start(link.run(service.reached))
         start(relay.run())
-        start(_keep_pruning(database, settings.storage.retention_days))
+        pruning = partial(prune, database, settings.storage.retention_days)
+        start(relay.supervisor.repeat("pruning", pruning, 3600))
         stack.push_async_callback(relay.runner.abort)
         await service.survive(first_contact(links))
         log.info("Serving %s", ", ".join(app.name for app in catalog))
@@ -138,12 +141,3 @@ def _shared_budget(peers: Peers) -> Budget:
     budget = Budget(lambda news: peers.publish("budget", _SPENDING.dump_json(news).decode()))
     peers.subscribe("budget", lambda peer, news: budget.hear(peer, _SPENDING.validate_json(news)))
     return budget
-
-
-async def _keep_pruning(database: Database, days: float) -> None:
-    while True:
-        try:
-            await prune(database, days)
-        except StoreError as error:
-            log.error("Old rows were not pruned: %s", error)
-        await asyncio.sleep(3600)

@@ -20,12 +20,13 @@ from bot.records.review import Desk
 from bot.rules.access import helps
 from bot.rules.policy import Access, AppPolicy, Policy, Watch
 from bot.rules.pseudonyms import REAL_NAMES, Pseudonyms
+from bot.tasks import backoff
 
 log = logging.getLogger(__name__)
 
 REFRESH_SECONDS = 60.0
 DESCRIBE_SECONDS = 10.0
-FIRST_TRIES, FIRST_PAUSE = 5, 0.2
+FIRST_TRIES = 5
 _PLACEHOLDER = re.compile(r"\{(user_name|user_locale|thread)\}")
 
 
@@ -97,10 +98,10 @@ class App:
         """
         give_up = now() + DESCRIBE_SECONDS / 2
         await self.refresh()
-        for _ in range(FIRST_TRIES - 1):
+        for failures in range(1, FIRST_TRIES):
             if not isinstance(self.trouble, Unreachable) or now() >= give_up:
                 return
-            await asyncio.sleep(FIRST_PAUSE)
+            await asyncio.sleep(backoff(failures, 0.3, first=0.1))
             await self.refresh()
 
     async def refresh(self) -> bool:
@@ -119,6 +120,9 @@ class App:
             )
         except BackendError as error:
             self.trouble = error
+        except Exception:
+            log.exception("Unexpected error while describing %s", self.name)
+            self.trouble = BackendError(say("Something went wrong in the bot. Its log says what."))
         return self.known != before
 
     def said_in(self, question: Question) -> str:
@@ -241,13 +245,16 @@ class Catalog:
     async def watch(self) -> None:
         # Each at its own moment of the minute: many at once can jam a server.
         gap = REFRESH_SECONDS / len(self._apps)
-        await asyncio.gather(*(self._keep_fresh(app, n * gap) for n, app in enumerate(self)))
+        async with asyncio.TaskGroup() as group:
+            for number, app in enumerate(self):
+                group.create_task(self._keep_fresh(app, number * gap))
 
     async def _keep_fresh(self, app: App, offset: float) -> None:
-        pause = 0.5
+        failures = 0
         await asyncio.sleep(0 if app.trouble else offset)
         while True:
-            pause = min(pause * 2, REFRESH_SECONDS / 2) if app.trouble else 0.5
+            failures = failures + 1 if app.trouble else 0
+            pause = backoff(failures, REFRESH_SECONDS / 2, first=1)
             await asyncio.sleep(pause if app.trouble else REFRESH_SECONDS)
             was_down = app.trouble
             if await app.refresh():

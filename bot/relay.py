@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Sequence
 
-from bot.answering.runner import Runner
+from bot.answering.runner import REPAIR_SECONDS, Runner
 from bot.apps import App, Catalog
 from bot.asking.intake import Intake
 from bot.asking.press import Services
@@ -14,10 +14,11 @@ from bot.helpdesk.triggers import Triggers
 from bot.helpdesk.watching import Watching
 from bot.language.languages import Languages
 from bot.pacing.budget import Budget
-from bot.ports.store import AnswerStore, CorrectionStore, Peers, VoteStore
+from bot.ports.store import AnswerStore, CatchUpStore, CorrectionStore, Peers, VoteStore
 from bot.rating.corrections import CorrectionOutbox
 from bot.rating.votes import Votes
 from bot.rules.policy import Policy
+from bot.supervisor import Supervisor
 from bot.tasks import cancel_and_wait
 
 
@@ -31,8 +32,9 @@ class Relay:
         corrections: CorrectionStore | None,
         peers: Peers,
         budget: Budget,
+        catch_up: CatchUpStore | None = None,
     ) -> None:
-        self.catalog, self.budget = catalog, budget
+        self.catalog, self.budget, self.supervisor = catalog, budget, Supervisor()
         self.runner = Runner(
             catalog, store=answers, peers=peers, budget=budget, presenter=ReviewingPresenter
         )
@@ -45,7 +47,7 @@ class Relay:
             catalog, answers, self.intake, self.runner, self.votes, self._corrections
         )
         self.controls = Controls(services=services)
-        self.catching_up = CatchingUp()
+        self.catching_up = CatchingUp(services, catch_up, peers, self.supervisor)
         self._reconfigured = asyncio.Event()
 
     def reconfigure(
@@ -57,13 +59,15 @@ class Relay:
 
     async def run(self) -> None:
         """The work that goes on between events, until cancelled."""
+        supervisor, eased = self.supervisor, self.runner.load.eased
         async with asyncio.TaskGroup() as group:
-            group.create_task(self.budget.watch())
-            group.create_task(self._watch_apps())
-            group.create_task(self.runner.repair())
-            group.create_task(self.votes.deliver())
+            group.create_task(supervisor.keep_running("pacing", self.budget.watch))
+            group.create_task(supervisor.keep_running("apps", self._watch_apps))
+            group.create_task(supervisor.repeat("repair", self.runner.repair_once, REPAIR_SECONDS))
+            group.create_task(self.catching_up.run())
+            group.create_task(self.votes.run(supervisor, eased))
             if self._corrections:
-                group.create_task(self._corrections.deliver())
+                group.create_task(self._corrections.run(supervisor, eased))
 
     async def _watch_apps(self) -> None:
         while True:

@@ -6,6 +6,7 @@ from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import suppress
 from contextvars import ContextVar
 from functools import wraps
+from itertools import count
 from typing import Any, ParamSpec, TypeVar
 
 from bot.errors import RateLimited, RelayError, StoreError, Unavailable
@@ -41,27 +42,33 @@ def uninterrupted(
     return shielded
 
 
+def backoff(failures: int, longest: float, first: float = 0.5) -> float:
+    """The pause after so many failures in a row. Every retry in the bot goes by this."""
+    return float(min(first * 2 ** min(failures - 1, 20), longest))
+
+
 async def retry_forever(write: Callable[[], Coroutine[Any, Any, None]], complaint: str) -> None:
     """Repeat a write to the store until it is taken, for what must not be left undone."""
-    while True:
+    for failures in count(1):
         try:
             return await write()
-        except StoreError as error:
-            log.error("%s: %s", complaint, error)
-            await asyncio.sleep(5)
+        except Exception as error:
+            unexpected = failures == 1 and not isinstance(error, StoreError)
+            log.error("%s: %s", complaint, error, exc_info=unexpected)
+        await asyncio.sleep(backoff(failures, 10))
 
 
 async def retry_briefly(
-    call: Callable[[], Awaitable[T]], passing: type[RelayError] = Unavailable
+    call: Callable[[], Awaitable[T]], passing: type[RelayError] = Unavailable, tries: int = 4
 ) -> T:
     """Repeat a call through a `passing` fault or a rate limit, for a few seconds."""
-    for pause in (0.5, 1, 2):
+    for failures in range(1, tries):
         try:
             return await call()
         except RateLimited as limited:
             await asyncio.sleep(limited.seconds)
         except passing:
-            await asyncio.sleep(pause)
+            await asyncio.sleep(backoff(failures, 5))
     return await call()
 
 

@@ -164,3 +164,13 @@ corrections = Table(
     Column("due_at", Double),  # Null once the backend has heard of it, or never will.
     Column("owner", Integer),  # The replica that is sending it now.
 )
+
+
+# For each stream of events: when the bot first listened to it, and when it last did.
+checkpoints = Table(
+    "checkpoints",
+    metadata,
+    Column("source", Text, primary_key=True),
+    Column("first_at", Double, nullable=False),
+    Column("last_at", Double, nullable=False),
+)

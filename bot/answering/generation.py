@@ -49,7 +49,7 @@ from bot.records.backend import (
 from bot.records.lifecycle import State
 from bot.records.note import NoteKind, note
 from bot.rules.policy import Policy
-from bot.tasks import wait_up_to
+from bot.tasks import backoff, retry_briefly, wait_up_to
 
 log = logging.getLogger(__name__)
 
@@ -240,7 +240,7 @@ class Generation:
                         self._take(event)
 
     async def _stream_with_retries(self, request: Request) -> None:
-        answer, failures, pause = self._answer, 0, 0.5
+        answer, failures, tries = self._answer, 0, 0
         patience = now() + self._policy.limits.queue_seconds
         while not answer.ended:
             self._heard, self._open = now(), True
@@ -248,7 +248,8 @@ class Generation:
                 return await self._stream(self._app.backend.generate(request))
             except Unreachable as error:
                 busy = isinstance(error, Busy)
-                failures += not busy
+                failures, tries = failures + (not busy), tries + 1
+                pause = backoff(tries, 5)
                 if not self._may_repeat(busy) or failures > RETRIES or now() + pause > patience:
                     raise
                 log.info("%s will be asked again: %s (%s)", self._app.name, error, error.detail)
@@ -259,7 +260,6 @@ class Generation:
             self._settled.clear()
             self._heard = now() + pause
             await wait_up_to(pause * random.uniform(0.75, 1), unless=answer.over)
-            pause = min(pause * 2, 5.0)
 
     def _may_repeat(self, refused: bool) -> bool:
         """Only if the last try had no effect, which cannot be known without a stream."""
@@ -370,11 +370,7 @@ async def stop(app: App, answer: Answer) -> None:
     """Dify goes on generating after a disconnect, so it has to be told to stop."""
     if not answer.task or not isinstance(app.backend, Stops):
         return
-    for pause in (0, 0.5, 2, 5):
-        await asyncio.sleep(pause)
-        try:
-            return await app.backend.stop(answer.task, answer.user)
-        except BackendError as error:
-            log.warning("%s did not take the stop: %s (%s)", app.name, error, error.detail)
-            if not isinstance(error, Unreachable):
-                return
+    try:
+        await retry_briefly(partial(app.backend.stop, answer.task, answer.user), Unreachable, 6)
+    except BackendError as error:
+        log.warning("%s did not take the stop: %s (%s)", app.name, error, error.detail)

@@ -16,6 +16,7 @@ from bot.ports.backend import MakesFiles
 from bot.records.answer import Answer
 from bot.records.backend import Output
 from bot.records.note import warning
+from bot.tasks import retry_briefly
 
 log = logging.getLogger(__name__)
 
@@ -125,22 +126,21 @@ class Outputs:
                 done = end
 
     async def _download(self, url: str) -> Spool | BackendError:
+        async def fetch() -> Spool:
+            content = Spool()
+            await self._backend.fetch(url, self._room, content.file)
+            return content
+
         async with self._turn:
-            for pause in (0.5, 2, None):
-                try:
-                    content = Spool()
-                    await self._backend.fetch(url, self._room, content.file)
-                except OSError as error:
-                    return BackendError(
-                        say("The bot has no room for it ({cause}).", cause=error.strerror)
-                    )
-                except BackendError as error:
-                    if not (pause and isinstance(error, Unreachable)):
-                        log.warning("A file was not fetched: %s (%s)", error, error.detail)
-                        return error
-                    await asyncio.sleep(pause)
-                else:
-                    break
+            try:
+                content = await retry_briefly(fetch, Unreachable)
+            except OSError as error:
+                return BackendError(
+                    say("The bot has no room for it ({cause}).", cause=error.strerror)
+                )
+            except BackendError as error:
+                log.warning("A file was not fetched: %s (%s)", error, error.detail)
+                return error
             self._room -= len(content)
             return content
 

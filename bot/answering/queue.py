@@ -64,7 +64,9 @@ class Queue:
             return any(t.app.capacity is server and self._allowed(t.app) for t in self._everyone())
 
         servers = {app.capacity for app in apps if app.capacity}
-        await asyncio.gather(*(s.explore(partial(wanted, s), self.advance) for s in servers))
+        async with asyncio.TaskGroup() as group:
+            for server in servers:
+                group.create_task(server.explore(partial(wanted, server), self.advance))
 
     def _everyone(self) -> Iterator[Ticket]:
         return (ticket for tickets in self._waiting.values() for ticket in tickets)

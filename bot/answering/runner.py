@@ -10,9 +10,10 @@ from typing import Any
 from bot.answering.presenting import Presenter
 from bot.answering.work import Work
 from bot.apps import App, Catalog
-from bot.errors import Refusal, StoreError
+from bot.errors import Refusal
 from bot.language.phrases import say
 from bot.pacing.budget import Budget
+from bot.pacing.load import Load
 from bot.ports.chat import Platform, Surface
 from bot.ports.store import AnswerStore, Peers
 from bot.records.answer import Answer, Turn
@@ -54,7 +55,7 @@ class Runner:
             catalog, store, budget, self.platform, self._background, self._work
         )
         self.queue, self.speech = self._work.queue, self._work.speech
-        self.closing = False
+        self.closing, self.load = False, Load()
         peers.subscribe("stop", lambda _, id: self._stop_here(id))
 
     def platform(self, name: str) -> Platform:
@@ -134,15 +135,10 @@ class Runner:
         self._stop_here(id)
         self._peers.publish("stop", id)
 
-    async def repair(self) -> None:
-        """For ever, close the answers that a dead process or an outage left, or nobody decided."""
-        while True:
-            try:
-                await self._adopt_orphans()
-                await self._end_expired()
-            except StoreError as error:
-                log.error("Cannot look for unfinished answers: %s", error)
-            await asyncio.sleep(REPAIR_SECONDS)
+    async def repair_once(self) -> None:
+        """Close the answers that a dead process or an outage left, or that nobody decided."""
+        await self._adopt_orphans()
+        await self._end_expired()
 
     async def close(self) -> None:
         """Give answers time to finish, then interrupt them. The next start repairs any rest."""

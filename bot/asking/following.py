@@ -12,10 +12,11 @@ from bot.records.lifecycle import Outcome
 from bot.records.question import Attachment, Question
 from bot.rules import audience
 from bot.rules.quotas import DAY
+from bot.tasks import backoff
 
-# How long to wait for the reply to a post of ours, a little over a Discord channel's window.
-_PAUSES = (0.05, 0.1, 0.25, 0.5, 0.5, 1, 1, 2, 2, 2)
-_PAUSES_OF_A_COMMAND = _PAUSES[:4]  # It has three seconds in which to open a form.
+# How often to look for the reply to a post of ours: for 9 s, which outlasts a Discord channel's
+# window, or for under 1 s after a command, which has three seconds in which to open a form.
+_LOOKS, _LOOKS_AFTER_A_COMMAND = 13, 4
 
 
 class Following:
@@ -111,10 +112,10 @@ class Following:
         """Someone quick can reply to a page before we have heard which message it became."""
         channels = [question.place.channel, question.place.parent]
         posting = await self._store.posting_in(channels)
-        for pause in _PAUSES_OF_A_COMMAND if question.origin.needs_heading else _PAUSES:
+        for looks in range(_LOOKS_AFTER_A_COMMAND if question.origin.needs_heading else _LOOKS):
             if not posting:
                 return
-            await asyncio.sleep(pause)
+            await asyncio.sleep(backoff(looks + 1, 1, first=0.05))
             posting &= await self._store.posting_in(channels)
 
     async def _turns(self, question: Question, *, past_new: bool = False) -> list[Answer]:

@@ -1,6 +1,6 @@
 """The ports to the store and to the other replicas. Their methods raise `StoreError`."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Protocol
 
 from bot.records.answer import Answer
@@ -95,6 +95,18 @@ class CorrectionStore(Protocol):
     async def settle(
         self, pending: PendingCorrection, annotation: str, retry_in: float | None
     ) -> None: ...
+
+
+class CatchUpStore(Protocol):
+    async def unheard_since(self, source: str, margin: float) -> float:
+        """`margin` before it was last listened to, but never before it was first asked about."""
+
+    async def listened_to(self, sources: Collection[str]) -> None: ...
+
+    async def recent(self, platform: str, since: float, most: int) -> Sequence[Answer]:
+        """The newest first, without their text."""
+
+    async def standing_marks(self, answer: str, message: str) -> Sequence[Mark]: ...
 
 
 class Peers(Protocol):

@@ -1,22 +1,24 @@
 """Everyone's votes, the one verdict that stands for them, and its delivery to the backend."""
 
 import asyncio
-import logging
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import count
 
 from bot.apps import Catalog
-from bot.errors import BackendError, BadRequest, NotFound, StoreError
+from bot.errors import BadRequest, NotFound, StoreError
 from bot.language.text import clean
+from bot.pacing.budget import now
 from bot.ports.backend import TakesFeedback
 from bot.ports.store import VoteStore
+from bot.rating.outbox import Outbox
 from bot.records.backend import Rating
 from bot.records.rating import Ballot, Mark
-from bot.tasks import Tasks, retry_forever, wait_up_to
+from bot.tasks import backoff
 
-log = logging.getLogger(__name__)
-
-AT_ONCE = 8
+# If the reply to a post is lost, finding the page can take as long as a rate limit's window.
+PAGE_SECONDS = 120.0
+MOST_WAITING = 5000  # Reactions that wait for their page to be stored.
 
 
 def latest(marks: Iterable[Mark]) -> dict[str, Rating]:
@@ -33,27 +35,34 @@ def verdict(votes: Mapping[str, Rating], asker: str) -> Rating | None:
     return Rating.LIKE if lead > 0 else Rating.DISLIKE
 
 
-class Votes:
+class Votes(Outbox[Ballot]):
+    name, at_once, final = "ratings", 8, (NotFound, BadRequest)
+
     def __init__(self, store: VoteStore, catalog: Catalog) -> None:
+        super().__init__()
         self._store, self._catalog = store, catalog
-        self._news = asyncio.Event()
+        self._waiting = 0
 
     async def react(self, channel: str, mark: Mark) -> None:
         """Count a reaction, or its removal, if its message is a page of an answer."""
         # Someone quick can react to a page before the reply to our own post has come back.
-        # If that reply is lost, finding the page can take as long as a rate limit's window.
-        for pause in (0.1, 0.2, 0.5, 1, 2, 4, 8, 15, 30, 30, 30, 0):
-            try:
-                # In this order, because an answer may store its page and close in between.
-                hopeless = pause > 0.1 and not await self._store.writing_in(channel)
-                if answer := await self._store.answer_at(mark.message):
-                    return await self.cast(answer, mark)
-                if hopeless:
-                    return
-            except StoreError:
-                if not pause:
-                    raise
-            await asyncio.sleep(pause)
+        give_up = now() + (PAGE_SECONDS if self._waiting < MOST_WAITING else 0)
+        self._waiting += 1
+        try:
+            for tries in count(1):
+                try:
+                    # In this order, because an answer may store its page and close in between.
+                    hopeless = tries > 1 and not await self._store.writing_in(channel)
+                    if answer := await self._store.answer_at(mark.message):
+                        return await self.cast(answer, mark)
+                    if hopeless or now() >= give_up:
+                        return
+                except StoreError:
+                    if now() >= give_up:
+                        raise
+                await asyncio.sleep(backoff(tries, 15, first=0.1))
+        finally:
+            self._waiting -= 1
 
     async def cast(self, answer: str, mark: Mark) -> None:
         await self._store.mark(answer, mark)
@@ -69,39 +78,17 @@ class Votes:
         self._news.set()
         return rated
 
-    async def deliver(self) -> None:
-        """For ever, empty the outbox, a few ballots at a time."""
-        sending = Tasks()
-        try:
-            while True:
-                self._news.clear()
-                try:
-                    for ballot in await self._store.take_due(AT_ONCE - len(sending)):
-                        sending.spawn(self._send(ballot)).add_done_callback(self._wake)
-                except StoreError as error:
-                    log.error("Cannot read the outbox: %s", error)
-                await wait_up_to(1.0, unless=self._news)
-        finally:
-            await sending.close(2.0)
+    async def _take(self, most: int) -> Sequence[Ballot]:
+        return await self._store.take_due(most)
 
-    def _wake(self, _: object) -> None:
-        self._news.set()
-
-    async def _send(self, ballot: Ballot) -> None:
-        app, retry_in = self._catalog.find(ballot.app), None
-        votes = latest(ballot.marks)
+    async def _send(self, item: Ballot) -> str:
+        app, votes = self._catalog.find(item.app), latest(item.marks)
         tally = Counter(votes.values())
         summary = f"{tally[Rating.LIKE]} 👍, {tally[Rating.DISLIKE]} 👎"
-        content = "\n".join([summary, *ballot.comments])
-        try:
-            if ballot.message and app and isinstance(app.backend, TakesFeedback):
-                rating = verdict(votes, ballot.asker)
-                await app.backend.rate(ballot.message, ballot.user, rating, content)
-        except (NotFound, BadRequest) as error:
-            log.warning("The rating of %s is refused for good: %s", ballot.answer, error.detail)
-        except BackendError as error:
-            log.warning("The rating of %s will be sent again: %s", ballot.answer, error)
-            retry_in = min(0.5 * 2 ** min(ballot.attempts, 10), 300.0)
-        await retry_forever(
-            lambda: self._store.settle(ballot, retry_in), "Cannot update the outbox"
-        )
+        if item.message and app and isinstance(app.backend, TakesFeedback):
+            content = "\n".join([summary, *item.comments])
+            await app.backend.rate(item.message, item.user, verdict(votes, item.asker), content)
+        return ""
+
+    async def _settle(self, item: Ballot, receipt: str, retry_in: float | None) -> None:
+        await self._store.settle(item, retry_in)

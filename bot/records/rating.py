@@ -56,6 +56,10 @@ class PendingCorrection:
     revision: int
     attempts: int
 
+    @property
+    def answer(self) -> str:
+        return self.correction.answer
+
 
 @dataclass(frozen=True)
 class PageVotes:

@@ -1,7 +1,8 @@
 """A thread's turns, and which of them count for the next question."""
 
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Callable, Coroutine, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from bot.records.answer import Answer
 from bot.records.question import Question, Remark
@@ -46,4 +47,4 @@ class Missed:
     # Whether another person has replied to it since.
     answered: bool
     # Hands it to the core by the same way as a live message.
-    deliver: Callable[[], Awaitable[None]]
+    deliver: Callable[[], Coroutine[Any, Any, None]]

@@ -134,6 +134,7 @@ class Trigger(Table):
 class Policy(Table):
     language: Annotated[str, AfterValidator(fold)] = "auto"
     default_app: str | None = None
+    catch_up_minutes: float = Field(default=60, ge=0, le=24 * 60)
     channels: dict[Conversation, str] = {}
     access: Access = Access()
     limits: Limits = Limits()

@@ -18,7 +18,7 @@ from bot.showing.pacer import EditPacer
 from bot.showing.plan import Attach, DeleteLast, Write, next_call
 from bot.showing.recovery import Recovery
 from bot.showing.stream import Stream
-from bot.tasks import wait_up_to
+from bot.tasks import backoff, wait_up_to
 
 log = logging.getLogger(__name__)
 
@@ -95,8 +95,8 @@ class Writer:
                 failures += 1
                 if failures >= MOST_FAILURES and self._answer.ended:
                     return False
-                backoff = min(0.25 * 2 ** min(failures - 1, 6), 15.0)
-                await asyncio.sleep(error.seconds if isinstance(error, RateLimited) else backoff)
+                pause = backoff(failures, 15, first=0.25)
+                await asyncio.sleep(error.seconds if isinstance(error, RateLimited) else pause)
 
     async def _step(self) -> bool:
         """Make at most one call. True when there will never be another to make."""

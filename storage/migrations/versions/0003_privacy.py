@@ -1,4 +1,5 @@
-"""Format 3: a question says how it came in and how private it is, and a note has a kind.
+"""Format 3: a question says how it came in and how private it is, a note has a kind, and
+checkpoints say until when the bot was listening.
 
 Older rows are read as they are, except for one thing that they do not say: a private question
 whose answer was posted looked like any public one. Those are marked here.
@@ -27,6 +28,11 @@ _UPDATE = sa.text("UPDATE answers SET question = :question WHERE id = :id")
 
 
 def upgrade() -> None:
+    op.create_table(
+        "checkpoints",
+        sa.Column("source", sa.Text, primary_key=True),
+        *(sa.Column(name, sa.Double, nullable=False) for name in ("first_at", "last_at")),
+    )
     connection = op.get_bind()
     for id, stored in connection.execute(_POSTED).all():
         try:

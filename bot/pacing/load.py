@@ -1,0 +1,45 @@
+"""Whether the process keeps up with its work, judged by how long its writes to the store take.
+
+Each write waits for the event loop and for the store, so it shows a backlog in either. One slow
+write is a stall, which passes. Overload is a stretch of time in which no write was quick.
+"""
+
+import asyncio
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from bot.pacing.budget import now
+
+log = logging.getLogger(__name__)
+
+SLOW = 0.5
+STRETCH = 1.5
+
+
+class Load:
+    def __init__(self) -> None:
+        # When the first and the last of the present run of slow writes ended.
+        self._slow: tuple[float, float] | None = None
+
+    @property
+    def overloaded(self) -> bool:
+        if not self._slow:
+            return False
+        first, last = self._slow
+        return last - first >= STRETCH and now() - last < STRETCH
+
+    @contextmanager
+    def timing(self) -> Iterator[None]:
+        began = now()
+        yield
+        if now() - began < SLOW:
+            self._slow = None
+        else:
+            goes_on = self._slow and began < self._slow[1] + STRETCH
+            self._slow = self._slow[0] if self._slow and goes_on else now(), now()
+
+    async def eased(self) -> None:
+        """Wait until it is not overloaded, for work that can wait."""
+        while self.overloaded:
+            await asyncio.sleep(0.5)

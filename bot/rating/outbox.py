@@ -1,0 +1,72 @@
+"""What is stored until a backend has heard it: a verdict, or a correction."""
+
+import asyncio
+import logging
+from abc import ABC, abstractmethod
+from collections.abc import Awaitable, Callable, Sequence
+from functools import partial
+from typing import Generic, TypeVar
+
+from bot.errors import BackendError
+from bot.records.rating import Ballot, PendingCorrection
+from bot.supervisor import Supervisor
+from bot.tasks import Tasks, backoff, retry_forever
+
+log = logging.getLogger(__name__)
+
+LONGEST_PAUSE = 300.0
+
+Item = TypeVar("Item", Ballot, PendingCorrection)
+
+
+class Outbox(ABC, Generic[Item]):
+    """Whatever goes wrong with one item, it is either settled or due again."""
+
+    name: str
+    at_once: int
+    # The errors that would come again however often it was sent.
+    final: tuple[type[BackendError], ...]
+
+    def __init__(self) -> None:
+        self._news, self._sending = asyncio.Event(), Tasks()
+
+    async def run(self, supervisor: Supervisor, pause: Callable[[], Awaitable[None]]) -> None:
+        """For ever. `pause` returns when the bot has time for this."""
+
+        async def send_due() -> None:
+            await pause()
+            if room := self.at_once - len(self._sending):
+                for item in await self._take(room):
+                    task = self._sending.spawn(self._deliver(item))
+                    task.add_done_callback(lambda _: self._news.set())
+
+        try:
+            await supervisor.repeat(self.name, send_due, 1.0, self._news)
+        finally:
+            await self._sending.close(2.0)
+
+    async def _deliver(self, item: Item) -> None:
+        receipt, retry_in = "", None
+        try:
+            receipt = await self._send(item)
+        except self.final as error:
+            log.warning("%s: %s is refused for good: %s", self.name, item.answer, error.explained)
+        except Exception as error:
+            unexpected = not (item.attempts or isinstance(error, BackendError))
+            log.warning(
+                "%s: %s will be sent again: %s", self.name, item.answer, error, exc_info=unexpected
+            )
+            retry_in = backoff(item.attempts + 1, LONGEST_PAUSE)
+        await retry_forever(
+            partial(self._settle, item, receipt, retry_in), "Cannot update the outbox"
+        )
+
+    @abstractmethod
+    async def _take(self, most: int) -> Sequence[Item]: ...
+
+    @abstractmethod
+    async def _send(self, item: Item) -> str:
+        """Returns the backend's ID for what it has stored, if it gives one."""
+
+    @abstractmethod
+    async def _settle(self, item: Item, receipt: str, retry_in: float | None) -> None: ...

@@ -1,0 +1,53 @@
+"""How far each platform has been listened to, and what to compare with it: the `CatchUpStore`."""
+
+import time
+from collections.abc import Collection, Sequence
+
+from sqlalchemy import literal, select
+
+from bot.records.answer import Answer
+from bot.records.backend import Rating
+from bot.records.rating import Mark
+from bot.tasks import uninterrupted
+from storage.database import Database
+from storage.rows import load_answer
+from storage.tables import answers, checkpoints, marks
+
+
+class CatchUps:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    @uninterrupted
+    async def unheard_since(self, source: str, margin: float) -> float:
+        first = {"source": source, "first_at": time.time(), "last_at": time.time()}
+        async with self._database.transaction() as connection:
+            await connection.execute(
+                self._database.insert(checkpoints).on_conflict_do_nothing(), first
+            )
+            row = (await connection.execute(checkpoints.select().filter_by(source=source))).one()
+        return float(max(row.first_at, row.last_at - margin))
+
+    @uninterrupted
+    async def listened_to(self, sources: Collection[str]) -> None:
+        theirs = checkpoints.update().where(checkpoints.c.source.in_(sources))
+        async with self._database.transaction() as connection:
+            await connection.execute(theirs.values(last_at=time.time()))
+
+    @uninterrupted
+    async def recent(self, platform: str, since: float, most: int) -> Sequence[Answer]:
+        columns = (literal("").label("text") if it.name == "text" else it for it in answers.c)
+        query = (
+            select(*columns)
+            .where(answers.c.asked_at > since, answers.c.workspace.startswith(f"{platform}:"))
+            .order_by(answers.c.asked_at.desc())
+        )
+        async with self._database.transaction() as connection:
+            return [load_answer(row) for row in await connection.execute(query.limit(most))]
+
+    @uninterrupted
+    async def standing_marks(self, answer: str, message: str) -> Sequence[Mark]:
+        query = marks.select().filter_by(answer=answer, message=message, standing=True)
+        async with self._database.transaction() as connection:
+            rows = await connection.execute(query)
+        return [Mark(row.voter, message, row.emoji, Rating(row.rating), row.at) for row in rows]
