@@ -1,0 +1,115 @@
+"""Words go no further than they were said: every audience, by every way out."""
+
+import asyncio
+import inspect
+import logging
+
+from typer.testing import CliRunner
+
+from askrelay import cli, logs
+from askrelay.report.command import report
+from tests.scenarios.audience_stage import Stage
+from tests.scenarios.crowd import remove_waits
+
+# Each option of `askrelay report` is taken for a format, unless it is listed here.
+FILTERS = {"days", "app", "top", "offline"}
+OPTIONS = inspect.signature(report).parameters
+FORMATS = ["text", *(option for option in OPTIONS if option not in FILTERS)]
+# The correction is first, since a picked reply counts for the latest question above it.
+TAKEN = {
+    "form": Stage.correct,
+    "person": Stage.context_for_another_person,
+    "asker": Stage.context_for_the_asker,
+    "app": Stage.context_for_another_app,
+    "retry": Stage.retry_by_another_person,
+}
+WAYS_OUT = {"chat", *TAKEN, "dify", *FORMATS, "log"}
+
+# + the marker must arrive, - it must not, and ? it may, as it was said in the open.
+#
+#   chat        the bot's messages, where any member can look
+#   person      what the same app is given when another person asks next
+#   asker       what the same app is given when the same person asks next, in the open if they can
+#   app         what another app with `context = true` is given when the same person asks next
+#   retry       what the app is given when another person presses Try again
+#   form        the form of a helper's correction
+#   dify        the annotation that the correction becomes
+#   text ...    the report: in the terminal, and in each of its other formats
+TABLE = """
+                       chat person asker app retry form dify text json csv html corrections_csv log
+command_in_a_channel   +    +      +     +   +     +    +    +    +    +   +    +               -
+long_question          ?    +      +     +   +     +    +    ?    +    +   +    +               -
+remark_in_a_thread     -    +      +     +   ?     -    -    -    -    -   -    -               -
+posted_draft           +    +      +     +   -     -    -    -    -    -   -    -               -
+private_command        -    -      -     -   -     -    -    -    -    -   -    -               -
+private_preview        -    -      -     -   -     -    -    -    -    -   -    -               -
+heading_after_post     +    +      ?     ?   -     +    +    +    +    +   +    +               -
+rest_after_post        -    -      -     -   -     -    -    -    -    -   -    -               -
+dm                     -    -      +     -   -     -    -    -    -    -   -    -               -
+command_in_a_group_dm  -    +      +     -   +     -    -    -    -    -   -    -               -
+mention_in_a_group_dm  -    +      +     -   +     -    -    -    -    -   -    -               -
+discarded_draft        -    -      -     -   -     -    -    -    -    -   -    -               -
+deleted_question       -    -      ?     -   -     ?    ?    ?    ?    ?   ?    ?               -
+denied_persons_remark  -    -      -     -   -     -    -    -    -    -   -    -               -
+"""
+COLUMNS, *_ROWS = (line.split() for line in TABLE.strip().splitlines())
+EXPECTED = {audience: dict(zip(COLUMNS, row, strict=True)) for audience, *row in _ROWS}
+
+
+async def report_as(format, bot):
+    """All that the command prints or writes."""
+    file, options = bot.folder / f"report.{format}", []
+    if format != "text":
+        is_flag = OPTIONS[format].default is False
+        options = [f"--{format.replace('_', '-')}", *[str(file)] * (not is_flag)]
+    command, env = ["report", "--top", "1000", *options], bot.env | {"COLUMNS": "1000"}
+    result = await asyncio.to_thread(
+        CliRunner().invoke, cli.app, command, env=env, catch_exceptions=False
+    )
+    assert result.exit_code == 0, result.output
+    return result.output + (file.read_text("utf-8") if file.exists() else "")
+
+
+async def test_a_marker_reaches_its_audience_and_nobody_else(bot, chat, dify, monkeypatch, caplog):
+    for package in logs._OURS:
+        caplog.set_level(logging.DEBUG, package)
+    remove_waits(chat, monkeypatch)
+    monkeypatch.chdir(bot.folder)
+    monkeypatch.setattr(logs, "configure", lambda *_: None)  # It would replace pytest's handlers.
+    stage = Stage(chat, dify)
+    await bot.start(stage.settings, **stage.keys)
+    audiences = [name for name in EXPECTED if stage.slack or "group_dm" not in name]
+    markers = {audience: f"marker{number}x" for number, audience in enumerate(audiences)}
+    came_out = {}
+    for audience, marker in markers.items():
+        said = await getattr(stage, audience)(marker)
+        await stage.dislike(said)
+        for way, take in TAKEN.items():
+            came_out[audience, way] = await take(stage, said)
+    await bot.stop()
+    for_all = {format: await report_as(format, bot) for format in FORMATS}
+    for_all |= {
+        "chat": stage.shown_in_channels(),
+        "dify": str(dify.default.annotations),
+        "log": caplog.text,
+    }
+    assert "DEBUG" in caplog.text
+    wrong = []
+    for audience, marker in markers.items():
+        for way, expected in EXPECTED[audience].items():
+            arrived = marker in (for_all[way] if way in for_all else came_out[audience, way])
+            if expected == ("-" if arrived else "+"):
+                wrong.append(f"{audience} {'leaks by' if arrived else 'is missing from'} {way}")
+    cells = len(markers) * len(COLUMNS)
+    assert not wrong, "\n".join([f"{len(wrong)} of {cells} cells are wrong:", *wrong])
+
+
+def test_every_way_out_has_an_expectation_for_every_audience():
+    assert set(COLUMNS) == WAYS_OUT
+    assert {value for row in EXPECTED.values() for value in row.values()} == set("+-?")
+
+
+def test_some_marker_must_arrive_by_every_way_out_but_the_log():
+    """Or a check could pass because it looks in the wrong place."""
+    shut = [way for way in COLUMNS if not any(row[way] == "+" for row in EXPECTED.values())]
+    assert shut == ["log"]
