@@ -33,8 +33,10 @@ async def answer_above(store: AnswerStore, reply: Question, at: float) -> Answer
     found = None
     for message in (reply.replied.message if reply.replied else "", reply.place.root):
         found = found or (await store.load_at(message) if message else None)
-    if found and not reply.replied:
-        turns = (await store.thread(found.question.thread, reply.asker.id)).turns
+    if not reply.replied:
+        # The bot may have been asked in the middle of a thread that someone else began.
+        thread = found.question.thread if found else reply.place.root
+        turns = (await store.thread(thread, reply.asker.id)).turns
         asked = (t for t in turns if audience.is_public(t.question) and t.asked_at < at)
         found = next(
             (t for t in reversed([*asked]) if not t.question.origin.quotes_a_message), found

@@ -186,7 +186,7 @@ ROWS = [
     Row(watched_message, {ASKER, MEMBER, MODERATOR, APPROVER}, (WATCHED, REVIEW), S.nothing,
         (runs,)),
     Row(ask_about_this, ANYONE, (*SHARED, *DIRECT), S.answered, OPENS),
-    Row(use_as_the_answer, {HELPER}, CORRECTABLE, S.replied_to, OPENS, discord_only=(THREAD,)),
+    Row(use_as_the_answer, {HELPER}, CORRECTABLE, S.replied_to, OPENS),
     Row(use_as_the_answer, NOBODY, DIRECT, S.replied_to, OPENS),
 
     Row(A.STOP, {ASKER, MODERATOR}, ASKED, S.being_written, (stops,), once=True),
