@@ -1,18 +1,23 @@
 """Stores as each released format wrote them. These rows never change: new formats add their own."""
 
+import json
 from pathlib import Path
 
+import pytest
 from alembic import command
 from alembic.config import Config
 
 import storage
 from bot.records.answer import Turn
+from bot.records.note import NoteKind, kind_of
 from bot.records.question import Attachment, Origin, Person, Place, Privacy, Question
 from bot.rules.policy import Limits
 from storage.answers import Answers
+from storage.corrections import Corrections
 from storage.database import Database
 from storage.peers import Alone
 from storage.votes import Votes
+from tests.pinned import inserts, pinned
 
 FORMAT_1 = (
     """INSERT INTO answers (
@@ -114,3 +119,49 @@ async def test_format_2_opens_whole(location):
     assert (answer.pause.choices[0].label, answer.pause.fields[0].name) == ("Yes", "n")
     assert (answer.outputs[0].name, answer.suggestions) == (*answer.posted, ["Why?"])
     assert (answer.question.replied.author, answer.question.place.root) == ("Ben", "C1/1.0")
+
+
+@pytest.mark.parametrize("platform", ["slack", "discord"])
+async def test_every_row_that_a_format_2_bot_wrote_loads(location, platform):
+    rows = pinned(platform)["rows"]
+    await write_as("0002", inserts(rows), location)
+    async with Database.open(location) as database:
+        answers = Answers(database, 1, Limits)
+        for row in rows["answers"]:
+            answer, asked = await answers.load(row["id"]), json.loads(row["question"])
+            assert (answer.question.text, answer.text) == (asked["text"], row["text"])
+            assert (answer.state, answer.outcome) == (row["state"], row["outcome"])
+            assert answer.notes == json.loads(row["notes"])
+        for row in rows["pages"]:
+            assert (await answers.load_at(row["message"])).id == row["answer"]
+        assert all([await answers.claimed(row["key"]) for row in rows["claims"]])
+        [pending] = rows["drafts"]
+        assert (await answers.load_draft(pending["id"])).text == "Good night"
+        [corrected] = rows["corrections"]
+        correction = await Corrections(database, Alone()).of(corrected["answer"])
+        assert correction.text == "Under the sink."
+        assert correction.annotation == corrected["annotation"]
+        [liked], votes = rows["marks"], Votes(database, Alone())
+        await votes.comment(liked["answer"], liked["voter"], "Good")  # This makes it due again.
+        [ballot] = await votes.take_due(1)
+        assert [mark.voter for mark in ballot.marks] == [liked["voter"]]
+
+
+@pytest.mark.parametrize("platform", ["slack", "discord"])
+async def test_format_2_gains_privacy_and_kinds_of_note_after_its_claims_lapse(location, platform):
+    rows = pinned(platform)["rows"] | {"claims": []}
+    await write_as("0002", inserts(rows), location)
+    async with Database.open(location) as database:
+        answers = [await Answers(database, 1, Limits).load(row["id"]) for row in rows["answers"]]
+    private = [answer.question for answer in answers if answer.question.privacy != Privacy.OPEN]
+    assert [(question.app, question.privacy) for question in private] == [
+        ("ask", Privacy.PRIVATE),
+        ("ask", Privacy.POSTED),
+        ("polish", Privacy.POSTED),
+    ]
+    assert {note: kind_of(note) for answer in answers for note in answer.notes} == {
+        "Stopped.": NoteKind.STOPPED,
+        "⚠️ The app's model failed. Try again.": NoteKind.WARNING,
+        "⚠️ It was not posted, because the question is deleted.": NoteKind.NOT_POSTED,
+        "Written by a helper, not by ask.": NoteKind.PLAIN,
+    }
