@@ -159,6 +159,19 @@ async def rating(dify, expected):
     return feedback()
 
 
+def finished_calls(owner, method):
+    """A list that gains the arguments of each call of this coroutine method, once it returns."""
+    calls, original = [], getattr(owner, method)
+
+    async def recording(*arguments, **options):
+        result = await original(*arguments, **options)
+        calls.append(arguments)
+        return result
+
+    vars(owner)[method] = recording  # The owner may be a frozen dataclass.
+    return calls
+
+
 def become(dify, mode, **rest):
     """Put an app of another type behind the default key."""
     dify.apps[dify.key] = dify.default = App(mode=mode, **rest)

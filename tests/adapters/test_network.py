@@ -111,7 +111,7 @@ async def server(certificate=None):
 @asynccontextmanager
 async def proxy():
     """It wants the password "me:pw", and leads to loopback only."""
-    asked = []
+    asked, serving = [], []
 
     async def pipe(reader, writer):
         with suppress(OSError):
@@ -120,6 +120,7 @@ async def proxy():
         writer.close()
 
     async def serve(reader, writer):
+        serving.append(asyncio.current_task())
         head = await reader.readuntil(b"\r\n\r\n")
         method, target, _ = head.decode().split(" ", 2)
         if b"Basic bWU6cHc=" not in head:
@@ -136,7 +137,7 @@ async def proxy():
 
     async with await asyncio.start_server(serve, "127.0.0.1", 0) as listening:
         yield SimpleNamespace(at=f"127.0.0.1:{listening.sockets[0].getsockname()[1]}", asked=asked)
-        await asyncio.sleep(0.1)
+        await asyncio.wait_for(asyncio.gather(*serving), 10)
 
 
 async def advice(reaching):

@@ -98,22 +98,28 @@ async def test_an_idle_or_closed_stdin_does_not_hold_the_question_up(terminal, c
 
 
 @pytest.mark.parametrize(("words", "start"), [(["-"], b""), ([], b"slow ")])
-async def test_a_slow_producer_is_awaited_once_begun_or_with_a_dash(terminal, words, start):
+async def test_a_slow_producer_is_awaited_once_begun_or_with_a_dash(terminal, capsys, words, start):
     terminal.pipe.write(start)
     asking = asyncio.create_task(terminal.ask(*words))
-    await asyncio.sleep(0.4)
+    await until(lambda: "Waiting for stdin to end" in capsys.readouterr().err)
     terminal.pipe.write(b"text")
     terminal.pipe.close()
     assert await asking
     assert asked(terminal) == [f"{start.decode()}text"]
 
 
-async def test_text_that_comes_too_late_fails_the_command(terminal):
+async def test_text_that_comes_too_late_fails_the_command(terminal, monkeypatch):
+    def recording(*arguments):
+        readers.append(piped.Piped(*arguments))
+        return readers[-1]
+
+    readers = []
+    monkeypatch.setattr("askrelay.ask.Piped", recording)
     terminal.dify.say(script := held("so far"))
     asking = asyncio.create_task(terminal.ask("Summarise"))
     await until(lambda: terminal.dify.runs)
     terminal.pipe.write(b"late")
-    await asyncio.sleep(0.1)
+    await until(lambda: readers[0].came_late)
     script.hold.set()
     with pytest.raises(TimedOut, match="too late"):
         await asking

@@ -264,9 +264,13 @@ async def test_ctrl_c_during_a_post_leaves_nothing_behind(slack, tmp_path):
     env = {name: value for name, value in os.environ.items() if name not in VARIABLES}
     env |= slack.env | {"PYTHONPATH": str(Path(__file__).parents[2]), "no_proxy": "127.0.0.1"}
     pipes = {"stdout": asyncio.subprocess.PIPE, "stderr": asyncio.subprocess.STDOUT}
-    process = await asyncio.create_subprocess_exec(
-        sys.executable, "-m", "askrelay", "doctor", "--post", "C1", cwd=tmp_path, env=env, **pipes
-    )
+    doctor = sys.executable, "-m", "askrelay", "doctor", "--post", "C1"
+    # A child inherits an ignored SIGINT, as under `pytest &` in a script, but not a handler.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        process = await asyncio.create_subprocess_exec(*doctor, cwd=tmp_path, env=env, **pipes)
+    finally:
+        signal.signal(signal.SIGINT, before)
     try:
         await until(lambda: slack.messages, 30)
         process.send_signal(signal.SIGINT)

@@ -37,7 +37,7 @@ async def test_a_small_server_is_not_overrun_and_takes_a_stop_when_full(bot, cha
     dify.model = lambda run: Script.of(run.prompt, hold=hold)
     people = await ask(chat, 40)
     await until(lambda: len(dify.runs) == 10)
-    await asyncio.sleep(2.1)
+    await until(lambda: dify._waiting)  # The bot's probe for more room, which the stop is behind.
     run = dify.runs[0]
     [asker] = [person for person in people if person.id == run.prompt]
     await asker.click(await chat.unfinished(run.prompt), "Stop")

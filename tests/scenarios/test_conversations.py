@@ -10,7 +10,16 @@ from askrelay.sandbox.model import Made, Script
 from askrelay.sandbox.openai import OpenAI
 from askrelay.sandbox.server import until
 from askrelay.sandbox.yandex import Yandex
-from tests.world import become, discord_only, held, image, rating, slack_only, small_print
+from tests.world import (
+    become,
+    discord_only,
+    finished_calls,
+    held,
+    image,
+    rating,
+    slack_only,
+    small_print,
+)
 
 
 @pytest.fixture(autouse=True)
@@ -327,10 +336,15 @@ async def test_context_that_is_cut_or_unread_is_named_and_never_waited_for(bot, 
 
 
 async def test_with_follow_the_asker_needs_no_mention_until_people_talk(bot, chat, dify):
+    async def aside(user, words, **how):
+        sent = (await user.reply(first, words, mention=False, **how)).message
+        await until(lambda: any(heard.message.endswith(sent.id) for heard, _ in overheard))
+
     if chat.name == "slack":
         chat.stand_in.subscribe("message.channels")
     chat.stand_in.message_content = True
     await bot.start("conversations.follow = true\ndiscord.threads = true")
+    overheard = finished_calls(bot.service.relay.intake, "overhear")
     first = await opening(chat)
     ada, ben = (chat.user(id, channel=first.channel) for id in ("U1", "U2"))
     if chat.name == "slack":
@@ -338,13 +352,11 @@ async def test_with_follow_the_asker_needs_no_mention_until_people_talk(bot, cha
     else:
         await chat.user("Other", channel=first.channel, bot=True).say("beep")
     await follow(chat, ada, first, "two", mention=False)
-    for user, words in ((ben, "I know that one"), (ada, "do tell")):
-        await user.reply(first, words, mention=False)
-        await asyncio.sleep(0.3)
+    await aside(ben, "I know that one")
+    await aside(ada, "do tell")
     await follow(chat, ada, first, "three")
     raw = {"raw": True} if chat.name == "slack" else {}
-    await ada.reply(first, f"<@{ben.id}> see?", mention=False, **raw)
-    await asyncio.sleep(0.3)
+    await aside(ada, f"<@{ben.id}> see?", **raw)
     await follow(chat, ada, first, "four")
     assert [run.query.split("\n")[-1] for run in dify.runs] == ["one", "two", "three", "four"]
 

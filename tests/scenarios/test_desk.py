@@ -14,7 +14,17 @@ from askrelay.sandbox.dify import App, paragraph, select
 from askrelay.sandbox.model import Made, Pause, Script
 from askrelay.sandbox.server import until
 from bot.rules.silence import NO_ANSWER
-from tests.world import Bot, become, discord_only, held, rating, slack_only, small_print
+from bot.showing.writer import FIRST_WORDS
+from tests.world import (
+    Bot,
+    become,
+    discord_only,
+    finished_calls,
+    held,
+    rating,
+    slack_only,
+    small_print,
+)
 
 QUESTION, RIGHT = "The question, as others would ask it", "The right answer"
 
@@ -71,7 +81,7 @@ async def test_a_new_message_is_answered_in_its_thread_once_and_whole(bot, chat,
     await bot.start(desk.settings())
     asked = await chat.ada.say("help with the boiler")
     await until(lambda: dify.runs)
-    await asyncio.sleep(1.5)
+    await asyncio.sleep(FIRST_WORDS + 0.5)  # Any other answer has been posted by then.
     assert not chat.said
     script.hold.set()
     answer = await with_button(chat, "Solved")
@@ -154,7 +164,12 @@ async def test_a_restart_or_a_form_leaves_no_trace(bot, chat, dify, desk, script
     await bot.start(desk.settings())
     await chat.ada.say("question")
     await until(lambda: dify.runs)
-    await asyncio.sleep(0.5)
+    store = bot.service.answers
+    async with asyncio.timeout(10):
+        # The form closes the answer. The other is stored with its task, for the restart to stop.
+        while ids := list(await store.unfinished()):
+            if script.hold and (await store.load(ids[0])).task:
+                break
     await bot.crash()
     await bot.start()
     await until(lambda: dify.runs[0].stopped or dify.runs[0].paused)
@@ -413,8 +428,9 @@ async def test_a_trigger_runs_once_as_the_first_person_who_may(bot, chat, dify, 
     await chat.ben.react(said, flag)
     answer = await chat.answer()
     await bot.restart()
+    handled = finished_calls(bot.service.relay.triggers, "run_trigger")
     await desk.helper.react(said, flag)
-    await asyncio.sleep(0.5)
+    await until(lambda: handled)
     await settled(bot, dify, 1)
     assert answer.text == "echo: Good morning in Japanese"
     assert said.id == (answer.parent if chat.name == "slack" else answer.channel)

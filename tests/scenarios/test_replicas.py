@@ -6,9 +6,17 @@ import pytest
 
 from askrelay.sandbox.model import Pause, Script
 from askrelay.sandbox.server import until
-from bot.answering.runner import REPAIR_SECONDS
 from bot.errors import StoreError
-from tests.world import Bot, become, discord_only, held, rating, slack_only, small_print
+from tests.world import (
+    Bot,
+    become,
+    discord_only,
+    finished_calls,
+    held,
+    rating,
+    slack_only,
+    small_print,
+)
 
 
 @pytest.fixture
@@ -67,8 +75,11 @@ async def test_a_live_peers_answer_is_left_alone_and_a_dead_ones_repaired(bot, p
     dify.say(held("so far"))
     await chat.ada.mention("hi")
     writing = await chat.unfinished("far")
+    owners = await bot.service.answers.unfinished()
     await peer.start()
-    await asyncio.sleep(REPAIR_SECONDS + 0.5)
+    searches = finished_calls(peer.service.relay.runner, "_adopt_orphans")
+    await until(lambda: searches)
+    assert await bot.service.answers.unfinished() == owners
     assert "Stop" in writing.buttons
     await bot.crash()
     assert await chat.answer() is writing
