@@ -165,3 +165,13 @@ async def test_format_2_gains_privacy_and_kinds_of_note_after_its_claims_lapse(l
         "⚠️ It was not posted, because the question is deleted.": NoteKind.NOT_POSTED,
         "Written by a helper, not by ask.": NoteKind.PLAIN,
     }
+
+
+async def test_a_copy_of_a_posted_private_question_stays_private_too(location):
+    public = FORMAT_1[0].replace('"private": true', '"private": false')
+    copy, other = public.replace("'a1'", "'a2'"), public.replace("'a1'", "'a3'")
+    posted = "INSERT INTO claims VALUES ('publish:a1', 1.5)"
+    await write_as("0001", (public, posted, copy, other.replace('"hi"', '"ho"')), location)
+    async with Database.open(location) as database:
+        found = [await Answers(database, 1, Limits).load(id) for id in ("a1", "a2", "a3")]
+    assert [it.question.privacy for it in found] == [Privacy.POSTED, Privacy.POSTED, Privacy.OPEN]

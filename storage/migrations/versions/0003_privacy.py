@@ -1,7 +1,8 @@
 """Format 3: a question says how it came in and how private it is, and a note has a kind.
 
 Older rows are read as they are, except for one thing that they do not say: a private question
-whose answer was posted looked like any public one. Those are marked here.
+whose answer was posted looked like any public one. Those are marked here, with each copy that
+Try again made of one.
 """
 
 import json
@@ -14,7 +15,7 @@ down_revision = "0002"
 
 # Each trace that Post has left: a flag in the details, a claim, or the private message's ID.
 _POSTED = sa.text("""
-    SELECT id, question FROM answers WHERE outcome = '' AND (
+    SELECT channel, question FROM answers WHERE outcome = '' AND (
         replace(details, ' ', '') LIKE :turn OR replace(details, ' ', '') LIKE :desk
         OR EXISTS (SELECT 1 FROM claims WHERE claims.key = 'publish:' || answers.id)
         OR EXISTS (
@@ -23,17 +24,29 @@ _POSTED = sa.text("""
         )
     )
 """).bindparams(turn='%"private":true%', desk='%"previewed":true%', beside="beside:%", any="%")
+_IN_CHANNEL = sa.text("SELECT id, question FROM answers WHERE channel IN :channels").bindparams(
+    sa.bindparam("channels", expanding=True, type_=sa.Text)
+)
 _UPDATE = sa.text("UPDATE answers SET question = :question WHERE id = :id")
 
 
 def upgrade() -> None:
     connection = op.get_bind()
-    for id, stored in connection.execute(_POSTED).all():
-        try:
-            question = json.loads(stored)
-            posted = question["echo"] and not question["private"]
-        except (ValueError, LookupError, TypeError):
-            continue  # A damaged row is no reason to leave the others unmarked.
-        if posted:
-            marked = json.dumps(question | {"privacy": "posted"}, separators=(",", ":"))
-            connection.execute(_UPDATE, {"id": id, "question": marked})
+    traced = connection.execute(_POSTED)
+    posted = {words: channel for channel, stored in traced if (words := _words(stored))}
+    rows = connection.execute(_IN_CHANNEL, {"channels": sorted(set(posted.values()))})
+    for id, stored in [row for row in rows if _words(row.question) in posted]:
+        marked = json.dumps(json.loads(stored) | {"privacy": "posted"}, separators=(",", ":"))
+        connection.execute(_UPDATE, {"id": id, "question": marked})
+
+
+def _words(stored: str) -> str | None:
+    """What a question shares with its copies. None unless it is public, with a heading."""
+    try:
+        question = json.loads(stored)
+        if not question["echo"] or question["private"]:
+            return None
+        place = question["place"]["channel"], question.get("thread")
+        return json.dumps([place, question["app"], question["text"], question["values"]])
+    except (ValueError, LookupError, TypeError):
+        return None  # A damaged row is no reason to leave the others unmarked.
