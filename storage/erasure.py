@@ -97,7 +97,7 @@ async def taught_from(database: Database, user: str) -> list[Taught]:
         found = []
         for row in await connection.execute(query):
             question = load_question(row.asked)
-            if person in (question.asker.id, question.author_id):
+            if person in question.authors:
                 same = frozenset(
                     w for w in (row.question, *row.tried) if audience.repeats(w, question)
                 )
@@ -134,7 +134,7 @@ async def forget(database: Database, user: str, keep: Collection[str] = ()) -> F
         person = await _person(connection, user)
         quoted = [it for it in await _quoted(connection, person) if it[1] not in keep]
         for table, id, question in quoted:
-            if question.author_id == person:
+            if person in question.authors:
                 await connection.execute(table.delete().where(table.c.id == id))
             elif question.replied and question.replied.author_id == person:
                 without = dump_question(replace(question, replied=None))

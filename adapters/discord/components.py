@@ -4,7 +4,7 @@ Each is stopped before it is sent, so that discord.py does not keep it. Presses 
 are read from the raw interaction instead, which works just as well after a restart.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import discord
@@ -103,7 +103,9 @@ def _component(row: modal.Row) -> ui.Item[Any]:
     )
 
 
-def read(data: Mapping[str, Any]) -> tuple[dict[str, Value], dict[str, list[Attachment]]]:
+def read(
+    data: Mapping[str, Any], hide: Callable[[str], str] = str
+) -> tuple[dict[str, Value], dict[str, list[Attachment]]]:
     """Each row's value, and each file row's files, by the row's ID."""
     given: dict[str, Value] = {}
     files = {}
@@ -113,7 +115,7 @@ def read(data: Mapping[str, Any]) -> tuple[dict[str, Value], dict[str, list[Atta
             files[id] = [attachment(data["resolved"]["attachments"][file]) for file in chosen]
         else:
             value = chosen[0] if chosen else state.get("value")
-            given[id] = "" if value is None else value
+            given[id] = value if isinstance(value, bool) else hide(value or "")
     return given, files
 
 

@@ -260,13 +260,13 @@ class Events:
                     if dialog.button:
                         await controls.press(dialog.button, event, person, dialog)
                 case discord.InteractionType.modal_submit, [components.FORM, id, app]:
-                    given, files = components.read(data)
+                    given, files = components.read(data, self._hide)
                     form = await intake.resume(id, person, str(given.get(modal.APP) or app))
                     question = modal.submitted(form, event, given, files)
                     dialog.private = question.private
                     await intake.ask(question, dialog)
                 case discord.InteractionType.modal_submit, _ if dialog.button:
-                    given = components.read(data)[0]
+                    given = components.read(data, self._hide)[0]
                     values = (
                         given if dialog.button.action is Action.COMMENT else modal.inputs(given)
                     )

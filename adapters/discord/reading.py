@@ -35,6 +35,8 @@ def read(
     if poll := message.poll:
         parts.append("\n".join([poll.question, *(f"- {answer.text}" for answer in poll.answers)]))
     own = message.content if typed is None else typed
+    if ours := message.author == message._state.user:  # Its small print names people.
+        own = "\n".join(line for line in own.split("\n") if not line.startswith("-# "))
     enclosed = "\n\n".join(filter(None, parts))
     every: list[discord.Message | discord.MessageSnapshot] = [message, *forwarded]
     files = tuple(_file(file) for it in every for file in it.attachments)
@@ -43,7 +45,7 @@ def read(
         unread.append(say("the forwarded message"))
     names = _names(message, f"{own} {enclosed}")
     own, enclosed = decode(hide(own), names), decode(hide(enclosed), names)
-    return Content(own, enclosed, files, tuple(unread), str(message.author.id))
+    return Content(own, enclosed, files, tuple(unread), "" if ours else str(message.author.id))
 
 
 def _names_in(guild: discord.Guild | None, text: str) -> dict[str, str]:

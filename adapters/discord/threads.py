@@ -62,9 +62,7 @@ def remark(message: discord.Message, client: discord.Client, hide: Hide = str) -
     id, author = f"{message.channel.id}/{message.id}", message.author.display_name
     content, at = read(message, hide=hide), message.created_at.timestamp()
     if message.author == client.user:
-        lines = [] if _offers_a_form(message) else content.typed.split("\n")
-        text = "\n".join(line for line in lines if not line.startswith("-# "))
-        return Remark(id, f"{author} (bot)", text, at)
+        return Remark(id, f"{author} (bot)", "" if _offers_a_form(message) else content.typed, at)
     hidden = not (content.text or content.files or content.unread)
     author = f"{author} (bot)" if message.author.bot else author
     edited_at = message.edited_at.timestamp() if message.edited_at else 0.0

@@ -111,9 +111,12 @@ class Incoming:
                 learn(id, type=type)
 
     async def _place(self, channel: str, thread: str | None = None, message: str = "") -> Place:
-        """Only access waits to hear whether it is a group DM. Otherwise the core asks later."""
+        """Look up whether it is a group DM if access depends on that. Else the core asks later."""
         catalog, place = self._relay.catalog, place_of(channel, thread, message)
-        if any(rule.direct_messages is False for app in catalog for rule in catalog.rules(app)):
+        rules = (rule for app in catalog for rule in catalog.rules(app))
+        if any(
+            r.direct_messages is False or (r.direct_messages and r.allow_channels) for r in rules
+        ):
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._people.locate(self._api, place), PATIENCE)
         return self._people.known_kind(self._api, place)

@@ -1,7 +1,7 @@
 """What goes along with a question, as text of a bounded length."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from bot.files.kinds import extension, likely_kind
 from bot.language.phrases import say
@@ -47,7 +47,8 @@ class Context:
                 room[slot] -= 1
                 taken.append(file)
         self._taken = taken[::-1]
-        return tuple(self._taken)
+        authors = {file: remark.author_id for remark in self.remarks for file in remark.files}
+        return tuple(replace(file, author_id=authors[file]) for file in self._taken)
 
     def transcript(self, room: int | None = None) -> str:
         """The newest remarks that fit."""

@@ -29,8 +29,8 @@ UNREAD = say("The bot could not read this thread, so the app got only what the b
 _LEFT_OUT = say("Some messages here are not for this app, so it did not get them.")
 _FAILURES = PlatformError, TimeoutError
 
-# A remark, and the ID of the person who wrote it or, for an answer, asked for it.
-Sourced = tuple[Remark, str]
+# A remark, and the IDs of the people whose words it holds or answers.
+Sourced = tuple[Remark, set[str]]
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ class ThreadReader:
         question, label = self.answer.question, self.catalog.pseudonyms.label
         with_this_app = set(_messages(t for t in stored.turns if t.question.app == question.app))
         allowed = [
-            (remark, remark.author_id)
+            (remark, {remark.author_id})
             for remark in unrecorded
             if remark.message in with_this_app or audience.may_tell_message(remark, question.place)
         ]
@@ -136,10 +136,10 @@ class ThreadReader:
                 kept.append(
                     (
                         replace(remark, text=current.text) if edited else remark,
-                        turn.question.asker.id,
+                        turn.question.authors,
                     )
                 )
-        return [(remark, asker) for remark, asker in kept if remark.text]
+        return [(remark, authors) for remark, authors in kept if remark.text]
 
     async def _look_up(
         self, messages: Sequence[str], history: History | None
@@ -148,7 +148,8 @@ class ThreadReader:
         found: dict[str, Remark | None] = {r.message: r for r in history.remarks} if history else {}
         missing = [message for message in messages if message not in found]
         if history and not history.gap:
-            found |= dict.fromkeys(missing)  # Unless it turns up outside the part that was read.
+            # A message that the whole thread lacks counts as deleted, unless its look-up finds it.
+            found |= dict.fromkeys(missing)
 
         async def read(platform: ReadsMessages, message: str) -> None:
             with suppress(*_FAILURES):
@@ -213,7 +214,9 @@ class ThreadReader:
             self.platform,
             self.catalog.rules(self.app),
         )
-        ids = dict.fromkeys(id for _, id in reversed(remarks) if id not in ("", asker.id))
+        ids = dict.fromkeys(
+            id for _, authors in reversed(remarks) for id in authors - {"", asker.id}
+        )
         people = {id: Person(asker.platform, asker.workspace, id) for id in ids}
         if isinstance(platform, KnowsMembers) and any(rule.deny_roles for rule in rules):
 
@@ -226,7 +229,7 @@ class ThreadReader:
             people |= {id: replace(person, roles=None) for id, person in people.items()}
             await asyncio.gather(*map(learn_roles, newest))
         denied = {id for id, it in people.items() if not audience.may_tell_words_of(it, rules)}
-        return [remark for remark, id in remarks if id not in denied]
+        return [remark for remark, authors in remarks if denied.isdisjoint(authors)]
 
     def _retell(self, own: Sequence[Answer], context: Context) -> None:
         """Move the remarks that led up to each answered turn into that turn."""

@@ -159,7 +159,9 @@ class Work:
             ).context()
         except StoreError:
             raise Refusal(_NO_STORE) from None
-        if answer.question.origin.reads_the_thread and not answer.question.attachments:
+        if answer.question.attachments:
+            answer.question = replace(answer.question, heading=answer.question.gist)
+        elif answer.question.origin.reads_the_thread:
             files = context.take_files(app.profile.slots)
             answer.question = replace(answer.question, attachments=files)
         if unread := answer.question.unread:

@@ -61,9 +61,11 @@ class Following:
         values = {name: v for name, v in last.values.items() if not main or name != main.name}
         files = _still_wanted(last.attachments, question.attachments, app)
         carried = {*question.carried, *(values.keys() - question.values.keys())}
+        borrowed = (carried or files) and not last.origin.quotes_a_message
         return replace(
             question,
             values=values | question.values,
+            author_id=question.author_id or (last.author_id if borrowed else ""),
             attachments=(*files, *question.attachments),
             carried=tuple(sorted(carried | {file.slot for file in files if file.slot})),
         )
@@ -79,18 +81,18 @@ class Following:
         if not question.follow_up:
             return False
         stored = await self._store.thread(question.thread, question.asker.id)
-        public = audience.visible_turns(stored.turns, question)
-        if not public or time.time() - public[-1].asked_at > DAY:
+        turns = audience.visible_turns(stored.turns, question)
+        if not turns or time.time() - turns[-1].asked_at > DAY:
             return False
         # The bot keeps out of a question that was held back, handed to a person or solved.
-        if any(turn.outcome not in (Outcome.NONE, Outcome.OPEN) for turn in public):
+        if any(turn.outcome not in (Outcome.NONE, Outcome.OPEN) for turn in turns):
             return False
-        if public[-1].question.origin.quotes_a_message or (
-            public[-1].desk and public[-1].desk.correction
+        if turns[-1].question.origin.quotes_a_message or (
+            turns[-1].desk and turns[-1].desk.correction
         ):
             return False
-        interrupted = f"talk:{public[-1].id}"
-        if to_others or not public[-1].question.is_by(question.asker):
+        interrupted = f"talk:{turns[-1].id}"
+        if to_others or not turns[-1].question.is_by(question.asker):
             await self._store.claim(interrupted)
             return False
         return not await self._store.claimed(interrupted)

@@ -123,6 +123,7 @@ def submitted(
         event=event,
         app=draft.app.name,
         text=text,
+        heading="",
         values={name: value for name, value in (values | typed).items() if value != ""},
         attachments=(*(kept if given.get(KEEP_FILES, True) else ()), *added),
         privacy=Privacy.PRIVATE if given.get(PRIVATE, question.private) else Privacy.OPEN,

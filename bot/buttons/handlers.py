@@ -1,7 +1,6 @@
 """What the buttons under an ordinary answer do."""
 
 import time
-from contextlib import suppress
 from dataclasses import replace
 
 from bot.asking.press import TOO_LATE, Press
@@ -27,34 +26,41 @@ async def stop(press: Press) -> None:
 
 async def retry(press: Press) -> None:
     asked, person = audience.asked_again(press.answer.question), press.person
-    author = asked.author_id or asked.asker.id
-    if author != person.id:
-        await _check_unchanged(press)
+    await _check_unchanged(press)
+    # Files from the thread are taken from it anew, as it now stands.
+    files = [f for f in asked.attachments if not (asked.origin.reads_the_thread and f.author_id)]
     if not asked.is_by(person):
         # An upload belongs to the user who made it.
-        files = tuple(replace(file, upload_id="") for file in asked.attachments)
-        asked = replace(asked, attachments=files, author_id=author)
+        files = [replace(file, upload_id="") for file in files]
+        asked = replace(asked, author_id=asked.author_id or asked.asker.id)
     if press.button.action is Action.RETRY_PRIVATELY:
         asked = replace(asked, privacy=Privacy.PRIVATE)
-    await press.services.intake.ask(replace(asked, event=press.event, asker=person), press.dialog)
+    again = replace(asked, event=press.event, asker=person, attachments=tuple(files))
+    await press.services.intake.ask(again, press.dialog)
 
 
 async def _check_unchanged(press: Press) -> None:
     """Someone who has deleted or edited their message has taken its words back."""
     question = press.answer.question
     platform = press.services.runner.platform(question.asker.platform)
-    if question.message and isinstance(platform, ReadsMessages):
-        with suppress(PlatformError):
-            address = press.dialog.surface(question).address
-            message = await platform.read_message(address, question.message)
-            if not message or (message.author_id and message.edited_at > press.answer.asked_at):
-                raise Refusal(
-                    say("That message has been changed or deleted. Ask in your own words.")
-                )
+    if not (question.message and isinstance(platform, ReadsMessages)):
+        return
+    try:
+        message = await platform.read_message(
+            press.dialog.surface(question).address, question.message
+        )
+    except PlatformError:
+        if question.authors == {press.person.id}:
+            return
+        raise Refusal(
+            say("I cannot check that the message still stands. Ask in your own words.")
+        ) from None
+    if not message or (message.author_id and message.edited_at > press.answer.asked_at):
+        raise Refusal(say("That message has been changed or deleted. Ask in your own words."))
 
 
 async def change_question(press: Press) -> None:
-    # As no follow-up, so that the form shows the inputs of earlier turns too.
+    # A follow-up's form would hide the inputs that came from earlier turns.
     again = replace(press.answer.question, event=press.event, asker=press.person, follow_up=False)
     await press.services.intake.compose(audience.asked_again(again), press.dialog)
 

@@ -10,6 +10,7 @@ from bot.helpdesk import boxes
 from bot.helpdesk.drafts import name_of
 from bot.language.phrases import say
 from bot.language.text import clean
+from bot.ports.chat import KnowsGroupDms
 from bot.ports.store import AnswerStore
 from bot.rating.corrections import CorrectionOutbox
 from bot.records.answer import Answer
@@ -47,7 +48,7 @@ async def answer_above(store: AnswerStore, reply: Question, at: float) -> Answer
 
 
 async def offer_correction(press: Press) -> None:
-    about, earlier = _quotable(press), await _outbox(press).correction_of(press.answer.id)
+    about, earlier = await _quotable(press), await _outbox(press).correction_of(press.answer.id)
     # Without any context, since the next person's question will be matched against it.
     asked = earlier.question if earlier else press.app.said_in(about)
     label = say("The question, as others would ask it")
@@ -61,7 +62,7 @@ async def offer_correction(press: Press) -> None:
 
 async def take_correction(press: Press) -> None:
     wrong, app, person, runner = press.answer, press.app, press.person, press.services.runner
-    about = _quotable(press)
+    about = await _quotable(press)
     asked, text = clean(str(press.given[_QUESTION])).strip(), clean(boxes.joined(press.given))
     if not (asked and text):
         raise Refusal(say("A correction needs both a question and an answer. Nothing was changed."))
@@ -99,11 +100,15 @@ async def take_correction(press: Press) -> None:
             await runner.amend(standing.pop(), mark)
 
 
-def _quotable(press: Press) -> Question:
+async def _quotable(press: Press) -> Question:
     """A correction is for everyone, so only what was asked in a channel can have one."""
-    if not (question := audience.quotable(press.answer.question)):
+    question, address = press.answer.question, press.answer.address
+    platform = press.services.runner.platform(question.asker.platform)
+    if question.place.group_dm is None and address and isinstance(platform, KnowsGroupDms):
+        question = replace(question, place=await platform.locate(address, question.place))
+    if not (quotable := audience.quotable(question)):
         raise Refusal(say("Only an answer in a channel can be corrected."))
-    return question
+    return quotable
 
 
 def _outbox(press: Press) -> CorrectionOutbox:

@@ -70,6 +70,8 @@ class Attachment:
     # Set once the backend has the file, so that asking again needs no second upload.
     upload_id: str = ""
     kind: FileKind | None = None
+    # Set if it was taken from a message other than the question.
+    author_id: str = ""
 
 
 @dataclass(frozen=True)
@@ -161,7 +163,7 @@ class Question:
     _: KW_ONLY
     origin: Origin = Origin.MESSAGE
     privacy: Privacy = Privacy.OPEN
-    # The person who wrote the text, if the asker took it from them.
+    # The person who wrote the text or inputs, if the asker took them from someone else.
     author_id: str = ""
     # The message that it was asked in or about, and the one which that replies to.
     message: str = ""
@@ -176,6 +178,8 @@ class Question:
     carried: tuple[str, ...] = ()
     # The link to its message, in a watched channel.
     link: str = ""
+    # Its `gist` as it was asked, once files have been added or have become a part of the text.
+    heading: str = ""
 
     @property
     def private(self) -> bool:
@@ -186,9 +190,17 @@ class Question:
     def watched(self) -> bool:
         return self.origin is Origin.WATCHED
 
+    @property
+    def authors(self) -> set[str]:
+        """The IDs of everyone whose words or files it is made of."""
+        return {self.asker.id, self.author_id, *(file.author_id for file in self.attachments)} - {
+            ""
+        }
+
     def about(self, message: Content | Remark, origin: Origin) -> "Question":
         """The question with someone's message as its text and files."""
-        taken = replace(self, text=message.text, attachments=message.files, unread=message.unread)
+        files = tuple(replace(file, author_id=message.author_id) for file in message.files)
+        taken = replace(self, text=message.text, attachments=files, unread=message.unread)
         return replace(taken, origin=origin, author_id=message.author_id)
 
     def is_by(self, person: Person) -> bool:
@@ -200,4 +212,4 @@ class Question:
         values = (str(value) for name, value in self.values.items() if name not in self.carried)
         files = (file.name for file in self.attachments if file.slot not in self.carried)
         said = [self.text, *sorted(values, key=len, reverse=True), *files]
-        return shorten(" · ".join(filter(None, said)), 160)
+        return self.heading or shorten(" · ".join(filter(None, said)), 160)

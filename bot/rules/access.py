@@ -23,12 +23,13 @@ def denial_reason(
 ) -> str | None:
     """Why this person may not use the app here. All rules must agree.
 
-    Helpers and moderators who act as `staff` need not be on any allow list.
+    Helpers and moderators who act as `staff` need not be on an allow list of people or channels,
+    and may be outsiders unless a rule forbids those.
     """
     if person.bot and not lists_bot(rules, person):
         return say("{app} is not open to bots.", app=app)
     opinions = [rule.outsiders for rule in rules if rule.outsiders is not None]
-    if person.outsider and not (opinions and all(opinions)):
+    if person.outsider and not ((opinions or staff) and all(opinions)):
         return say("{app} is not open to people from other organisations.", app=app)
     return next(filter(None, (_reason(rule, person, place, app, staff) for rule in rules)), None)
 

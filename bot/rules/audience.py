@@ -4,7 +4,6 @@ A question's audience is fixed when it arrives: its asker alone, a DM, or a chan
 passes words on, to a person, an app, an annotation or the report, asks here first.
 """
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -16,7 +15,6 @@ from bot.rules.access import is_denied
 from bot.rules.policy import Access
 
 LONGEST_PREFILL = 1200  # How much of a question the form for its correction starts with.
-_LETTER = "[0-9a-z\u00c0-\u052f]"  # Of the scripts that put spaces between words.
 
 
 def in_a_dm(place: Place) -> bool:
@@ -94,8 +92,8 @@ def may_go_on_from(turn: Answer) -> bool:
 
 def may_tell_turn(turn: Answer, question: Question) -> bool:
     """What was said to one app in private or in a DM is never told to another."""
-    elsewhere = turn.question.private or in_a_dm(question.place)
-    return turn.question.app == question.app or not elsewhere
+    confidential = turn.question.private or in_a_dm(question.place)
+    return turn.question.app == question.app or not confidential
 
 
 def may_tell_message(remark: Remark, place: Place) -> bool:
@@ -111,8 +109,10 @@ def repeats(wording: str, question: Question) -> bool:
     """Whether a correction's wording holds the question word for word."""
     typed = question.text or max(map(str, question.values.values()), key=len, default="")
     theirs = filter(None, map(_plain, (typed[:LONGEST_PREFILL], question.gist)))
-    patterns = (f"(?<!{_LETTER}){re.escape(words)}(?!{_LETTER})" for words in theirs)
-    return any(re.search(pattern, _plain(wording)) for pattern in patterns)
+    # A keyword or two inside a longer wording are not their question.
+    return any(
+        it == _plain(wording) or (len(it.encode()) > 20 and it in _plain(wording)) for it in theirs
+    )
 
 
 def _plain(text: str) -> str:

@@ -8,9 +8,10 @@ import pytest
 from adapters.discord import events
 from askrelay.config.config import Config
 from askrelay.forgetting import forget
-from askrelay.sandbox.dify import App
+from askrelay.sandbox.chat import File
+from askrelay.sandbox.dify import App, text, uploads
 from askrelay.sandbox.server import until
-from tests.world import become, discord_only, slack_only, small_print
+from tests.world import become, discord_only, image, slack_only, small_print
 
 KEY = {"ASKRELAY_PSEUDONYM_KEY": "sixteen letters!"}
 QUESTION, RIGHT = "The question, as others would ask it", "The right answer"
@@ -252,3 +253,75 @@ async def test_a_diverted_answer_is_closed_to_someone_who_has_left(bot, chat, di
     await chat.ada.click(diverted, "Try again")
     await chat.notice("another workspace")
     assert len(dify.runs) == 1
+
+
+async def test_try_again_is_only_for_the_author_if_the_message_cannot_be_checked(bot, chat, dify):
+    await bot.start()
+    await chat.ada.mention("is my code 4711 still good?")
+    first = await chat.answer()
+    look_up = "conversations.replies" if chat.name == "slack" else chat.edit.replace("PATCH", "GET")
+    chat.stand_in.fail(look_up, 403, 403)
+    await chat.ben.click(first, "Try again")
+    await chat.private_notice("cannot check", chat.ben)
+    await chat.ada.click(first, "Try again")
+    await chat.answer()
+    assert len(dify.runs) == 2
+
+
+@discord_only
+async def test_posting_shows_the_heading_of_the_preview_and_no_files_text(bot, chat, dify):
+    dify.default.file_upload = uploads("image")
+    await bot.start()
+    notes = File("notes.txt", b"my salary is SECRET", "text/plain")
+    await chat.ada.command("ask", query="check this", file=notes, private=True)
+    preview = await chat.answer()
+    await chat.ada.click(preview, "Post")
+    posted = await chat.next(lambda m: "Try again" in m.buttons and not m.only_for)
+    assert ("SECRET" in dify.runs[0].query, small_print(posted)) == (True, small_print(preview))
+    assert "SECRET" not in small_print(posted)
+
+
+@slack_only
+async def test_a_file_from_the_thread_stays_its_authors(bot, chat, dify):
+    dify.default.file_upload = uploads("image")
+    await bot.start()
+    root = await chat.ben.say("Whose is this?")
+    shared = (await chat.ada.reply(root, "", [image("passport.png")], mention=False)).message
+    await chat.ben.reply(root, "")
+    first = await chat.answer()
+    chat.stand_in.delete(shared)
+    await chat.ben.click(first, "Try again")
+    await chat.answer()
+    await bot.stop()
+    assert [len(run.files) for run in dify.runs] == [1, 0]
+    assert await erase(bot, chat.ada)
+    assert b'"passport.png"' not in stored(bot)
+
+
+async def test_inputs_that_were_asked_again_stay_their_authors(bot, chat, dify):
+    dify.default.form = [text("account")]
+    await bot.start()
+    await chat.ada.mention("account=SECRET99 hello")
+    await chat.ben.click(await chat.answer(), "Try again")
+    await chat.ben.reply(await chat.answer(), "and more?")
+    await chat.answer()
+    await bot.stop()
+    assert dify.runs[2].inputs == {"account": "SECRET99"}
+    assert await erase(bot, chat.ada)
+    assert b"SECRET99" not in stored(bot)
+
+
+async def test_asking_about_an_answer_sends_none_of_its_small_print(bot, chat, dify):
+    await bot.start('triggers = [{ emoji = "📝", app = "ask" }]', **KEY)
+    await chat.command(chat.person("Adalinda"), "my SECRET")
+    await chat.ben.react(await chat.answer(), "memo" if chat.name == "slack" else "📝")
+    await chat.answer()
+    assert dify.runs[1].query.endswith("Noted.") and "Adalinda" not in dify.runs[1].query
+
+
+@slack_only
+async def test_an_answer_can_be_corrected_though_its_place_was_not_known_at_first(bot, chat):
+    chat.stand_in.fail("conversations.info", 500)
+    await bot.start(f'access.helpers = "{chat.ben.id}"')
+    await chat.ada.mention("hi")
+    await correct(chat, chat.ben, await chat.answer())

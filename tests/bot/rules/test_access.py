@@ -73,3 +73,10 @@ def test_roles_that_are_not_known_pass_no_role_list():
         (Access(allow_roles=[42]), True),
     ):
         assert bool(denial_reason((rule,), unknown, Place("3"))) == refused
+
+
+def test_an_outsider_who_is_staff_is_let_in_unless_a_rule_forbids_outsiders():
+    guest = Person("slack", "T1", "U9", outsider=True)
+    cases = (None, False), (None, True), (False, True)
+    reasons = [denial_reason((Access(outsiders=o),), guest, Place("C1"), staff=s) for o, s in cases]
+    assert list(map(bool, reasons)) == [True, False, True]

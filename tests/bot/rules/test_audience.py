@@ -29,12 +29,13 @@ def test_posting_leaves_out_the_notes_that_may_quote_the_question():
     [
         (ASKED, "UM, where is my badge?", True),
         (ASKED, "Ada asked: um, where is my badge? Please help.", True),
-        (replace(ASKED, text="我的工资"), "请问我的工资是多少", True),
+        (replace(ASKED, text="我这个月的工资是多少"), "请问我这个月的工资是多少？", True),
         (ASKED, "Where do I find a badge?", False),
         (replace(ASKED, text="", values={"tone": "dry", "query": "my pay"}), "my pay", True),
         (replace(ASKED, text="word " * 400), "word " * 240, True),
         (replace(ASKED, text="my pay", values={"to": "a"}), "What is a salary?", False),
-        (replace(ASKED, text="hi"), "Which thing is this?", False),
+        (replace(ASKED, text="vpn"), "How do I set up the VPN?", False),
+        (replace(ASKED, text="vpn"), "VPN", True),
         (replace(ASKED, text=""), "Anything", False),
     ],
 )
