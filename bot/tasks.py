@@ -78,6 +78,15 @@ async def wait_up_to(seconds: float, unless: asyncio.Event) -> None:
             await unless.wait()
 
 
+async def wait_for_any(seconds: float, *events: asyncio.Event) -> None:
+    waits = [asyncio.create_task(event.wait()) for event in events]
+    try:
+        await asyncio.wait(waits, timeout=seconds, return_when="FIRST_COMPLETED")
+    finally:
+        for wait in waits:
+            wait.cancel()
+
+
 async def cancel_and_wait(*tasks: asyncio.Task[None]) -> None:
     """Cancel the tasks, and wait until they have ended in whatever way."""
     for task in tasks:

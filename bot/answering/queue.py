@@ -12,6 +12,8 @@ from bot.language.phrases import say
 from bot.pacing.capacity import Capacity
 from bot.rules.policy import Limits
 
+MOST_FOR_ONE_PERSON = 100  # Of the questions that wait.
+
 
 @dataclass(eq=False)
 class Ticket:
@@ -27,6 +29,8 @@ class Queue:
         self._by_server: Counter[Capacity | None] = Counter()
         # In the order of whose turn is next.
         self._waiting: dict[str, list[Ticket]] = {}
+        # Those that wait for an earlier turn of their conversation, and cannot be called yet.
+        self._parked: set[Ticket] = set()
 
     @property
     def running(self) -> int:
@@ -34,28 +38,38 @@ class Queue:
 
     @property
     def waiting(self) -> int:
-        return sum(map(len, self._waiting.values()))
+        return sum(map(len, self._waiting.values())) + len(self._parked)
 
     def join(self, person: str, app: App) -> Ticket:
-        ticket = Ticket(person, app)
-        if self._has_room(app):
-            self._call(ticket)
-        # A question that waits only for its server is within the caps, so it is extra.
-        elif self.waiting < self._limits().queued_questions + self._allowed(app):
-            self._waiting.setdefault(person, []).append(ticket)
-            if app.capacity:
-                app.capacity.want_more()
-        else:
+        # A question that has room may still have to be parked, so it counts against those.
+        ahead = len(self._parked) if self._has_room(app) else self.waiting
+        theirs = len(self._waiting.get(person, ())) + sum(t.person == person for t in self._parked)
+        # The places that the caps leave empty, as when a server is full, are room to wait in.
+        room = self._limits().queued_questions + self._allowed(app)
+        if ahead >= room or theirs >= MOST_FOR_ONE_PERSON:
             raise Refusal(say("Too many questions are waiting already. Try again in a minute."))
+        self._enter(ticket := Ticket(person, app))
         return ticket
 
+    def park(self, ticket: Ticket) -> None:
+        """Give its place to the others, while it still counts as waiting."""
+        self.leave(ticket)
+        ticket.called.clear()
+        self._parked.add(ticket)
+
+    def unpark(self, ticket: Ticket) -> None:
+        self._parked.remove(ticket)
+        self._enter(ticket)
+
     def leave(self, ticket: Ticket) -> None:
-        if not ticket.called.is_set():
+        if ticket in self._parked:
+            self._parked.remove(ticket)
+        elif not ticket.called.is_set():
             self._remove(ticket)
-            return
-        self._running[ticket.app.name] -= 1
-        self._by_server[ticket.app.capacity] -= 1
-        self.advance()
+        else:
+            self._running[ticket.app.name] -= 1
+            self._by_server[ticket.app.capacity] -= 1
+            self.advance()
 
     async def explore(self, apps: Iterable[App]) -> None:
         """For ever, look for more room on each server that questions are waiting for."""
@@ -67,6 +81,13 @@ class Queue:
         async with asyncio.TaskGroup() as group:
             for server in servers:
                 group.create_task(server.explore(partial(wanted, server), self.advance))
+
+    def _enter(self, ticket: Ticket) -> None:
+        if self._has_room(ticket.app):
+            return self._call(ticket)
+        self._waiting.setdefault(ticket.person, []).append(ticket)
+        if ticket.app.capacity:
+            ticket.app.capacity.want_more()
 
     def _everyone(self) -> Iterator[Ticket]:
         return (ticket for tickets in self._waiting.values() for ticket in tickets)

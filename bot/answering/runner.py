@@ -12,7 +12,7 @@ from bot.answering.work import Work
 from bot.apps import App, Catalog
 from bot.errors import Refusal
 from bot.language.phrases import say
-from bot.pacing.budget import Budget
+from bot.pacing.budget import Budget, now
 from bot.pacing.load import Load
 from bot.ports.chat import Platform, Surface
 from bot.ports.store import AnswerStore, Peers
@@ -22,7 +22,7 @@ from bot.records.lifecycle import State, Transition
 from bot.records.note import STOPPED
 from bot.records.review import Desk
 from bot.rules.quotas import DAY, check_quotas
-from bot.tasks import Tasks, current_answer, retry_forever
+from bot.tasks import Tasks, backoff, current_answer, retry_forever
 
 log = logging.getLogger(__name__)
 
@@ -56,7 +56,10 @@ class Runner:
         )
         self.queue, self.speech = self._work.queue, self._work.speech
         self.closing, self.load = False, Load()
+        # For each answer that could not be shown: its failures, and when to try again.
+        self._retries: dict[str, tuple[int, float]] = {}
         peers.subscribe("stop", lambda _, id: self._stop_here(id))
+        peers.subscribe("turn", lambda _, thread: self._work.conversations.wake(thread))
 
     def platform(self, name: str) -> Platform:
         return self.platforms[name]
@@ -64,6 +67,7 @@ class Runner:
     async def start(self, answer: Answer, app: App, surface: Surface) -> None:
         """Returns once the question is stored: from then on it ends in an answer or a reason."""
         self._refuse_if_closing()
+        self.load.refuse_if_overloaded()
         ticket = self.queue.join(answer.question.asker.key, app)
         answer.address = surface.address
         if app.converses:
@@ -143,10 +147,10 @@ class Runner:
     async def close(self) -> None:
         """Give answers time to finish, then interrupt them. The next start repairs any rest."""
         self.closing = True
-        await self._tasks.wait(self._catalog.policy.limits.shutdown_seconds)
+        await self._wait_for_answers(self._catalog.policy.limits.shutdown_seconds)
         for answer in self._live.values():
             answer.interrupt()
-        await self._tasks.wait(CLOSING_SECONDS)
+        await self._wait_for_answers(CLOSING_SECONDS)
         await self._background.wait(1.0)
 
     async def abort(self) -> None:
@@ -154,6 +158,12 @@ class Runner:
         self.closing = True
         await self._tasks.close()
         await self._background.close()
+
+    async def _wait_for_answers(self, seconds: float) -> None:
+        """A question that is still being stored is live, but has no task yet."""
+        deadline = now() + seconds
+        while self._live and now() < deadline:
+            await asyncio.sleep(0.02)
 
     async def _change(self, answer: Answer, change: Callable[[Answer, Desk], None]) -> None:
         try:
@@ -189,7 +199,8 @@ class Runner:
             return False
         self._live[answer.id], taken = answer, False
         try:
-            taken = await claim()
+            with self.load.timing():
+                taken = await claim()
         finally:
             if not taken:
                 del self._live[answer.id]
@@ -200,10 +211,11 @@ class Runner:
         owners = await self._store.unfinished()
         others = await self._peers.alive() - {self._peers.id}
         self._budget.forget_dead_peers(others)
+        self._retries = {id: retry for id, retry in self._retries.items() if id in owners}
         for id, owner in owners.items():
             if owner in others or id in self._live or id in self._amending or self.closing:
                 continue
-            if await self._is_out_of_reach(id):
+            if self._retries.get(id, (0, 0))[1] > now() or await self._is_out_of_reach(id):
                 continue
             answer = await self._store.adopt(id, owner)
             # A press may have taken it up meanwhile, which is all that made it look unclosed.
@@ -212,12 +224,24 @@ class Runner:
             recent = time.time() - (answer.ended_at or answer.asked_at) < 7 * DAY
             answer.interrupt()
             if not (recent and answer.question.asker.platform in self.platforms):
-                log.warning("Giving up on answer %s: its platform is out of reach", id)
+                log.warning("Giving up on answer %s: its place is out of reach", id)
                 answer.closed = True
                 await self._store.save(answer)
                 continue
             self._live[id] = answer
-            self._show(answer, self._surface_of(answer), self._work.clear_up(answer), resumed=True)
+            if surface := await self._reopened(answer):
+                self._show(answer, surface, self._work.clear_up(answer), resumed=True)
+
+    async def _reopened(self, answer: Answer) -> Surface | None:
+        """The surface of a live answer, unless its row is damaged. It is then set aside."""
+        try:
+            return self._surface_of(answer)
+        except Exception as error:
+            del self._live[answer.id]
+            await self._store.set_aside(
+                answer.id, f"its address is unusable ({type(error).__name__})"
+            )
+            return None
 
     async def _is_out_of_reach(self, id: str) -> bool:
         """Whether the answer has to wait for its platform to come up."""
@@ -229,9 +253,16 @@ class Runner:
     async def _end_expired(self) -> None:
         for answer in await self._store.expired():
             reachable = answer.question.asker.platform in self.platforms and not self.closing
-            if reachable and await self._take(answer, partial(self._store.reopen, answer)):
+            taken = reachable and await self._take(answer, partial(self._store.reopen, answer))
+            if taken and (surface := await self._reopened(answer)):
                 answer.expire()
-                self._show(answer, self._surface_of(answer), self._store.save(answer))
+                self._show(answer, surface, self._store.save(answer))
+
+    def _retry_later(self, answer: Answer) -> None:
+        """At least twice a minute for its first hour, and then every ten minutes."""
+        failures = self._retries.get(answer.id, (0, 0))[0] + 1
+        longest = 25 if time.time() - answer.asked_at < 3600 else 600
+        self._retries[answer.id] = failures, now() + backoff(failures, longest)
 
     def _show(
         self,
@@ -259,11 +290,17 @@ class Runner:
             shown = await self._presenter.present(answer, surface, working, resumed=resumed)
             answer.closed = shown
             # Until this is stored, the answer would look interrupted to whoever found it.
-            await retry_forever(
-                partial(self._store.save, answer), "The answer is shown but not yet stored"
-            )
+            with self.load.timing():
+                await retry_forever(
+                    partial(self._store.save, answer), "The answer is shown but not yet stored"
+                )
         finally:
             del self._live[answer.id]
+            if not answer.closed:
+                self._retry_later(answer)
+        if answer.turn:
+            self._work.conversations.wake(answer.question.thread)
+            self._peers.publish("turn", answer.question.thread)
         if shown and counts and not answer.pause:
             log.info("%s: %s after %.1f s", answer.question.app, answer.state, answer.seconds or 0)
             for listener in self.on_close:

@@ -25,7 +25,7 @@ from bot.records.answer import Answer
 from bot.records.backend import Decision, Request
 from bot.records.lifecycle import State
 from bot.records.note import NoteKind, note
-from bot.tasks import wait_up_to
+from bot.tasks import wait_for_any
 
 FILES_AT_ONCE = 4  # Questions whose attachments are in memory together.
 QUIET_WAIT = 0.7  # A shorter wait is not worth a message.
@@ -42,7 +42,7 @@ class Work:
     ) -> None:
         self._catalog, self._store = catalog, store
         self._platform, self._save = platform, save
-        self._conversations = Conversations(catalog, store)
+        self.conversations = Conversations(catalog, store)
         self._files = asyncio.Semaphore(FILES_AT_ONCE)
         self.queue = Queue(lambda: catalog.policy.limits)
         catalog.on_change.append(self.queue.advance)
@@ -77,6 +77,7 @@ class Work:
         app = self._catalog.find(answer.question.app)
         if app and answer.state not in (State.DONE, State.PAUSED):
             await stop(app, answer)
+        await self.conversations.release(answer)
         await self.fetch_again(answer)
 
     async def fetch_again(self, answer: Answer) -> None:
@@ -89,39 +90,29 @@ class Work:
 
     @asynccontextmanager
     async def _turn(self, answer: Answer, ticket: Ticket) -> AsyncIterator[None]:
-        held: Ticket | None = ticket
         try:
             try:
-                if not await self._conversations.claim(answer):
+                if not await self.conversations.claim(answer):
                     # The earlier turn may be waiting for this very place in the queue.
-                    self.queue.leave(ticket)
-                    held = None
-                    await self._conversations.wait(answer)
-                    held = ticket = self.queue.join(ticket.person, ticket.app)
+                    self.queue.park(ticket)
+                    await self.conversations.wait(answer)
+                    self.queue.unpark(ticket)
                 await self._wait_in_queue(answer, ticket)
-            except Refusal as error:
-                answer.fail(error)
             except StoreError:
                 answer.fail(StoreError(_NO_STORE))
             yield
         finally:
-            if held:
-                self.queue.leave(held)
+            self.queue.leave(ticket)
+        await self.conversations.release(answer)
 
     async def _wait_in_queue(self, answer: Answer, ticket: Ticket) -> None:
-        if ticket.called.is_set():
-            return
         seconds = self._catalog.policy.limits.queue_seconds
-        waits = [asyncio.create_task(wait_up_to(seconds, e)) for e in (ticket.called, answer.over)]
-        try:
-            done, _ = await asyncio.wait(waits, timeout=QUIET_WAIT, return_when="FIRST_COMPLETED")
-            if not done:
-                answer.wait_for(say("Many people are asking. Waiting for a turn…"))
-                await asyncio.wait(waits, return_when="FIRST_COMPLETED")
-                answer.wait_for("")
-        finally:
-            for wait in waits:
-                wait.cancel()
+        if not ticket.called.is_set():
+            await wait_for_any(min(QUIET_WAIT, seconds), ticket.called, answer.over)
+        if not (ticket.called.is_set() or answer.ended):
+            answer.wait_for(say("Many people are asking. Waiting for a turn…"))
+            await wait_for_any(seconds - QUIET_WAIT, ticket.called, answer.over)
+            answer.wait_for("")
         if not ticket.called.is_set():
             answer.fail(TimedOut(say("No turn came free in time. Try again in a few minutes.")))
 

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 from bot.asking.press import TOO_LATE, Press
 from bot.errors import PlatformError, Refusal
+from bot.files.memory import LISTENING
 from bot.helpdesk import drafts
 from bot.language.phrases import say, sentences
 from bot.ports.chat import ReadsMessages
-from bot.records.backend import Rating
+from bot.records.backend import MOST_AUDIO, Rating
 from bot.records.button import PRIVATELY, Action
 from bot.records.question import Origin, Privacy, Question
 from bot.records.rating import Mark
@@ -103,8 +104,9 @@ async def listen(press: Press) -> None:
     if not await store.claim(once):
         raise Refusal(say("The audio of this answer has been asked for already. Look below it."))
     try:
-        audio = await press.services.runner.speech.of(answer, press.app)
-        await press.dialog.surface(answer.question).attach(audio)
+        async with LISTENING.room_for(MOST_AUDIO):
+            audio = await press.services.runner.speech.of(answer, press.app)
+            await press.dialog.surface(answer.question).attach(audio)
     except Exception as error:
         await store.release(once)
         if isinstance(error, PlatformError):

@@ -40,5 +40,7 @@ class Pool:
 PASSING = Pool(320 * MEGABYTE)
 # For files that travel inside a request, and so stay for as long as its answer takes.
 INLINE = Pool(40 * MEGABYTE)
+# For audio that Listen fetches and posts.
+LISTENING = Pool(80 * MEGABYTE)
 # While a file is sent, the HTTP client has copies of it.
 COPIES = 3

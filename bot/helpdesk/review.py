@@ -39,28 +39,44 @@ class ReviewingPresenter(Presenter):
             # A draft's heading names the asker, so it also waits for that look-up.
             await asyncio.wait(tasks if desk and desk.review_channel else tasks[:1])
             surface = await self._judge(answer, surface)
+        elif desk and _is_unoffered(answer) and not answer.posting:
+            surface = self._review_surface(answer, desk) or surface
         if answer.outcome is Outcome.HELD:
             await asyncio.wait(tasks[:1])
             return True
         shown = await super().show(answer, surface, tasks, resumed)
         if shown and desk and answer.outcome is Outcome.APPROVED:
             return await self._post_draft(answer, desk, surface, tasks)
-        return shown
+        # If the review channel is closed to the bot, the draft stays open and is offered again.
+        return shown and not _is_unoffered(answer)
+
+    def _review_surface(self, answer: Answer, desk: Desk) -> Surface | None:
+        """By today's settings, in which the operator may have mended a wrong channel."""
+        question = answer.question
+        platform, watch = (
+            self.platform(question.asker.platform),
+            self.catalog.watch_at(question.place),
+        )
+        if not isinstance(platform, Reviews):
+            return None
+        desk.review_channel = (watch and watch.review_channel) or desk.review_channel
+        surface = platform.review_surface(question, desk.home, desk.review_channel)
+        answer.address = surface.address
+        return surface
 
     async def _judge(self, answer: Answer, surface: Surface) -> Surface:
-        platform, desk = self.platform(answer.question.asker.platform), answer.desk
+        desk = answer.desk
         why = doubt(answer, desk) if desk else "its channel is no longer watched"
         if not desk or why or await _question_was_deleted(surface):
             log.info("It is held back, because %s", why or "the question is deleted")
             answer.hold()
         elif not desk.review_channel:
             answer.apply(Transition.SHOW)
-        elif isinstance(platform, Reviews):
-            answer.apply(Transition.SEND_TO_REVIEW)
-            desk.home = surface.address
-            surface = platform.review_surface(answer.question, desk.home, desk.review_channel)
-            answer.address = surface.address
         else:
+            desk.home = surface.address
+            if review := self._review_surface(answer, desk):
+                answer.apply(Transition.SEND_TO_REVIEW)
+                return review
             log.warning("It is held back, because its platform cannot show drafts for review")
             answer.hold()
         return surface
@@ -85,6 +101,10 @@ class ReviewingPresenter(Presenter):
         answer.drop_notes(NoteKind.POSTED_BY)
         answer.apply(Transition.RETURN_TO_REVIEW, note(NoteKind.NOT_POSTED, warning(trouble)))
         return await super().show(answer, review, tasks, resumed=True)
+
+
+def _is_unoffered(answer: Answer) -> bool:
+    return answer.outcome is Outcome.DRAFT and not answer.pages
 
 
 async def _question_was_deleted(surface: Surface) -> bool:

@@ -5,13 +5,12 @@ write is a stall, which passes. Overload is a stretch of time in which no write 
 """
 
 import asyncio
-import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from bot.errors import Refusal
+from bot.language.phrases import say
 from bot.pacing.budget import now
-
-log = logging.getLogger(__name__)
 
 SLOW = 0.5
 STRETCH = 1.5
@@ -21,6 +20,7 @@ class Load:
     def __init__(self) -> None:
         # When the first and the last of the present run of slow writes ended.
         self._slow: tuple[float, float] | None = None
+        self.refusals = 0
 
     @property
     def overloaded(self) -> bool:
@@ -28,6 +28,11 @@ class Load:
             return False
         first, last = self._slow
         return last - first >= STRETCH and now() - last < STRETCH
+
+    def refuse_if_overloaded(self) -> None:
+        if self.overloaded:
+            self.refusals += 1
+            raise Refusal(say("The bot is too busy to take this now. Try again in a minute."))
 
     @contextmanager
     def timing(self) -> Iterator[None]:

@@ -34,6 +34,9 @@ class AnswerStore(Protocol):
     async def adopt(self, id: str, owner: int) -> Answer | None:
         """Take an unclosed answer over, if it still belongs to `owner`."""
 
+    async def set_aside(self, id: str, why: str) -> None:
+        """Keep a damaged answer's row, but never again list it as unfinished or expired."""
+
     async def keep_draft(self, id: str, question: Question) -> None: ...
 
     async def load_draft(self, id: str) -> Question | None: ...

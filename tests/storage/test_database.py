@@ -7,6 +7,7 @@ from bot.records.backend import Rating
 from bot.records.rating import Correction, Mark
 from storage import tables
 from storage.answers import Answers
+from storage.catching_up import CatchUps
 from storage.corrections import Corrections
 from storage.database import Database
 from storage.peers import Alone, join
@@ -59,6 +60,7 @@ async def test_a_store_moves_to_postgres_whole_and_only_into_an_empty_one(sqlite
     answer = await stored(answers)
     await answers.keep_draft("d", answer.question)
     await answers.start_afresh("t", "U1")
+    await CatchUps(sqlite).unheard_since("slack", 0)
     await votes.mark(answer.id, Mark("U2", "m", "+1", Rating.LIKE, 1.5))
     await votes.comment(answer.id, "U2", "héllo 😀")
     await Corrections(sqlite, Alone()).keep(Correction(answer.id, "ask", "U2", "Ben", "q", "a"))
