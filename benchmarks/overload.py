@@ -120,7 +120,7 @@ async def measure(
 
 
 async def run(platform: str, rate: float, seconds: float, share: float) -> bool:
-    # The platform's rate limits are not the subject. Each command has a channel or token of its own.
+    # The platform's rate limits are not the subject.
     chat = Slack(rates=False) if platform == "slack" else Discord(rates=False)
     with tempfile.TemporaryDirectory() as folder:
         async with chat, Dify() as dify:

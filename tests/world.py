@@ -202,3 +202,19 @@ def simulate(*work):
 
     with asyncio.Runner(loop_factory=virtual_loop) as runner:
         return runner.run(together())
+
+
+async def with_button(chat, label):
+    return chat.again(await chat.next(lambda m: label in m.buttons))
+
+
+async def fill(chat, user, message, label, values):
+    await user.click(message, label)
+    form = await until(lambda: user.modal)
+    await user.submit(values)
+    return form
+
+
+async def settled(bot, dify, runs):
+    await until(lambda: len(dify.runs) >= runs and not bot.service.relay.runner.queue.running)
+    await bot.stop()

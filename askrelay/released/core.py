@@ -95,8 +95,23 @@ def runner(module: ModuleType) -> None:
             newer["presenter"] = ReviewingPresenter
         init(self, catalog, store=store, peers=peers, budget=budget, **newer)
 
-    cls.__init__, cls.policy = __init__, _policy_in("_catalog")
+    async def repair(self: Any) -> None:
+        from bot.supervisor import Supervisor
+
+        await Supervisor().repeat("repair", self.repair_once, module.REPAIR_SECONDS)
+
+    cls.__init__, cls.policy, cls.repair = __init__, _policy_in("_catalog"), repair
     cls.line = property(attrgetter("queue"))
+
+
+def outbox(module: ModuleType) -> None:
+    async def deliver(self: Any) -> None:
+        from bot.pacing.load import Load
+        from bot.supervisor import Supervisor
+
+        await self.run(Supervisor(), Load().eased)
+
+    module.Outbox.deliver = deliver
 
 
 def intake(module: ModuleType) -> None:
@@ -175,7 +190,7 @@ def conversations(module: ModuleType) -> None:
 
     def __init__(self: Any, catalog: Catalog, store: Any, platform: Any = None) -> None:
         init(self, catalog, store)
-        object.__setattr__(self, "_platform", platform)
+        self._platform = platform
 
     async def context(self: Any, answer: Answer, app: App) -> Context:
         from bot.answering.history import ThreadReader

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 # How the English words of these kinds of note begin.
 WARNING, NOT_POSTED, POSTED = "⚠️", "⚠️ It was not posted", "Posted by"
+AT_ONCE, FIRST_PAUSE, LOOK_SECONDS, POLL_SECONDS, WINDING_DOWN = 8, 0.2, 2.0, 0.25, 5.0
 
 
 def by_one_person(answer: Answer, question: Question) -> bool:

@@ -86,13 +86,15 @@ NAMES = {
     },
     "bot.access": {"barrier": ":denial_reason", "welcomes": ":allows_workspace"},
     "bot.answer": {"WARNING": _FUNCTIONS, "nap": "bot.tasks:wait_up_to"},
-    "bot.answering.conversations": dict.fromkeys(
-        ("APART", "READ_SECONDS", "UNREAD", "log"), "bot.answering.history"
-    ),
+    "bot.answering.conversations": {
+        **dict.fromkeys(("APART", "READ_SECONDS", "UNREAD", "log"), "bot.answering.history"),
+        **dict.fromkeys(("POLL_SECONDS", "WINDING_DOWN"), _FUNCTIONS),
+    },
     "bot.answering.judging": {"hold": _FUNCTIONS},
     "bot.answering.presenting": {"Presenting": _HELPDESK, "log": "bot.helpdesk.review"},
     "bot.answering.queue": {"Line": ":Queue"},
     "bot.answering.runner": {"FILES_AT_ONCE": "bot.answering.work"},
+    "bot.apps": {"FIRST_PAUSE": _FUNCTIONS},
     "bot.asking.approvals": {"Approval": _HELPDESK},
     "bot.asking.correcting": {"Correcting": _HELPDESK},
     "bot.asking.helping": {"Helping": _HELPDESK},
@@ -104,7 +106,12 @@ NAMES = {
         "POSTED": _FUNCTIONS,
     },
     "bot.files.images": {"fit_image": _FUNCTIONS},
-    "bot.rating.corrections": {"Teaching": ":CorrectionOutbox"},
+    "bot.rating.corrections": {
+        "LOOK_SECONDS": _FUNCTIONS,
+        "Teaching": ":CorrectionOutbox",
+        "log": "bot.rating.outbox",
+    },
+    "bot.rating.votes": {"AT_ONCE": _FUNCTIONS, "log": "bot.rating.outbox"},
     "bot.showing.pacer": {"Turns": ":EditPacer"},
     "bot.showing.writer": {
         "MOST_SHRINKS": "bot.showing.recovery",
@@ -151,6 +158,7 @@ SHIMS = {
     "bot.pacing.budget": "methods:budget",
     "bot.ports.chat": "methods:chat_ports",
     "bot.ports.store": "arguments:correction_port",
+    "bot.rating.outbox": "core:outbox",
     "bot.records.answer": "records:answer",
     "bot.records.button": "buttons:button",
     "bot.records.question": "records:question",

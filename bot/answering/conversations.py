@@ -40,7 +40,7 @@ class Conversations:
         return answer.turn.claimed
 
     async def wait(self, answer: Answer) -> None:
-        """Until it has claimed the conversation, or has ended. Only the next turn reads the store."""
+        """Until it has claimed the conversation, or has ended. Only the next turn looks."""
         answer.wait_for(say("Waiting for the answer before this one…"))
         limits, thread = self.catalog.policy.limits, answer.question.thread
         deadline = now() + limits.queue_seconds + limits.answer_seconds

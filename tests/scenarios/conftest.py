@@ -1,6 +1,7 @@
 import asyncio
 import logging
 import shutil
+from types import SimpleNamespace
 
 import aiohttp
 import pytest
@@ -10,7 +11,7 @@ from askrelay.sandbox.discord import Discord
 from askrelay.sandbox.slack import Slack
 from storage.database import Database
 from tests import pseudo
-from tests.world import Bot, DiscordChat, SlackChat
+from tests.world import Bot, DiscordChat, SlackChat, become
 
 
 @pytest.fixture
@@ -72,3 +73,34 @@ async def bot(tmp_path, dify, chat, caplog, proofreader, empty_store):
     ]
     assert not [record for record in tracebacks if not record.name.startswith("discord.")]
     assert not [record for record in tracebacks if "Ignoring exception" in record.getMessage()]
+
+
+@pytest.fixture
+def desk(bot, chat, dify):
+    become(dify, "chat", annotation_reply=True)
+    service, slack = chat.stand_in, chat.name == "slack"
+    home, review, group = chat.ada.channel, chat.channel(2), "S1" if slack else "4242"
+    if slack:
+        service.subscribe("message.channels")
+        for channel in (home, review):
+            service.channel(channel, member=True)
+    else:
+        service.message_content = True
+        chat.user("Owner", roles=[group])
+    helpers = [chat.user(name, **{"name": name} if slack else {}) for name in ("U7", "U8")]
+
+    def settings(*watch, top="", at=home):
+        listed = f'access.helpers = "{helpers[0].id}, {helpers[1].id}"\n{top}'
+        return "\n".join([listed, f"[watch.{at}]", 'app = "ask"', f'call = "{group}"', *watch])
+
+    return SimpleNamespace(
+        settings=settings, helper=helpers[0], other=helpers[1], group=group, review=review
+    )
+
+
+@pytest.fixture
+async def peer(bot, postgres_url):
+    bot.env["ASKRELAY_DATABASE"] = postgres_url
+    peer = Bot(bot.folder, bot.env)
+    yield peer
+    await peer.crash()

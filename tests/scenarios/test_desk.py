@@ -1,4 +1,4 @@
-"""The helpers' desk: watched channels, drafts, Solved or a person, corrections and triggers."""
+"""The helpers' desk: watched channels, drafts, Solved or a person, and triggers."""
 
 import asyncio
 import io
@@ -17,64 +17,16 @@ from bot.records.lifecycle import Outcome
 from bot.rules.silence import NO_ANSWER
 from bot.showing.writer import FIRST_WORDS
 from tests.world import (
-    Bot,
-    become,
     discord_only,
+    fill,
     finished_calls,
     held,
     rating,
+    settled,
     slack_only,
     small_print,
+    with_button,
 )
-
-QUESTION, RIGHT = "The question, as others would ask it", "The right answer"
-
-
-@pytest.fixture
-def desk(bot, chat, dify):
-    become(dify, "chat", annotation_reply=True)
-    service, slack = chat.stand_in, chat.name == "slack"
-    home, review, group = chat.ada.channel, chat.channel(2), "S1" if slack else "4242"
-    if slack:
-        service.subscribe("message.channels")
-        for channel in (home, review):
-            service.channel(channel, member=True)
-    else:
-        service.message_content = True
-        chat.user("Owner", roles=[group])
-    helpers = [chat.user(name, **{"name": name} if slack else {}) for name in ("U7", "U8")]
-
-    def settings(*watch, top="", at=home):
-        listed = f'access.helpers = "{helpers[0].id}, {helpers[1].id}"\n{top}'
-        return "\n".join([listed, f"[watch.{at}]", 'app = "ask"', f'call = "{group}"', *watch])
-
-    return SimpleNamespace(
-        settings=settings, helper=helpers[0], other=helpers[1], group=group, review=review
-    )
-
-
-@pytest.fixture
-async def peer(bot, postgres_url):
-    bot.env["ASKRELAY_DATABASE"] = postgres_url
-    peer = Bot(bot.folder, bot.env)
-    yield peer
-    await peer.crash()
-
-
-async def with_button(chat, label):
-    return chat.again(await chat.next(lambda m: label in m.buttons))
-
-
-async def fill(chat, user, message, label, values):
-    await user.click(message, label)
-    form = await until(lambda: user.modal)
-    await user.submit(values)
-    return form
-
-
-async def settled(bot, dify, runs):
-    await until(lambda: len(dify.runs) >= runs and not bot.service.relay.runner.queue.running)
-    await bot.stop()
 
 
 async def test_a_new_message_is_answered_in_its_thread_once_and_whole(bot, chat, dify, desk):
@@ -301,49 +253,6 @@ async def test_a_draft_brings_its_files_and_stays_a_draft_if_it_cannot_be_posted
     assert ("Post" in draft.buttons, "Posted by" in small_print(draft)) == (True, False)
 
 
-@discord_only
-async def test_corrections_at_once_leave_one_standing_and_move_no_text(bot, chat, dify, desk):
-    dify.say("word " * 340)
-    quota = "limits.questions_per_user_per_minute = 1"
-    await bot.start(desk.settings(top=quota))
-    await chat.ada.say("question")
-    wrong = await chat.next(lambda m: "Correct" in m.buttons)
-    pages = list(chat.said)
-    helpers = (desk.helper, desk.other)
-    await asyncio.gather(*(fill(chat, h, wrong, "Correct", {RIGHT: "Right."}) for h in helpers))
-    await chat.next(lambda m: "A later correction replaces" in small_print(m))
-    assert sum("corrects:" in small_print(message) for message in chat.said) == 1
-    assert [message for message in chat.said if "word" in message.text] == pages
-    await desk.helper.mention("A correction is no question.")
-    await chat.answer()
-
-
-@slack_only
-async def test_a_picked_reply_answers_the_turn_before_it_and_ends_its_draft(bot, chat, dify, desk):
-    await bot.start(desk.settings(f'review_channel = "{desk.review}"'))
-    asked = await chat.ada.say("first")
-    draft = await with_button(chat, "Discard")
-    reply = (await chat.ben.reply(asked, "Right.", mention=False)).message
-    await chat.ada.reply(asked, "second")
-    await chat.answer()
-    await desk.helper.shortcut("use_as_answer", reply)
-    assert (await until(lambda: desk.helper.modal)).controls[QUESTION].value == "first"
-    await desk.helper.submit()
-    await until(lambda: "Discarded: U7" in small_print(draft) and not draft.buttons)
-
-
-@slack_only
-async def test_a_correction_shows_no_more_of_a_private_question_than_its_gist(
-    bot, chat, dify, desk
-):
-    dify.say("Wrong.")
-    await bot.start(desk.settings())
-    await chat.command(chat.ada, "word " * 60 + "SECRET", private=True)
-    await chat.ada.click(await chat.answer(), "Post")
-    await desk.helper.click(await with_button(chat, "Correct"), "Correct")
-    assert "SECRET" not in (await until(lambda: desk.helper.modal)).controls[QUESTION].value
-
-
 async def test_a_helper_edits_a_preview_before_posting_it(bot, chat, dify, desk):
     await bot.start(f'access.helpers = "{desk.helper.id}"')
     await desk.helper.shortcut(chat.shortcut, await chat.ada.say("question"))
@@ -352,73 +261,6 @@ async def test_a_helper_edits_a_preview_before_posting_it(bot, chat, dify, desk)
     await fill(chat, desk.helper, await with_button(chat, "Edit"), "Edit", {"Answer": "Better."})
     posted = await chat.next(lambda m: m.text == "Better." and not m.only_for)
     assert "Edited by U7" in small_print(posted)
-
-
-async def test_a_correction_teaches_the_app_once_and_a_second_updates_it(bot, chat, dify, desk):
-    dify.say("Wrong.")
-    dify.fail("create_annotation", "lose-reply")
-    await bot.start(desk.settings())
-    await chat.ada.say("um, where is the valve?")
-    wrong = await with_button(chat, "Correct")
-    await chat.ada.click(wrong, "Correct")
-    await chat.private_notice("Only a helper")
-    values = {QUESTION: "Where is the valve?", RIGHT: "Under the sink. @everyone"}
-    form = await fill(chat, desk.helper, wrong, "Correct", values)
-    assert form.controls[QUESTION].value == "um, where is the valve?"
-    await chat.private_notice("is being taught", desk.helper)
-    first = await chat.next(lambda m: m.text.startswith("Under the sink."))
-    assert ("U7 corrects" in small_print(first), first.only_for) == (True, None)
-    assert first.channel == wrong.channel
-    await until(lambda: "A helper has corrected this" in small_print(wrong))
-    await until(lambda: dify.called("update_annotation"))
-    await bot.restart()
-    await fill(chat, desk.other, wrong, "Correct", {RIGHT: "In the cellar."})
-    await until(lambda: [a.answer for a in dify.default.annotations] == ["In the cellar."])
-    await until(lambda: "A later correction replaces" in small_print(first))
-    await chat.ben.say("Where is the valve?")
-    taught = await chat.next(lambda m: m.text == "In the cellar." and "Solved" in m.buttons)
-    assert "has checked this answer" in small_print(taught)
-    assert dify.default.annotations[0].hit_count == 1
-
-
-async def test_a_persons_reply_is_picked_as_the_right_answer(bot, peer, chat, dify, desk):
-    dify.say("Wrong.")
-    await bot.start(desk.settings())
-    await peer.start()
-    await chat.ada.say("Where is the valve?")
-    wrong = await with_button(chat, "Correct")
-    reply = (await chat.ben.reply(wrong, "Under the sink.", mention=False)).message
-    menu = "use_as_answer" if chat.name == "slack" else "Use as the answer"
-    await desk.helper.shortcut(menu, reply)
-    await until(lambda: desk.helper.modal)
-    await desk.helper.submit()
-    shown = await chat.next(lambda m: m.text == "Under the sink." and not m.only_for)
-    assert (shown.channel, shown.parent if chat.name == "slack" else None) == (
-        wrong.channel,
-        wrong.parent if chat.name == "slack" else None,
-    )
-    await until(lambda: dify.default.annotations and "corrected this" in small_print(wrong))
-    await asyncio.gather(bot.stop(), peer.stop())
-    taught = [(a.question, a.answer) for a in dify.default.annotations]
-    assert taught == [("Where is the valve?", "Under the sink.")]
-
-
-@pytest.mark.parametrize(
-    ("mode", "told", "annotations"),
-    [("completion", "cannot be taught", 0), ("chat", "annotation reply is off", 1)],
-)
-async def test_a_helper_is_told_when_it_cannot_teach(bot, chat, dify, mode, told, annotations):
-    if mode == "chat":
-        become(dify, mode)
-    await bot.start(f'access.helpers = "{chat.ben.id}"')
-    await chat.command(chat.ada, "hi")
-    wrong = await chat.answer()
-    await fill(chat, chat.ben, wrong, "Correct", {RIGHT: "Hello."})
-    await chat.private_notice(told, chat.ben)
-    await chat.next(lambda m: m.text == "Hello." and not m.only_for)
-    await until(lambda: "corrected this" in small_print(wrong))
-    await until(lambda: len(dify.default.annotations) == annotations)
-    assert wrong.text == "echo: hi"
 
 
 async def test_a_trigger_runs_once_as_the_first_person_who_may(bot, chat, dify, desk):
@@ -490,3 +332,27 @@ async def test_a_platform_that_cannot_review_publishes_no_draft(bot, chat, dify,
     await chat.ada.say("question")
     [answer] = await until(lambda: closed)
     assert (answer.outcome, chat.said) == (Outcome.HELD, [])
+
+
+async def test_a_draft_is_offered_again_until_its_review_channel_opens(bot, chat, dify, desk):
+    service = chat.stand_in
+    if chat.name == "slack":
+        service.channel(desk.review, private=True, member=False)
+    else:
+        service.deny(desk.review, "send_messages")
+    dify.say("A draft.")
+    await bot.start(desk.settings(f'review_channel = "{desk.review}"'))
+    runner = bot.service.relay.runner
+    await chat.ada.say("question")
+    await until(lambda: runner._retries)
+    await bot.stop()
+    assert not chat.said
+    if chat.name == "slack":
+        service.channel(review := desk.review, member=True)
+    else:
+        review = chat.channel(3)
+    await bot.start(desk.settings(f'review_channel = "{review}"'))
+    draft = await with_button(chat, "Discard")
+    assert (draft.channel, "A draft." in draft.text, len(dify.runs)) == (review, True, 1)
+    await desk.helper.click(draft, "Post")
+    assert (await with_button(chat, "Solved")).text == "A draft."

@@ -8,7 +8,6 @@ from askrelay.sandbox.model import Pause, Script
 from askrelay.sandbox.server import until
 from bot.errors import StoreError
 from tests.world import (
-    Bot,
     become,
     discord_only,
     finished_calls,
@@ -17,14 +16,6 @@ from tests.world import (
     slack_only,
     small_print,
 )
-
-
-@pytest.fixture
-async def peer(bot, postgres_url):
-    bot.env["ASKRELAY_DATABASE"] = postgres_url
-    peer = Bot(bot.folder, bot.env)
-    yield peer
-    await peer.crash()
 
 
 def running(*replicas):

@@ -1,0 +1,41 @@
+import asyncio
+
+import pytest
+
+from bot.errors import Refusal
+from bot.pacing.load import SLOW, STRETCH, Load
+from tests.world import simulate
+
+
+async def write(load, after, takes):
+    await asyncio.sleep(after)
+    with load.timing():
+        await asyncio.sleep(takes)
+    return load.overloaded
+
+
+@pytest.mark.parametrize("stall", [1, 3, 10])
+def test_one_stall_is_no_overload_however_many_writes_it_holds_up(stall):
+    load = Load()
+    held_up = [write(load, n * stall / 20, stall - n * stall / 20 + n / 100) for n in range(20)]
+    assert not any(simulate(*held_up))
+
+
+def test_a_stretch_of_slow_writes_is_overload_until_one_is_quick():
+    load = Load()
+    slow = [write(load, n / 4, 2 * SLOW) for n in range(int(8 * STRETCH))]
+    *during, after = simulate(*slow, write(load, 2 * STRETCH + 2 * SLOW, 0.01))
+    assert (during[0], during[-1], after) == (False, True, False)
+
+
+def test_overload_refuses_and_ends_by_itself_when_nothing_is_left_to_write():
+    load = Load()
+
+    async def scene():
+        await asyncio.gather(*(write(load, n / 4, 2 * SLOW) for n in range(int(8 * STRETCH))))
+        with pytest.raises(Refusal, match="too busy"):
+            load.refuse_if_overloaded()
+        await asyncio.wait_for(load.eased(), STRETCH + 1)
+        load.refuse_if_overloaded()
+
+    simulate(scene())
