@@ -1,4 +1,4 @@
-"""`askrelay doctor`: checks everything that `run` needs, and spends no model tokens."""
+"""`askrelay doctor`: checks everything that `run` needs, changes nothing, and spends no tokens."""
 
 from collections.abc import AsyncIterator, Callable, Iterator
 from functools import partial
@@ -19,7 +19,9 @@ from askrelay.config.schema import DifyApp
 from bot.apps import App
 from bot.errors import ConfigError, RelayError
 from bot.language.text import counted, fold, listing
+from storage import sqlite_file
 from storage.database import Database
+from storage.migrating import LATEST
 
 _STYLES = {"ok": "green", "note": "yellow", "FAIL": "bold red"}
 
@@ -68,11 +70,36 @@ async def _settings(config: Config) -> AsyncIterator[Finding]:
 
 async def _database(config: Config) -> AsyncIterator[Finding]:
     try:
-        async with Database.open(config.database) as database:
+        async with Database.read(config.database, required=False) as database:
             await database.check_writable()
     except RelayError as error:
         raise type(error)(f"{error} (ASKRELAY_DATABASE)") from None
-    yield Finding("ok", f"{database.name} is up to date and takes writes.")
+    yield _format(database)
+    for backup in sqlite_file.backups(database.path) if database.path and database.format else ():
+        yield Finding(
+            "note",
+            f"{backup} is from before an upgrade, and holds people's questions. Delete it when you "
+            "no longer need to go back.",
+        )
+
+
+def _format(database: Database) -> Finding:
+    if not database.format:
+        return Finding("ok", f"`askrelay run` will create the store in {database.name}.")
+    if database.format == LATEST:
+        return Finding("ok", f"{database.name} is up to date and takes writes.")
+    if database.path:
+        backup = (
+            f"It first makes a backup, {sqlite_file.backup_path(database.path, database.format)}."
+        )
+    else:
+        backup = "To be able to go back, make a backup with pg_dump first."
+    return Finding(
+        "note",
+        f"{database.name} has format {database.format}. Once the older bot is stopped, "
+        f"`askrelay run` will migrate it to format {LATEST}, which that version cannot open. "
+        f"{backup}",
+    )
 
 
 async def _app(

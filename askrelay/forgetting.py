@@ -13,7 +13,7 @@ from bot.language.text import counted, listing
 from bot.ports.backend import Forgets, Unlearns
 from bot.rules.ids import PERSON
 from bot.rules.pseudonyms import pseudonym
-from storage import erasure
+from storage import erasure, sqlite_file
 from storage.database import Database
 
 _PSEUDONYM = re.compile(r"[0-9a-f]{32}")
@@ -28,7 +28,8 @@ _WHERE = (
 
 async def forget(config: Config, user: str) -> bool:
     """False if a backend may still hold something of theirs."""
-    async with Database.open(config.database, create=False) as database:
+    # Format 2 has every table that this needs, so an older bot can go on using such a store.
+    async with Database.open(config.database, create=False, oldest=2) as database:
         user, known = await _identify(database, tidy(user))
         users = await erasure.backend_users(database, user) | _named_by(user, config)
         # First, because only the store knows which annotations came from their questions.
@@ -44,6 +45,11 @@ async def forget(config: Config, user: str) -> bool:
         typer.echo(f"Erased {listing(erased)}. Chat messages and the backend's own logs remain.")
     else:
         typer.echo(f"Nothing is stored for {user} in {database.name}, so nothing was erased there.")
+    for backup in sqlite_file.backups(database.path) if database.path else ():
+        typer.echo(
+            f"{backup}, the backup from before an upgrade, is not changed and may still hold "
+            "their words. Delete it when you no longer need to go back."
+        )
     for line in said:
         typer.echo(line)
     if not users:

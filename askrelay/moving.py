@@ -2,13 +2,11 @@
 
 import os
 import sqlite3
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import typer
-from filelock import FileLock, Timeout
 
 from adapters.slack import installs
 from askrelay.config.config import Config
@@ -26,26 +24,26 @@ async def move(config: Config, file: Path) -> None:
     # Opening a store brings it up to date, and the file should still suit the version that made it.
     with _no_bot_on(file.resolve()), TemporaryDirectory(prefix="askrelay-") as folder:
         _copy(file.resolve(), copy := Path(folder, "store.db"))
-        async with Database.open(str(copy)) as source, Database.open(config.database) as target:
+        async with (
+            Database.open(str(copy), back_up=False) as source,
+            Database.open(config.database, oldest=1) as target,
+        ):
+            if target.format != source.format:
+                raise ConfigError(
+                    f"{target.name} holds an earlier version's store. Move to an empty database."
+                )
             copied = await transfer(source, target, installs.tables(source.engine))
     for table, rows in copied.items():
         typer.echo(f"{table}: {counted(rows, 'row')}")
     typer.echo(f"Moved. {file} is left as it was.")
 
 
-@contextmanager
-def _no_bot_on(file: Path) -> Iterator[None]:
+def _no_bot_on(file: Path) -> AbstractContextManager[None]:
     """A bot that runs has made its lock. Where there is none, none is left behind."""
-    lock = FileLock(f"{file}.lock", mode=0o600)
-    try:
-        if os.access(lock.lock_file, os.W_OK):
-            lock.acquire(blocking=False)
-    except Timeout:
-        raise ConfigError(f"Another askrelay is running on {file}. Stop it first.") from None
-    try:
-        yield
-    finally:
-        lock.release()
+    if not os.access(f"{file}.lock", os.W_OK):
+        return nullcontext()
+    refusal = ConfigError(f"Another askrelay is running on {file}. Stop it first.")
+    return sqlite_file.locked(file, refusal)
 
 
 def _copy(file: Path, to: Path) -> None:

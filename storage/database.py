@@ -1,4 +1,4 @@
-"""Opening a database, bringing it up to date, and saying plainly when it fails."""
+"""Opening a database, to write or only to read, and saying plainly when it fails."""
 
 import asyncio
 import os
@@ -8,18 +8,23 @@ from contextlib import asynccontextmanager
 from pathlib import Path
 from typing import Any, Self
 
-from sqlalchemy import URL, Connection, Table, event, inspect, make_url, text
+from sqlalchemy import URL, Connection, Table, event, make_url, text
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import ArgumentError, SQLAlchemyError
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine, create_async_engine
 
 from bot.errors import ConfigError, StoreError
-from storage import sqlite_file
+from storage import migrating, sqlite_file
 from storage.location import is_postgres
 
 _PRAGMAS = ("journal_mode=WAL", "synchronous=NORMAL", "foreign_keys=ON", "secure_delete=ON")
 _LOCK = text(
     "SELECT pg_advisory_xact_lock(hashtextextended(n, 0)) FROM unnest(CAST(:names AS text[])) n"
+)
+_UPDATE_NOTHING = text("UPDATE alembic_version SET version_num = version_num WHERE false")
+_MAY_CREATE = text(
+    "SELECT has_schema_privilege(current_schema(), 'CREATE') "
+    "AND current_setting('transaction_read_only') = 'off'"
 )
 _ADVICE = {
     "disk is full": "Free some space on its disk.",
@@ -32,12 +37,13 @@ _ADVICE = {
 
 
 class Database:
-    def __init__(self, location: str) -> None:
+    def __init__(self, location: str, *, read_only: bool = False) -> None:
         self.location = location
         # None for PostgreSQL.
         self.path = None if is_postgres(location) else Path(location).expanduser().resolve()
-        self.engine = _sqlite(self.path) if self.path else _postgres(location)
+        self.engine = _sqlite(self.path, read_only) if self.path else _postgres(location)
         self.name = str(self.path or make_url(location).set(query={}))
+        self.format = 0  # Of the store, once it is open. 0 if there is none.
         self._closed, self._transactions = False, 0
         self._failures: tuple[type[Exception], ...] = (SQLAlchemyError, OSError)
         if not self.path:
@@ -47,21 +53,50 @@ class Database:
 
     @classmethod
     @asynccontextmanager
-    async def open(cls, location: str, *, create: bool = True) -> AsyncIterator[Self]:
-        """The database at a path or a `postgresql://` URL, created and migrated as needed."""
+    async def open(
+        cls,
+        location: str,
+        *,
+        create: bool = True,
+        oldest: int = migrating.LATEST,
+        back_up: bool = True,
+    ) -> AsyncIterator[Self]:
+        """The database at a path or a `postgresql://` URL, created and migrated as needed.
+
+        Only a format below `oldest` is migrated, and a SQLite file is backed up first.
+        """
         if not is_postgres(location):
             _require_usable(Path(location).expanduser().resolve(), create=create)
         database = cls(location)
         try:
             async with database.transaction() as connection:
                 await database.lock(connection, "migration")
-                await connection.run_sync(database._migrate, create)
+                await connection.run_sync(database._read_format, create)
+                if database.format < oldest:
+                    await connection.run_sync(database._migrate, back_up)
             yield database
         finally:
-            database._closed = True
-            while database._transactions:
-                await asyncio.sleep(0.01)
-            await database.engine.dispose()
+            await database._close()
+
+    @classmethod
+    @asynccontextmanager
+    async def read(cls, location: str, *, required: bool = True) -> AsyncIterator[Self]:
+        """The database as it is, in whatever `format`. Nothing is created, changed or locked.
+
+        Unless it is `required`, there may be no store, as long as one could be created.
+        """
+        database = cls(location, read_only=True)
+        try:
+            path = database.path
+            if not path or _require_usable(path, create=not required):
+                async with database.transaction() as connection:
+                    await connection.run_sync(database._read_format, not required)
+            before = path and sqlite_file.unguarded_state(path)
+            yield database
+            if path and before and before != sqlite_file.state(path):
+                raise StoreError(f"{path} was changed while it was read. Run this again.")
+        finally:
+            await database._close()
 
     @asynccontextmanager
     async def transaction(self) -> AsyncIterator[AsyncConnection]:
@@ -83,40 +118,46 @@ class Database:
             await connection.execute(_LOCK, {"names": sorted(names)})
 
     async def check_writable(self) -> None:
+        """Raises if this user could not write to the store, or create it. It writes nothing."""
+        if self.path:
+            if cause := sqlite_file.why_read_only(self.path):
+                raise _unwritable(self.name, cause)
+            return
         async with self.transaction() as connection:
-            await connection.exec_driver_sql("UPDATE alembic_version SET version_num = version_num")
+            if self.format:
+                await connection.execute(_UPDATE_NOTHING)
+            elif not await connection.scalar(_MAY_CREATE):
+                cause = (
+                    "Use one that takes writes, and in whose schema this user may create tables."
+                )
+                raise _unwritable(self.name, cause)
 
     def insert(self, table: Table) -> sqlite.Insert | postgresql.Insert:
         """An INSERT that can be given an ON CONFLICT clause."""
         return sqlite.insert(table) if self.path else postgresql.insert(table)
 
-    def _migrate(self, connection: Connection, create: bool) -> None:
-        folder = Path(__file__).with_name("migrations")
-        formats = sorted(script.name[:4] for script in folder.glob("versions/[0-9]*.py"))
-        found = None
-        if inspect(connection).has_table("alembic_version"):
-            found = connection.scalar(text("SELECT version_num FROM alembic_version"))
-        if found in formats and not _has_our_tables(connection):
-            raise _foreign(self.name)
-        if not (found or create):
+    def _read_format(self, connection: Connection, may_be_empty: bool) -> None:
+        self.format = migrating.format_of(connection, self.name)
+        if not (self.format or may_be_empty):
             raise ConfigError(f"There is no store in {self.name}. Check ASKRELAY_DATABASE.")
-        if found == formats[-1]:
-            return
-        if found and found not in formats:
-            raise ConfigError(
-                f"The database {self.name} has format {found}, which this askrelay does not know. "
-                "Upgrade askrelay, or point ASKRELAY_DATABASE at another database."
-            )
-        # It is large, and needed once for each release.
-        from alembic import command
-        from alembic.config import Config
 
-        config = Config(attributes={"connection": connection})
-        config.set_main_option("script_location", str(folder).replace("%", "%%"))
-        if self.path:
-            # Python's driver would run each CREATE on its own, and a crash could leave half.
-            connection.exec_driver_sql("BEGIN IMMEDIATE")
-        command.upgrade(config, "head")
+    def _migrate(self, connection: Connection, back_up: bool) -> None:
+        if not self.format:
+            migrating.migrate(connection)
+        elif self.path and (cause := sqlite_file.why_read_only(self.path)):
+            raise _unwritable(self.name, cause)
+        else:
+            with migrating.no_older_bot(connection, self.name, self.path):
+                if self.path and back_up:
+                    migrating.back_up(self.path, self.format)
+                migrating.migrate(connection)
+        self.format = migrating.LATEST
+
+    async def _close(self) -> None:
+        self._closed = True
+        while self._transactions:
+            await asyncio.sleep(0.01)
+        await self.engine.dispose()
 
 
 def _failure(name: str, path: Path | None, error: Exception) -> StoreError:
@@ -127,31 +168,23 @@ def _failure(name: str, path: Path | None, error: Exception) -> StoreError:
     return StoreError(f"The database {name} failed: {cause}. {advice}".strip())
 
 
-def _foreign(name: str) -> ConfigError:
-    return ConfigError(
-        f"{name} is not askrelay's database, and is left as it was. "
-        "Point ASKRELAY_DATABASE at askrelay's own, or at a new one."
-    )
+def _unwritable(name: str, cause: str) -> ConfigError:
+    return ConfigError(f"The database {name} cannot be written. {cause}")
 
 
-def _has_our_tables(connection: Connection) -> bool:
-    schema = inspect(connection)
-    columns = schema.get_columns("answers") if schema.has_table("answers") else []
-    return any(column["name"] == sqlite_file.TELLTALE for column in columns)
-
-
-def _require_usable(path: Path, *, create: bool) -> None:
-    """Before connecting, which alone would change a file's journal mode."""
+def _require_usable(path: Path, *, create: bool) -> bool:
+    """Returns whether it holds a store. For before connecting, which changes its journal mode."""
     try:
         found = sqlite_file.contents(path)
     except (sqlite3.Error, OSError) as error:
         raise _failure(str(path), path, error) from None
     if found == "other data":
-        raise _foreign(str(path))
+        raise migrating.foreign(str(path))
     if found == "nothing" and not create:
         raise ConfigError(f"There is no database at {path}. Check ASKRELAY_DATABASE.")
     if create and (cause := sqlite_file.why_read_only(path)):
-        raise ConfigError(f"The database {path} cannot be written. {cause}")
+        raise _unwritable(str(path), cause)
+    return found == "a store"
 
 
 def _private(path: Path) -> URL:
@@ -173,9 +206,9 @@ def _read_only(path: Path) -> URL:
     return URL.create("sqlite+aiosqlite", database=uri, query={"uri": "true"})
 
 
-def _sqlite(path: Path) -> AsyncEngine:
+def _sqlite(path: Path, read_only: bool) -> AsyncEngine:
     engine = create_async_engine(
-        _read_only(path) if sqlite_file.why_read_only(path) else _private(path),
+        _read_only(path) if read_only or sqlite_file.why_read_only(path) else _private(path),
         pool_size=1,
         max_overflow=0,
         pool_timeout=None,  # A long queue is load, not failure: what is in it must still be stored.
@@ -185,7 +218,7 @@ def _sqlite(path: Path) -> AsyncEngine:
     @event.listens_for(engine.sync_engine, "connect")
     def configure(connection: Any, _: Any) -> None:
         cursor = connection.cursor()
-        for pragma in _PRAGMAS:
+        for pragma in () if read_only else _PRAGMAS:
             cursor.execute(f"PRAGMA {pragma}")
         cursor.close()
 

@@ -76,6 +76,8 @@ class DeskReports:
         self._chosen += [_C.app == reports.app] if reports.app else []
 
     async def watched(self, most: int) -> Watched:
+        if not self._reports.has_desk:
+            return Watched({}, 0, [])
         counts = (
             select(_A.app, _A.outcome, func.count(), func.count().filter(_OPEN))
             .where(_A.outcome.in_([outcome.value for outcome in RESULTS]), *self._reports.chosen)
@@ -98,6 +100,8 @@ class DeskReports:
             return Watched(dict(results), open_count, [_open_question(row) for row in rows])
 
     async def corrections(self, most: int) -> Corrections:
+        if not self._reports.has_desk:
+            return Corrections(0, [])
         count = select(func.count()).select_from(corrections).where(*self._chosen)
         async with self._reports.snapshot() as connection:
             rows = await connection.execute(self._corrected().order_by(_C.at.desc()).limit(most))
@@ -106,12 +110,16 @@ class DeskReports:
 
     async def each_correction(self) -> AsyncIterator[Corrected]:
         """The oldest first."""
+        if not self._reports.has_desk:
+            return
         async for batch in self._reports.batches(self._corrected().order_by(_C.at)):
             for row in batch:
                 yield _corrected(row)
 
     async def taught_apps(self) -> Sequence[str]:
         """Those with a correction that the backend has taken."""
+        if not self._reports.has_desk:
+            return []
         apps = select(_C.app).where(_C.annotation != "", *self._chosen).distinct()
         async with self._reports.snapshot() as connection:
             return sorted(await connection.scalars(apps))

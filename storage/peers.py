@@ -8,20 +8,14 @@ import asyncio
 import secrets
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
-from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from bot.errors import ConfigError, StoreError
+from storage import sqlite_file
 from storage.database import Database
+from storage.migrating import LIVE_REPLICAS, REPLICA_LOCK
 
-_REPLICAS, _NAMES = 0x61736B72, 0x61736B73  # Our two classes of advisory lock.
-_ALIVE = """
-    SELECT objid::int FROM pg_locks
-    WHERE locktype = 'advisory' AND granted AND classid = $1 AND objsubid = 2
-      AND database = (SELECT oid FROM pg_database WHERE datname = current_database())
-"""
+_NAMES = 0x61736B73  # The class of the advisory locks that `hold` takes.
 # The server gives up on a vanished host after about 25 s. We give up on the server sooner, so
 # that a replica has stopped writing before its peers take its answers over.
 _KEEPALIVE = "SET tcp_keepalives_idle=10; SET tcp_keepalives_interval=5; SET tcp_keepalives_count=3"
@@ -67,10 +61,10 @@ class Replicas:
     async def join(self) -> None:
         await self._connection.execute(_KEEPALIVE)
         await self._connection.add_listener("askrelay", self._hear)
-        await self._fetch("SELECT pg_advisory_lock($1, $2)", _REPLICAS, self.id)
+        await self._fetch("SELECT pg_advisory_lock($1, $2)", REPLICA_LOCK, self.id)
 
     async def alive(self) -> set[int]:
-        return {row[0] for row in await self._fetch(_ALIVE, _REPLICAS)}
+        return {row[0] for row in await self._fetch(LIVE_REPLICAS)}
 
     async def hold(self, name: str) -> bool:
         rows = await self._fetch("SELECT pg_try_advisory_lock($1, hashtext($2))", _NAMES, name)
@@ -116,7 +110,11 @@ class Replicas:
 async def join(database: Database) -> AsyncIterator[Alone | Replicas]:
     """Become one of the processes that serve from this database."""
     if database.path:
-        async with _only_process(database.path):
+        refusal = ConfigError(
+            f"Another askrelay is running on {database.path}. Stop it first. "
+            "To run several, set ASKRELAY_DATABASE to a postgresql:// URL."
+        )
+        with sqlite_file.locked(database.path, refusal):
             yield Alone()
         return
     import asyncpg
@@ -128,19 +126,3 @@ async def join(database: Database) -> AsyncIterator[Alone | Replicas]:
         yield replicas
     finally:
         connection.terminate()
-
-
-@asynccontextmanager
-async def _only_process(path: Path) -> AsyncIterator[None]:
-    lock = FileLock(f"{path}.lock", mode=0o600, thread_local=False)
-    try:
-        lock.acquire(blocking=False)
-    except Timeout:
-        raise ConfigError(
-            f"Another askrelay is running on {path}. Stop it first. "
-            "To run several, set ASKRELAY_DATABASE to a postgresql:// URL."
-        ) from None
-    try:
-        yield
-    finally:
-        lock.release()

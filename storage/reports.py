@@ -16,6 +16,7 @@ from bot.records.lifecycle import Outcome
 from bot.rules import audience
 from bot.rules.quotas import DAY
 from storage.database import Database
+from storage.older_questions import stored_question
 from storage.rows import load_question
 from storage.tables import COST_UNIT, answers, comments, marks, outbox
 
@@ -116,7 +117,10 @@ class Reports:
 
     def __init__(self, database: Database, since: float = 0, app: str | None = None) -> None:
         self._database, self.since, self.app = database, since, app
-        self.chosen = [answers.c.outcome != Outcome.CORRECTION.value]
+        self._question = stored_question(database.format)
+        # Format 1 has neither outcomes nor corrections.
+        self.has_desk = database.format != 1
+        self.chosen = [answers.c.outcome != Outcome.CORRECTION.value] if self.has_desk else []
         self.chosen += [answers.c.asked_at >= since] if since else []
         self.chosen += [answers.c.app == app] if app else []
 
@@ -154,7 +158,7 @@ class Reports:
         tally = _tally()
         query = (
             select(*answers.c["id", "app", "workspace", "asked_at"], tally.c.likes)
-            .add_columns(tally.c.dislikes, answers.c.link, answers.c.question)
+            .add_columns(tally.c.dislikes, answers.c.link, self._question)
             .join_from(tally, answers, answers.c.id == tally.c.answer)
             .where(tally.c.dislikes >= tally.c.likes, *self.chosen)
             .order_by(tally.c.likes - tally.c.dislikes, tally.c.likes.desc())
@@ -182,7 +186,8 @@ class Reports:
             select(
                 *answers.c["id", "asked_at", "app", "workspace", "channel", "backend_user"],
                 *answers.c["state", "error", "tokens", "cost", "currency", "first_text_seconds"],
-                *answers.c["seconds", "rating", "message", "link", "question"],
+                *answers.c["seconds", "rating", "message", "link"],
+                self._question,
                 said.where(comments.c.answer == answers.c.id).scalar_subquery().label("comments"),
             )
             .where(*self.chosen)

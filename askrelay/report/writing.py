@@ -38,7 +38,7 @@ async def write(
 ) -> None:
     now = time.time()
     since = (now // DAY - days + 1) * DAY if days else 0
-    async with Database.open(config.database, create=False) as database:
+    async with Database.read(config.database) as database:
         _check_apart(database.path, csv, html, corrections_csv)
         reports = Reports(database, since, app and await _stored_name(app, config, database))
         if csv:

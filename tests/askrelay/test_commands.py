@@ -17,6 +17,7 @@ from askrelay.sandbox.discord import Discord
 from askrelay.sandbox.model import Made, Script
 from askrelay.sandbox.server import until
 from askrelay.sandbox.slack import Slack
+from storage.database import Database
 from tests.world import SlackChat, held, image, small_print
 
 ROOT = Path(__file__).parents[2]
@@ -199,7 +200,8 @@ async def test_doctor_names_each_fault_and_spends_nothing(shell):
 
 
 async def test_move_copies_a_store_to_postgres(shell, postgres_url):
-    await shell.run("doctor")
+    async with Database.open(str(shell.folder / "askrelay.db")):
+        pass
     assert (await shell.run("move", "askrelay.db")).status == 2
     moved = await shell.run("move", "askrelay.db", ASKRELAY_DATABASE=postgres_url)
     assert (moved.status, "answers: 0 rows" in moved.out) == (0, True)
