@@ -17,8 +17,6 @@ _NOT_POSTED = (
     "It was not posted, because the bot may not write where the question is.",
 )
 _OF_INPUTS = {"file", "links", "things"}
-# Added to a question as it is read from a store that has not been migrated. It is never stored.
-WAS_POSTED = "was_posted"
 
 
 def current_question(record: dict[str, Any]) -> dict[str, Any]:
@@ -31,10 +29,7 @@ def current_question(record: dict[str, Any]) -> dict[str, Any]:
         origin = Origin.REPLY
     else:
         origin = Origin.THREAD if record.get("on_thread") else Origin.MESSAGE
-    if record.get("private"):
-        privacy = Privacy.PRIVATE
-    else:
-        privacy = Privacy.POSTED if record.get(WAS_POSTED) and record.get("echo") else Privacy.OPEN
+    privacy = Privacy.PRIVATE if record.get("private") else Privacy.OPEN
     return {"origin": origin.resent if record.get("echo") else origin, "privacy": privacy} | record
 
 

@@ -1,30 +1,59 @@
-"""A stored question as the report must read it, in a store that may not have been migrated."""
+"""A stored question as the report must read it, in a store that may not have been migrated.
 
-from sqlalchemy import ColumnElement, Text, case, cast, exists, func, literal, or_
+Before format 3, a private question whose answer was posted looks like a public one. Migration 0003
+finds those by the traces that Post has left, and marks them. This does the same while reading.
+"""
 
-from storage.formats import WAS_POSTED
+import json
+
+from sqlalchemy import ColumnElement, Text, bindparam, case, cast, exists, func, or_, select
+from sqlalchemy.ext.asyncio import AsyncConnection
+
 from storage.tables import answers, claims, pages
 
 _A = answers.c
 
 
-def stored_question(format: int) -> ColumnElement[str]:
-    """Before format 3, a private question whose answer was posted looks like a public one.
-
-    The migration marks those by the traces that Post has left. This marks them as they are read.
-    """
-    if format >= 3:
+async def stored_question(connection: AsyncConnection, format: int) -> ColumnElement[str]:
+    """The column to select in this transaction."""
+    if format >= 3 or not (ids := await _posted(connection, format)):
         return _A.question
+    posted = _A.id.in_(bindparam("posted", ids, literal_execute=True))
+    marked = '{"privacy":"posted",' + func.substr(func.ltrim(_A.question), 2, type_=Text)
+    return case((posted, marked), else_=_A.question).label("question")
+
+
+async def _posted(connection: AsyncConnection, format: int) -> list[str]:
+    """With the copies that Try again made, which have no trace of their own."""
+    traced = await connection.execute(select(_A.channel, _A.question).where(_has_trace(format)))
+    posted = {words: channel for channel, stored in traced if (words := _words(stored))}
+    channels = bindparam("channels", list(set(posted.values())), literal_execute=True)
+    nearby = select(_A.id, _A.question).where(_A.channel.in_(channels))
+    async with connection.stream(nearby) as rows:
+        return [id async for id, stored in rows if _words(stored) in posted]
+
+
+def _has_trace(format: int) -> ColumnElement[bool]:
     claimed = exists().where(claims.c.key == "publish:" + _A.id)
     moved = exists().where(
         pages.c.answer == _A.id,
         ~pages.c.message.startswith("beside:"),
         ~cast(_A.pages, Text).contains(pages.c.message),
     )
-    posted = or_(claimed.correlate(answers), moved.correlate(answers))
-    if format == 2:
-        details = func.replace(_A.details, " ", "")
-        flagged = or_(details.contains('"private":true'), details.contains('"previewed":true'))
-        posted = (_A.outcome == "") & (flagged | posted)
-    marked = literal(f'{{"{WAS_POSTED}":true,') + func.substr(_A.question, 2)
-    return case((posted, marked), else_=_A.question).label("question")
+    if format == 1:
+        return claimed | moved
+    details = func.replace(_A.details, " ", "")
+    flags = details.contains('"private":true'), details.contains('"previewed":true')
+    return (_A.outcome == "") & or_(*flags, claimed, moved)
+
+
+def _words(stored: str) -> str | None:
+    """What a question shares with its copies. None unless it is public, with a heading."""
+    try:
+        question = json.loads(stored)
+        if not question["echo"] or question["private"]:
+            return None
+        place = question["place"]["channel"], question.get("thread")
+        return json.dumps([place, question["app"], question["text"], question["values"]])
+    except (ValueError, LookupError, TypeError):
+        return None

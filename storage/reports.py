@@ -117,7 +117,6 @@ class Reports:
 
     def __init__(self, database: Database, since: float = 0, app: str | None = None) -> None:
         self._database, self.since, self.app = database, since, app
-        self._question = stored_question(database.format)
         # Format 1 has neither outcomes nor corrections.
         self.has_desk = database.format != 1
         self.chosen = [answers.c.outcome != Outcome.CORRECTION.value] if self.has_desk else []
@@ -158,7 +157,7 @@ class Reports:
         tally = _tally()
         query = (
             select(*answers.c["id", "app", "workspace", "asked_at"], tally.c.likes)
-            .add_columns(tally.c.dislikes, answers.c.link, self._question)
+            .add_columns(tally.c.dislikes, answers.c.link)
             .join_from(tally, answers, answers.c.id == tally.c.answer)
             .where(tally.c.dislikes >= tally.c.likes, *self.chosen)
             .order_by(tally.c.likes - tally.c.dislikes, tally.c.likes.desc())
@@ -168,7 +167,8 @@ class Reports:
         newest = select(comments.c.text, func.count().over()).order_by(comments.c.at.desc())
         found = []
         async with self.snapshot() as connection:
-            for row in (await connection.execute(query)).all():
+            question = await stored_question(connection, self._database.format)
+            for row in (await connection.execute(query.add_columns(question))).all():
                 its = newest.where(comments.c.answer == row.id, comments.c.text != "")
                 said = (await connection.execute(its.limit(MOST_COMMENTS))).all()
                 fields: dict[str, Any] = row._asdict() | {
@@ -179,20 +179,22 @@ class Reports:
                 found.append(Disliked(**fields))
         return found
 
-    def each_answer(self) -> AsyncIterator[Sequence[Row[*Columns]]]:
+    async def each_answer(self) -> AsyncIterator[Sequence[Row[*Columns]]]:
         """In batches, the oldest first."""
         said = select(func.aggregate_strings(comments.c.text, "\n"))
-        return self.batches(
-            select(
+        said = said.where(comments.c.answer == answers.c.id)
+        async with self.snapshot() as connection:
+            query = select(
                 *answers.c["id", "asked_at", "app", "workspace", "channel", "backend_user"],
                 *answers.c["state", "error", "tokens", "cost", "currency", "first_text_seconds"],
                 *answers.c["seconds", "rating", "message", "link"],
-                self._question,
-                said.where(comments.c.answer == answers.c.id).scalar_subquery().label("comments"),
+                await stored_question(connection, self._database.format),
+                said.scalar_subquery().label("comments"),
             )
-            .where(*self.chosen)
-            .order_by(answers.c.asked_at)
-        )
+            chosen = query.where(*self.chosen).order_by(answers.c.asked_at)
+            async with connection.stream(chosen) as result:
+                async for batch in result.partitions(BATCH):
+                    yield batch
 
     def verdicts(self, app: str) -> AsyncIterator[Sequence[Row[*Columns]]]:
         """In batches, an app's answers of any age that its backend has heard of or will."""

@@ -24,16 +24,17 @@ from tests.storage.test_formats import FORMAT_1, FORMAT_2, write_as
 from tests.storage.test_sqlite_file import execute, moving, state
 
 
-def disliked(id, *, echo=True, details=None):
+def disliked(id, *, copies=None, details=None):
     """A question of which only the heading may be shown, if it was asked in private."""
     question = {
         "event": id,
         "app": "ask",
-        "text": f"{id} {'word ' * 200}ending-of-{id}",
+        "text": f"{copies or id} {'word ' * 200}ending-of-{copies or id}",
         "asker": {"platform": "slack", "workspace": "T1", "id": "U1"},
         "place": {"channel": "C1", "direct": False, "group_dm": False},
         "private": False,
-        "echo": echo,
+        "echo": True,
+        "values": {},
     }
     return [
         f"""INSERT INTO answers (
@@ -54,6 +55,7 @@ POSTED_1 = (
     *disliked("public"),
     *disliked("claimed"),
     "INSERT INTO claims VALUES ('publish:claimed', 1.5)",
+    *disliked("again", copies="claimed"),
     *disliked("moved"),
     "INSERT INTO pages VALUES ('D1/preview', 'moved')",
 )
