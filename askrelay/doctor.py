@@ -20,6 +20,7 @@ from bot.apps import App
 from bot.errors import ConfigError, RelayError
 from bot.language.text import counted, fold, listing
 from storage import sqlite_file
+from storage.damage import count_damaged
 from storage.database import Database
 from storage.migrating import LATEST
 
@@ -72,9 +73,17 @@ async def _database(config: Config) -> AsyncIterator[Finding]:
     try:
         async with Database.read(config.database, required=False) as database:
             await database.check_writable()
+            damaged = await count_damaged(database)
     except RelayError as error:
         raise type(error)(f"{error} (ASKRELAY_DATABASE)") from None
     yield _format(database)
+    if damaged:
+        where = listing([f"{count:,} in {table}" for table, count in sorted(damaged.items())])
+        yield Finding(
+            "note",
+            f"{counted(sum(damaged.values()), 'damaged row')} set aside: {where}. The bot works "
+            "on without them. The table `damaged` says which they are, and why.",
+        )
     for backup in sqlite_file.backups(database.path) if database.path and database.format else ():
         yield Finding(
             "note",

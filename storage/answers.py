@@ -2,10 +2,9 @@
 
 import time
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 from weakref import WeakKeyDictionary
 
-from sqlalchemy import Select, Text, bindparam, select
+from sqlalchemy import Executable, Text, bindparam, select
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from bot.errors import Refusal
@@ -16,14 +15,27 @@ from bot.rules.policy import Limits
 from bot.rules.quotas import Spent
 from bot.tasks import uninterrupted
 from storage.batches import Batches
+from storage.bounds import keep_newest
+from storage.damage import is_set_aside, readable, set_aside
 from storage.database import Database
 from storage.rows import changing, dump_question, fixed, load_answer, load_question, workspace_of
 from storage.spending import Ledger
 from storage.tables import answers, claims, drafts, fresh_starts, pages
 
 _UPDATE = answers.update().where(answers.c.id == bindparam("which"))
+_SOUND = ~is_set_aside(answers)
+_ANSWERS = answers.select().where(_SOUND)
+_UNFINISHED = select(answers.c.id, answers.c.owner).where(~answers.c.closed, _SOUND)
+_EXPIRED = (
+    _ANSWERS.where(answers.c.expires_at < bindparam("now"), answers.c.closed)
+    .order_by(answers.c.expires_at.desc())
+    .limit(20)
+)
 
 MOST_TURNS = 100
+# Beyond these, the oldest make room.
+MOST_FORMS_EACH, MOST_FORMS = 20, 10_000
+MOST_FRESH_STARTS_EACH = 1000
 # Marks a message in `pages` that leads to an answer, though a reaction on it is no vote.
 _BESIDE = "beside:"
 
@@ -74,31 +86,30 @@ class Answers:
         await self._saves.add(answer)
 
     async def load(self, id: str) -> Answer | None:
-        return next(iter(await self._load(answers.select().where(answers.c.id == id))), None)
+        return next(iter(await self._load(_ANSWERS.where(answers.c.id == id))), None)
 
     async def load_at(self, message: str) -> Answer | None:
-        query = (
-            answers.select().join(pages).where(pages.c.message.in_([message, _BESIDE + message]))
-        )
+        query = _ANSWERS.join(pages).where(pages.c.message.in_([message, _BESIDE + message]))
         return next(iter(await self._load(query)), None)
 
     @uninterrupted
     async def thread(self, thread: str, asker: str) -> Thread:
-        turns = answers.select().where(answers.c.thread == thread)
+        turns = _ANSWERS.where(answers.c.thread == thread)
         latest = turns.order_by(answers.c.asked_at.desc()).limit(MOST_TURNS)
         fresh = select(fresh_starts.c.at).filter_by(thread=thread, asker=asker)
         async with self._database.transaction() as connection:
-            rows = (await connection.execute(latest)).all()
+            rows = await connection.execute(latest)
+            found = await readable(self._database, connection, answers, rows, load_answer)
             fresh_at = await connection.scalar(fresh)
-        return Thread([load_answer(row) for row in reversed(rows)], fresh_at or 0.0)
+        return Thread(found[::-1], fresh_at or 0.0)
 
     async def open_turns(self, thread: str) -> Sequence[Answer]:
-        query = answers.select().where(answers.c.thread == thread, ~answers.c.closed)
+        query = _ANSWERS.where(answers.c.thread == thread, ~answers.c.closed)
         return await self._load(query)
 
     @uninterrupted
     async def posting_in(self, channels: Sequence[str]) -> set[str]:
-        here = ~answers.c.closed, answers.c.posting, answers.c.channel.in_(channels)
+        here = ~answers.c.closed, answers.c.posting, answers.c.channel.in_(channels), _SOUND
         async with self._database.transaction() as connection:
             return set(await connection.scalars(select(answers.c.id).where(*here)))
 
@@ -112,6 +123,7 @@ class Answers:
         )
         async with self._database.transaction() as connection:
             await connection.execute(upsert)
+            await keep_newest(connection, fresh_starts, MOST_FRESH_STARTS_EACH, asker=asker)
 
     @uninterrupted
     async def reopen(self, answer: Answer) -> bool:
@@ -129,29 +141,28 @@ class Answers:
 
     @uninterrupted
     async def take_closed(self, id: str) -> Answer | None:
-        closed = answers.update().where(answers.c.id == id, answers.c.closed)
+        closed = answers.update().where(answers.c.id == id, answers.c.closed, _SOUND)
         take = closed.values(closed=False, owner=self._replica).returning(answers)
-        async with self._database.transaction() as connection:
-            row = (await connection.execute(take)).first()
-        return load_answer(row) if row else None
+        return next(iter(await self._load(take)), None)
 
     async def expired(self) -> Sequence[Answer]:
-        due = answers.select().where(answers.c.expires_at < time.time(), answers.c.closed)
-        return await self._load(due.order_by(answers.c.expires_at.desc()).limit(20))
+        return await self._load(_EXPIRED, now=time.time())
 
     @uninterrupted
     async def unfinished(self) -> Mapping[str, int]:
-        query = select(answers.c.id, answers.c.owner).where(~answers.c.closed)
         async with self._database.transaction() as connection:
-            return {row.id: row.owner for row in await connection.execute(query)}
+            return {row.id: row.owner for row in await connection.execute(_UNFINISHED)}
 
     @uninterrupted
     async def adopt(self, id: str, owner: int) -> Answer | None:
         theirs = answers.update().where(answers.c.id == id, answers.c.owner == owner)
         take = theirs.where(~answers.c.closed).values(owner=self._replica).returning(answers)
+        return next(iter(await self._load(take)), None)
+
+    @uninterrupted
+    async def set_aside(self, id: str, why: str) -> None:
         async with self._database.transaction() as connection:
-            row = (await connection.execute(take)).first()
-        return load_answer(row) if row else None
+            await set_aside(self._database, connection, answers, id, why)
 
     @uninterrupted
     async def keep_draft(self, id: str, question: Question) -> None:
@@ -163,17 +174,23 @@ class Answers:
         }
         async with self._database.transaction() as connection:
             await connection.execute(drafts.insert(), row)
+            await keep_newest(connection, drafts, MOST_FORMS_EACH, asker=question.asker.id)
+            await keep_newest(connection, drafts, MOST_FORMS)
 
     @uninterrupted
     async def load_draft(self, id: str) -> Question | None:
         async with self._database.transaction() as connection:
-            stored = await connection.scalar(select(drafts.c.question).where(drafts.c.id == id))
-        return load_question(stored) if stored else None
+            rows = await connection.execute(drafts.select().where(drafts.c.id == id))
+            found = await readable(
+                self._database, connection, drafts, rows, lambda row: load_question(row.question)
+            )
+        return next(iter(found), None)
 
     @uninterrupted
-    async def _load(self, query: Select[Any]) -> list[Answer]:
+    async def _load(self, query: Executable, **values: object) -> list[Answer]:
         async with self._database.transaction() as connection:
-            return [load_answer(row) for row in await connection.execute(query)]
+            rows = await connection.execute(query, values)
+            return await readable(self._database, connection, answers, rows, load_answer)
 
     async def _take(self, connection: AsyncConnection, keys: set[str]) -> set[str]:
         rows = [{"key": key, "at": time.time()} for key in sorted(keys)]

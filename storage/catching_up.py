@@ -6,11 +6,11 @@ from collections.abc import Collection, Sequence
 from sqlalchemy import literal, select
 
 from bot.records.answer import Answer
-from bot.records.backend import Rating
 from bot.records.rating import Mark
 from bot.tasks import uninterrupted
+from storage.damage import is_set_aside, readable
 from storage.database import Database
-from storage.rows import load_answer
+from storage.rows import load_answer, load_mark
 from storage.tables import answers, checkpoints, marks
 
 
@@ -40,14 +40,16 @@ class CatchUps:
         query = (
             select(*columns)
             .where(answers.c.asked_at > since, answers.c.workspace.startswith(f"{platform}:"))
+            .where(~is_set_aside(answers))
             .order_by(answers.c.asked_at.desc())
         )
         async with self._database.transaction() as connection:
-            return [load_answer(row) for row in await connection.execute(query.limit(most))]
+            rows = await connection.execute(query.limit(most))
+            return await readable(self._database, connection, answers, rows, load_answer)
 
     @uninterrupted
     async def standing_marks(self, answer: str, message: str) -> Sequence[Mark]:
         query = marks.select().filter_by(answer=answer, message=message, standing=True)
         async with self._database.transaction() as connection:
             rows = await connection.execute(query)
-        return [Mark(row.voter, message, row.emoji, Rating(row.rating), row.at) for row in rows]
+            return await readable(self._database, connection, marks, rows, load_mark)

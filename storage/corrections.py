@@ -3,15 +3,24 @@
 import time
 from typing import Any
 
-from sqlalchemy import Row, case, select
+from sqlalchemy import Row, bindparam, case, select
 
 from bot.ports.store import Peers
 from bot.records.rating import Correction, PendingCorrection
 from bot.tasks import uninterrupted
+from storage.damage import is_set_aside, readable
 from storage.database import Database
-from storage.tables import corrections
+from storage.rows import TEXTS
+from storage.tables import corrections, damaged
 
 _C = corrections.c
+_DUE = (
+    corrections.select()
+    .where(_C.due_at <= bindparam("now"), ~is_set_aside(corrections))
+    .order_by(_C.due_at, _C.at)
+    .limit(1)
+)
+MOST_TRIED = 20  # Wordings of one correction's question that the backend may hold unconfirmed.
 
 
 class Corrections:
@@ -30,7 +39,11 @@ class Corrections:
                 index_elements=["answer"], set_=later | {"revision": _C.revision + 1}
             )
         )
+        listed = damaged.delete().filter_by(source=corrections.name, key=correction.answer)
         async with self._database.transaction() as connection:
+            if (await connection.execute(listed)).rowcount:
+                replaced = corrections.update().where(_C.answer == correction.answer)
+                await connection.execute(replaced.values(tried=[]))
             await connection.execute(upsert)
 
     @uninterrupted
@@ -41,20 +54,20 @@ class Corrections:
 
     @uninterrupted
     async def take_due(self) -> PendingCorrection | None:
-        due = corrections.select().where(_C.due_at <= time.time()).order_by(_C.due_at, _C.at)
+        now = {"now": time.time()}
         async with self._database.transaction() as connection:
-            if not await connection.scalar(due.limit(1)):
+            if not await connection.scalar(_DUE, now):
                 return None
             await self._database.lock(connection, "corrections")
             others = await self._peers.alive() - {self._peers.id}
             busy = await connection.scalar(select(_C.answer).where(_C.owner.in_(others)).limit(1))
-            if busy or not (row := (await connection.execute(due.limit(1))).first()):
-                return None
-            # Noted before it is sent, so that a reply that was lost can be made up for.
-            tried = list(dict.fromkeys([*row.tried, row.question]))
-            mine = corrections.update().where(_C.answer == row.answer)
-            await connection.execute(mine.values(owner=self._peers.id, tried=tried))
-        return PendingCorrection(_correction(row), tried, row.revision, row.attempts)
+            rows = [] if busy else (await connection.execute(_DUE, now)).all()
+            for pending in await readable(self._database, connection, corrections, rows, _pending):
+                # Noted before it is sent, so that a reply that was lost can be made up for.
+                mine = corrections.update().where(_C.answer == pending.answer)
+                await connection.execute(mine.values(owner=self._peers.id, tried=pending.tried))
+                return pending
+        return None
 
     @uninterrupted
     async def settle(
@@ -69,6 +82,11 @@ class Corrections:
             this = this.values(due_at=time.time() + retry_in, attempts=pending.attempts + 1)
         async with self._database.transaction() as connection:
             await connection.execute(this.values(owner=None))
+
+
+def _pending(row: Row[Any]) -> PendingCorrection:
+    tried = list(dict.fromkeys([*TEXTS.validate_python(row.tried)[1 - MOST_TRIED :], row.question]))
+    return PendingCorrection(_correction(row), tried, int(row.revision), int(row.attempts))
 
 
 def _correction(row: Row[Any]) -> Correction:

@@ -1,9 +1,10 @@
 """Opening a database, to write or only to read, and saying plainly when it fails."""
 
 import asyncio
+import json
 import os
 import sqlite3
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from pathlib import Path
 from typing import Any, Self
@@ -16,6 +17,9 @@ from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine, create_async_en
 from bot.errors import ConfigError, StoreError
 from storage import migrating, sqlite_file
 from storage.location import is_postgres
+
+# Makes an INSERT that can be given an ON CONFLICT clause.
+Insert = Callable[[Table], sqlite.Insert | postgresql.Insert]
 
 _PRAGMAS = ("journal_mode=WAL", "synchronous=NORMAL", "foreign_keys=ON", "secure_delete=ON")
 _LOCK = text(
@@ -43,6 +47,7 @@ class Database:
         self.path = None if is_postgres(location) else Path(location).expanduser().resolve()
         self.engine = _sqlite(self.path, read_only) if self.path else _postgres(location)
         self.name = str(self.path or make_url(location).set(query={}))
+        self.insert: Insert = sqlite.insert if self.path else postgresql.insert
         self.format = 0  # Of the store, once it is open. 0 if there is none.
         self._closed, self._transactions = False, 0
         self._failures: tuple[type[Exception], ...] = (SQLAlchemyError, OSError)
@@ -132,10 +137,6 @@ class Database:
                 )
                 raise _unwritable(self.name, cause)
 
-    def insert(self, table: Table) -> sqlite.Insert | postgresql.Insert:
-        """An INSERT that can be given an ON CONFLICT clause."""
-        return sqlite.insert(table) if self.path else postgresql.insert(table)
-
     def _read_format(self, connection: Connection, may_be_empty: bool) -> None:
         self.format = migrating.format_of(connection, self.name)
         if not (self.format or may_be_empty):
@@ -206,6 +207,14 @@ def _read_only(path: Path) -> URL:
     return URL.create("sqlite+aiosqlite", database=uri, query={"uri": "true"})
 
 
+def _json_or_text(stored: str) -> Any:
+    """SQLite takes anything for JSON. Raising here would fail every row of the query."""
+    try:
+        return json.loads(stored)
+    except ValueError:
+        return stored
+
+
 def _sqlite(path: Path, read_only: bool) -> AsyncEngine:
     engine = create_async_engine(
         _read_only(path) if read_only or sqlite_file.why_read_only(path) else _private(path),
@@ -213,6 +222,7 @@ def _sqlite(path: Path, read_only: bool) -> AsyncEngine:
         max_overflow=0,
         pool_timeout=None,  # A long queue is load, not failure: what is in it must still be stored.
         hide_parameters=True,
+        json_deserializer=_json_or_text,
     )
 
     @event.listens_for(engine.sync_engine, "connect")

@@ -1,14 +1,14 @@
 """What `askrelay report` reads about watched channels and helpers' corrections."""
 
-import json
 from collections import Counter, defaultdict
 from collections.abc import AsyncIterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import ColumnElement, Row, Select, func, select
+from sqlalchemy import ColumnElement, Row, Select, Text, cast, func, select
 
 from bot.records.lifecycle import Outcome
+from storage.damage import json_object
 from storage.reports import Columns, Reports, public_text
 from storage.tables import answers, corrections
 
@@ -23,9 +23,11 @@ RESULTS = {
     Outcome.OPEN: "unknown",
 }
 
+_LAST_TIME = 1e11  # Leaves out a damaged time: SQLite sorts text after every number.
 _A, _C = answers.c, corrections.c
 _UNSOLVED = [outcome.value for outcome in RESULTS if outcome is not Outcome.SOLVED]
 _OPEN = _A.outcome.in_(_UNSOLVED) & _A.id.not_in(select(_C.answer))
+_NOT_OFFERED = (_A.outcome == Outcome.DRAFT.value) & ~_A.closed & (cast(_A.pages, Text) == "[]")
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ class OpenQuestion:
     result: str
     link: str
     question: str | None
+    # Whether it is a draft that the helpers have not been shown.
+    not_offered: bool
 
 
 @dataclass(frozen=True)
@@ -72,7 +76,7 @@ class DeskReports:
 
     def __init__(self, reports: Reports) -> None:
         self._reports = reports
-        self._chosen: list[ColumnElement[bool]] = [_C.at >= reports.since]
+        self._chosen: list[ColumnElement[bool]] = [_C.at.between(reports.since, _LAST_TIME)]
         self._chosen += [_C.app == reports.app] if reports.app else []
 
     async def watched(self, most: int) -> Watched:
@@ -86,8 +90,9 @@ class DeskReports:
         )
         newest = (
             select(*_A["id", "app", "workspace", "asked_at", "outcome", "question"])
+            .add_columns(_NOT_OFFERED)
             .where(_OPEN, *self._reports.chosen)
-            .order_by(_A.asked_at.desc())
+            .order_by(_NOT_OFFERED.desc(), _A.asked_at.desc())
         )
         results: dict[str, Counter[str]] = defaultdict(Counter)
         open_count = 0
@@ -135,9 +140,10 @@ class DeskReports:
 
 
 def _open_question(row: Row[*Columns]) -> OpenQuestion:
-    id, app, workspace, asked_at, outcome, stored = row
-    link, result = _https(json.loads(stored).get("link", "")), RESULTS[Outcome(outcome)]
-    return OpenQuestion(id, app, workspace, asked_at, result, link, public_text(stored))
+    id, app, workspace, asked_at, outcome, stored, unoffered = row
+    link, result = _https(str(json_object(stored).get("link"))), RESULTS[Outcome(outcome)]
+    question = public_text(stored)
+    return OpenQuestion(id, app, workspace, asked_at, result, link, question, bool(unoffered))
 
 
 def _corrected(row: Row[*Columns]) -> Corrected:

@@ -5,7 +5,7 @@ import time
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
-from sqlalchemy import ColumnElement, Table, exists, or_, select, true, union
+from sqlalchemy import ColumnElement, Table, exists, func, or_, select, true, union
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from bot.errors import StoreError
@@ -15,6 +15,8 @@ from bot.records.question import Question
 from bot.rules import audience
 from bot.rules.quotas import DAY
 from bot.tasks import uninterrupted
+from storage.bounds import keep_newest
+from storage.damage import DAMAGE, is_set_aside, unlist_deleted
 from storage.database import Database
 from storage.rows import dump_question, load_question
 from storage.tables import answers, claims, comments, corrections, drafts, fresh_starts, marks
@@ -22,6 +24,7 @@ from storage.votes import recounting
 
 BATCH = 1000  # Rows in one transaction, so that questions are not kept waiting.
 DRAFT_DAYS = 1
+MOST_CLAIMS, MOST_FRESH_STARTS = 1_000_000, 100_000
 _CORRECTION = Outcome.CORRECTION.value
 
 
@@ -29,7 +32,12 @@ _CORRECTION = Outcome.CORRECTION.value
 async def prune(database: Database, retention_days: float) -> None:
     now = time.time()
     expired = (
-        (answers.c.id, answers.c.asked_at, retention_days, answers.c.closed),
+        (
+            answers.c.id,
+            answers.c.asked_at,
+            retention_days,
+            answers.c.closed | is_set_aside(answers),
+        ),
         (claims.c.key, claims.c.at, CLAIM_DAYS, true()),
         (drafts.c.id, drafts.c.at, min(DRAFT_DAYS, retention_days), true()),
     )
@@ -43,6 +51,11 @@ async def prune(database: Database, retention_days: float) -> None:
             async with database.transaction() as connection:
                 result = await connection.execute(key.table.delete().where(key.in_(old)))
                 deleted = result.rowcount
+    async with database.transaction() as connection:
+        await unlist_deleted(database, connection)
+        for table, most in ((claims, MOST_CLAIMS), (fresh_starts, MOST_FRESH_STARTS)):
+            if (await connection.scalar(select(func.count()).select_from(table)) or 0) > most:
+                await keep_newest(connection, table, most)
 
 
 @dataclass(frozen=True)
@@ -96,26 +109,36 @@ async def taught_from(database: Database, user: str) -> list[Taught]:
         query = select(corrections, answers.c.question.label("asked")).join(answers).where(theirs)
         found = []
         for row in await connection.execute(query):
-            question = load_question(row.asked)
-            if person in question.authors:
-                same = frozenset(
-                    w for w in (row.question, *row.tried) if audience.repeats(w, question)
-                )
+            if not (question := _readable(row.asked)):
+                found.append(Taught(row.answer, row.app, row.annotation, frozenset()))
+            elif person in question.authors:
+                tried = row.tried if isinstance(row.tried, list) else []
+                wordings = map(str, (row.question, *tried))
+                same = frozenset(w for w in wordings if audience.repeats(w, question))
                 found.append(Taught(row.answer, row.app, row.annotation, same))
         return found
+
+
+def _readable(stored: str) -> Question | None:
+    try:
+        return load_question(stored)
+    except DAMAGE:
+        return None
 
 
 def _names_as_author(table: Table, person: str) -> ColumnElement[bool]:
     return table.c.question.contains(f'"author_id":{json.dumps(person)}', autoescape=True)
 
 
-async def _quoted(connection: AsyncConnection, person: str) -> list[tuple[Table, str, Question]]:
+async def _quoted(
+    connection: AsyncConnection, person: str
+) -> list[tuple[Table, str, Question | None]]:
     """Other people's questions that hold a message of theirs, each with its table and ID."""
     found = []
     for table in (answers, drafts):
         rows = select(table.c.id, table.c.question).where(_names_as_author(table, person))
         for id, stored in await connection.execute(rows.where(table.c.asker != person)):
-            found.append((table, id, load_question(stored)))
+            found.append((table, id, _readable(stored)))
     return found
 
 
@@ -134,7 +157,8 @@ async def forget(database: Database, user: str, keep: Collection[str] = ()) -> F
         person = await _person(connection, user)
         quoted = [it for it in await _quoted(connection, person) if it[1] not in keep]
         for table, id, question in quoted:
-            if person in question.authors:
+            # In a damaged question, their words cannot be told from the rest.
+            if not question or person in question.authors:
                 await connection.execute(table.delete().where(table.c.id == id))
             elif question.replied and question.replied.author_id == person:
                 without = dump_question(replace(question, replied=None))
@@ -153,6 +177,7 @@ async def forget(database: Database, user: str, keep: Collection[str] = ()) -> F
                 for table in counts:
                     theirs = table.delete().where(table.c.answer == answer, table.c.voter == person)
                     counts[table] += (await connection.execute(theirs)).rowcount
+        await unlist_deleted(database, connection)
     if database.path:
         async with database.transaction() as connection:
             # Deleted rows would otherwise linger in the write-ahead log.

@@ -15,6 +15,7 @@ from bot.language.text import clean
 from bot.records.lifecycle import Outcome
 from bot.rules import audience
 from bot.rules.quotas import DAY
+from storage.damage import DAMAGE
 from storage.database import Database
 from storage.older_questions import stored_question
 from storage.rows import load_question
@@ -23,6 +24,7 @@ from storage.tables import COST_UNIT, answers, comments, marks, outbox
 BATCH = 2000
 MOST_DAYS = 366
 MOST_COMMENTS = 5
+UNREADABLE = "(The stored question is damaged.)"
 
 Columns = tuple[Any, ...]
 
@@ -106,7 +108,11 @@ class Disliked:
 
 def public_text(stored: str) -> str | None:
     """As much of a stored question's inputs and text as may be quoted, or None if nothing."""
-    if not (question := audience.quotable(load_question(stored))):
+    try:
+        question = audience.quotable(load_question(stored))
+    except DAMAGE:
+        return UNREADABLE
+    if not question:
         return None
     inputs = [f"{name}={value}" for name, value in question.values.items()]
     return clean(" ".join([*inputs, question.text]).strip())
@@ -122,6 +128,8 @@ class Reports:
         self.chosen = [answers.c.outcome != Outcome.CORRECTION.value] if self.has_desk else []
         self.chosen += [answers.c.asked_at >= since] if since else []
         self.chosen += [answers.c.app == app] if app else []
+        # SQLite takes text for a number, and sorts it after every number.
+        self.chosen += [_has_numbers()] if database.path else []
 
     async def app_names(self) -> Sequence[str]:
         """Of every stored answer. Some may have left the configuration."""
@@ -251,6 +259,11 @@ class Reports:
             yield connection
 
 
+def _has_numbers() -> ColumnElement[bool]:
+    numbers = answers.c["asked_at", "tokens", "cost", "first_text_seconds", "seconds"]
+    return func.max(*(func.coalesce(number, 0) for number in numbers)) < 1e18
+
+
 def _sums(facts: Subquery, currencies: Sequence[str]) -> Select[*Columns]:
     return select(
         func.count(),
@@ -296,7 +309,8 @@ def _tally() -> Subquery:
     age = func.row_number().over(
         partition_by=(marks.c.answer, marks.c.voter), order_by=marks.c.at.desc()
     )
-    votes = select(marks.c.answer, marks.c.rating, age.label("age")).where(marks.c.standing)
+    known = marks.c.rating.in_(["like", "dislike"])
+    votes = select(marks.c.answer, marks.c.rating, age.label("age")).where(marks.c.standing, known)
     vote = votes.where(marks.c.answer.in_(disliked)).subquery().c
     likes, dislikes = (func.count().filter(vote.rating == r) for r in ("like", "dislike"))
     return (

@@ -1,4 +1,4 @@
-"""Answers and questions as rows, and back."""
+"""Answers, questions and votes as rows, and back."""
 
 import json
 from collections.abc import Iterable
@@ -11,10 +11,11 @@ from sqlalchemy import Row
 
 from bot.language.phrases import Phrase
 from bot.records.answer import Answer, Turn
-from bot.records.backend import Output, Pause, Usage
+from bot.records.backend import Output, Pause, Rating, Usage
 from bot.records.lifecycle import Outcome, State
 from bot.records.note import NoteKind, kind_of, note
 from bot.records.question import Question
+from bot.records.rating import Mark
 from bot.records.review import Desk
 from storage.formats import current_question, earlier_kind
 from storage.tables import COST_UNIT
@@ -34,6 +35,7 @@ class Details:
 
 
 _QUESTION, _DETAILS = TypeAdapter(Question), TypeAdapter(Details)
+TEXTS = TypeAdapter(list[str])
 
 
 def workspace_of(answer: Answer) -> str:
@@ -131,17 +133,17 @@ def load_answer(row: Row[Any]) -> Answer:
         question=load_question(row.question),
         user=row.backend_user,
         id=row.id,
-        asked_at=row.asked_at,
+        asked_at=float(row.asked_at),
         state=State(row.state),
-        notes=_notes(row.notes, details),
+        notes=_notes(TEXTS.validate_python(row.notes), details),
         error=row.error,
         task=row.task,
         message=row.message,
-        usage=Usage(row.tokens, Decimal(row.cost) / COST_UNIT, row.currency),
-        first_text_seconds=row.first_text_seconds,
-        seconds=row.seconds,
+        usage=Usage(int(row.tokens), Decimal(row.cost) / COST_UNIT, row.currency),
+        first_text_seconds=row.first_text_seconds and float(row.first_text_seconds),
+        seconds=row.seconds and float(row.seconds),
         address=row.address,
-        pages=row.pages,
+        pages=TEXTS.validate_python(row.pages),
         link=row.link,
         posting=row.posting,
         closed=row.closed,
@@ -150,3 +152,7 @@ def load_answer(row: Row[Any]) -> Answer:
     )
     answer.append(row.text)
     return answer
+
+
+def load_mark(row: Row[Any]) -> Mark:
+    return Mark(row.voter, row.message, row.emoji, Rating(row.rating), float(row.at), row.standing)

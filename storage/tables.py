@@ -136,6 +136,8 @@ drafts = Table(
     Column("asker", Text, nullable=False),
     Column("question", Text, nullable=False),
     Column("at", Double, nullable=False),
+    Index("drafts_by_asker", "asker", "at"),
+    Index("drafts_by_time", "at"),
 )
 
 # When each person last said `new` in a thread.
@@ -145,6 +147,7 @@ fresh_starts = Table(
     Column("thread", Text, primary_key=True),
     Column("asker", Text, primary_key=True),
     Column("at", Double, nullable=False),
+    Index("fresh_starts_by_asker", "asker", "at"),
 )
 
 corrections = Table(
@@ -173,4 +176,14 @@ checkpoints = Table(
     Column("source", Text, primary_key=True),
     Column("first_at", Double, nullable=False),
     Column("last_at", Double, nullable=False),
+)
+
+# The rows of other tables that are set aside.
+damaged = Table(
+    "damaged",
+    metadata,
+    Column("source", Text, primary_key=True),  # The table.
+    Column("key", Text, primary_key=True),  # The ID of the answer, or of the pending form.
+    Column("why", Text, nullable=False),
+    Column("at", Double, nullable=False),
 )

@@ -1,78 +1,150 @@
 """Votes, comments and the outbox: the core's `VoteStore`."""
 
 import time
-from collections.abc import AsyncIterator, Sequence
+from collections import defaultdict
+from collections.abc import AsyncIterator, Collection, Sequence
 from contextlib import asynccontextmanager
-from dataclasses import asdict
+from functools import cache
+from typing import Any
 
-from sqlalchemy import select
+from sqlalchemy import Executable, Row, bindparam, literal, select
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from bot.ports.store import Peers
 from bot.rating.votes import latest, verdict
-from bot.records.backend import Rating
 from bot.records.rating import Ballot, Mark
 from bot.tasks import uninterrupted
-from storage.database import Database
+from storage.batches import Batches
+from storage.damage import is_set_aside, readable
+from storage.database import Database, Insert
+from storage.rows import load_mark
 from storage.tables import answers, comments, marks, outbox, pages
+
+MOST_MARKS_EACH = 50  # Of one person on one answer, those taken back included.
+MOST_COMMENT = 4000  # Characters.
+
+_IDS = bindparam("ids", expanding=True)
+_THIS = answers.c.id == bindparam("which")
+_ANSWER_AT = select(pages.c.answer).where(pages.c.message == bindparam("message"))
+_WRITING_IN = (
+    select(answers.c.id)
+    .where(~answers.c.closed, answers.c.channel == bindparam("channel"), ~is_set_aside(answers))
+    .limit(1)
+)
+_MARKS = marks.select().where(marks.c.answer.in_(_IDS))
+_COMMENTS = (
+    select(*comments.c["answer", "text"]).where(comments.c.answer.in_(_IDS)).order_by(comments.c.at)
+)
+_VERDICTS = select(*answers.c["id", "asker", "rating"]).where(answers.c.id.in_(_IDS))
+_RATE = answers.update().where(_THIS)
+# Until there is text, a retry may yet give the answer another ID at the backend.
+_SETTLED = answers.c.closed | answers.c.first_text_seconds.is_not(None)
+_DUE = (
+    select(*outbox.c, *answers.c["app", "message", "backend_user", "asker"])
+    .join(answers)
+    .where(outbox.c.owner.is_(None), outbox.c.due_at <= bindparam("now"), _SETTLED)
+    .order_by(outbox.c.due_at)
+    .limit(bindparam("most"))
+    .with_for_update(skip_locked=True, of=outbox)
+)
+_TAKE = outbox.update().where(outbox.c.answer.in_(_IDS))
+_QUEUED = outbox.c.answer == bindparam("which")
+_SENT = outbox.delete().where(_QUEUED, outbox.c.revision == bindparam("sent"))
+_PUT_BACK = outbox.update().where(_QUEUED)
+_OTHER_OWNERS = select(outbox.c.owner).where(outbox.c.owner != bindparam("me")).distinct()
+
+
+@cache
+def _queue(insert: Insert) -> Executable:
+    """From a SELECT, so that an answer that has just been erased is left out."""
+    existing = select(answers.c.id, literal(0), literal(0), literal(0)).where(
+        answers.c.id.in_(_IDS)
+    )
+    return (
+        insert(outbox)
+        # Ordered, so that replicas take their locks in the same order.
+        .from_select(["answer", "revision", "attempts", "due_at"], existing.order_by(answers.c.id))
+        .on_conflict_do_update(
+            index_elements=["answer"], set_={"revision": outbox.c.revision + 1, "due_at": 0}
+        )
+        .returning(outbox.c.answer)
+    )
+
+
+@cache
+def _mark(insert: Insert) -> Executable:
+    new = insert(marks)
+    return new.on_conflict_do_update(
+        index_elements=["answer", "voter", "message", "emoji"],
+        set_={name: new.excluded[name] for name in ("rating", "at", "standing")},
+        where=marks.c.at < new.excluded.at,
+    )
 
 
 @asynccontextmanager
 async def recounting(
-    database: Database, connection: AsyncConnection, answer: str
-) -> AsyncIterator[None]:
-    """Around a change to an answer's votes: queue it for the backend, then store the verdict."""
-    # First, because the lock on this row is what keeps two replicas' recounts apart.
-    await connection.execute(
-        database.insert(outbox)
-        .values(answer=answer, revision=0, attempts=0, due_at=0)
-        .on_conflict_do_update(
-            index_elements=["answer"], set_={"revision": outbox.c.revision + 1, "due_at": 0}
-        )
-    )
-    yield
-    this = answers.c.id == answer
-    asker = await connection.scalar(select(answers.c.asker).where(this))
-    rating = verdict(latest(await _marks(connection, answer)), str(asker))
-    await connection.execute(answers.update().where(this).values(rating=rating and rating.value))
+    database: Database, connection: AsyncConnection, *ids: str
+) -> AsyncIterator[Collection[str]]:
+    """Around a change to answers' votes: queue them for the backend, then store the verdicts.
+
+    Yields those of the answers that exist.
+    """
+    # First, because the lock on these rows is what keeps two replicas' recounts apart.
+    queued = set(await connection.scalars(_queue(database.insert), {"ids": ids}))
+    yield queued
+    found, changed = await _marks(database, connection, ids), []
+    for id, asker, before in (await connection.execute(_VERDICTS, {"ids": ids})).all():
+        kept = await _drop_surplus(connection, id, found[id])
+        if (rating := verdict(latest(kept), asker)) != before:
+            changed.append({"which": id, "rating": rating and rating.value})
+    if changed:
+        await connection.execute(_RATE, changed)
 
 
-async def _marks(connection: AsyncConnection, answer: str) -> list[Mark]:
-    rows = await connection.execute(marks.select().where(marks.c.answer == answer))
-    return [Mark(r.voter, r.message, r.emoji, Rating(r.rating), r.at, r.standing) for r in rows]
+async def _marks(
+    database: Database, connection: AsyncConnection, ids: Sequence[str]
+) -> defaultdict[str, list[Mark]]:
+    def read(row: Row[Any]) -> tuple[str, Mark]:
+        return row.answer, load_mark(row)
+
+    found = defaultdict(list)
+    rows = await connection.execute(_MARKS, {"ids": ids})
+    for id, mark in await readable(database, connection, marks, rows, read):
+        found[id].append(mark)
+    return found
+
+
+async def _drop_surplus(connection: AsyncConnection, answer: str, found: list[Mark]) -> list[Mark]:
+    """Returns the rest. Marks that were taken back go first, and then the oldest."""
+    kept: defaultdict[str, list[Mark]] = defaultdict(list)
+    for mark in sorted(found, key=lambda mark: (mark.standing, mark.at), reverse=True):
+        if len(kept[mark.voter]) < MOST_MARKS_EACH:
+            kept[mark.voter].append(mark)
+        else:
+            this = {"voter": mark.voter, "message": mark.message, "emoji": mark.emoji}
+            await connection.execute(marks.delete().filter_by(answer=answer, **this))
+    return [mark for theirs in kept.values() for mark in theirs]
 
 
 class Votes:
     def __init__(self, database: Database, peers: Peers) -> None:
         self._database, self._peers = database, peers
+        self._marks = Batches(self._mark_all)
         self._next_sweep = 0.0
 
     @uninterrupted
     async def answer_at(self, message: str) -> str | None:
-        query = select(pages.c.answer).where(pages.c.message == message)
         async with self._database.transaction() as connection:
-            answer: str | None = await connection.scalar(query)
+            answer: str | None = await connection.scalar(_ANSWER_AT, {"message": message})
         return answer
 
     @uninterrupted
     async def writing_in(self, channel: str) -> bool:
-        query = select(answers.c.id).where(~answers.c.closed, answers.c.channel == channel)
         async with self._database.transaction() as connection:
-            return await connection.scalar(query.limit(1)) is not None
+            return await connection.scalar(_WRITING_IN, {"channel": channel}) is not None
 
-    @uninterrupted
     async def mark(self, answer: str, mark: Mark) -> None:
-        upsert = (
-            self._database.insert(marks)
-            .values(asdict(mark) | {"answer": answer, "rating": mark.rating.value})
-            .on_conflict_do_update(
-                index_elements=["answer", "voter", "message", "emoji"],
-                set_={"rating": mark.rating.value, "at": mark.at, "standing": mark.standing},
-                where=marks.c.at < mark.at,
-            )
-        )
-        async with self._changing(answer) as connection:
-            await connection.execute(upsert)
+        await self._marks.add((answer, mark))
 
     @uninterrupted
     async def clear(self, answer: str, message: str, emoji: str | None, at: float) -> None:
@@ -81,18 +153,24 @@ class Votes:
         )
         if emoji:
             cleared = cleared.where(marks.c.emoji == emoji)
-        async with self._changing(answer) as connection:
+        async with (
+            self._database.transaction() as connection,
+            recounting(self._database, connection, answer),
+        ):
             await connection.execute(cleared.values(standing=False, at=at))
 
     @uninterrupted
     async def comment(self, answer: str, voter: str, text: str) -> bool:
-        said = {"text": text, "at": time.time()}
+        said = {"text": text[:MOST_COMMENT], "at": time.time()}
         upsert = (
             self._database.insert(comments)
             .values(answer=answer, voter=voter, **said)
             .on_conflict_do_update(index_elements=["answer", "voter"], set_=said)
         )
-        async with self._changing(answer) as connection:
+        async with (
+            self._database.transaction() as connection,
+            recounting(self._database, connection, answer),
+        ):
             await connection.execute(upsert)
             return bool(
                 await connection.scalar(select(answers.c.rating).where(answers.c.id == answer))
@@ -101,67 +179,61 @@ class Votes:
     @uninterrupted
     async def take_due(self, limit: int) -> Sequence[Ballot]:
         await self._free_the_dead()
-        # Until there is text, a retry may yet give the answer another ID at the backend.
-        settled = answers.c.closed | answers.c.first_text_seconds.is_not(None)
-        due = (
-            select(*outbox.c, *answers.c["app", "message", "backend_user", "asker"])
-            .join(answers)
-            .where(outbox.c.owner.is_(None), outbox.c.due_at <= time.time(), settled)
-            .order_by(outbox.c.due_at)
-            .limit(limit)
-            .with_for_update(skip_locked=True, of=outbox)
-        )
-        ballots = []
         async with self._database.transaction() as connection:
-            for row in (await connection.execute(due)).all():
-                mine = outbox.update().where(outbox.c.answer == row.answer)
-                await connection.execute(mine.values(owner=self._peers.id))
-                said = select(comments.c.text).where(comments.c.answer == row.answer)
-                ballots.append(
-                    Ballot(
-                        answer=row.answer,
-                        app=row.app,
-                        message=row.message,
-                        user=row.backend_user,
-                        asker=row.asker,
-                        marks=await _marks(connection, row.answer),
-                        comments=(await connection.scalars(said.order_by(comments.c.at))).all(),
-                        revision=row.revision,
-                        attempts=row.attempts,
-                    )
-                )
-        return ballots
+            rows = (await connection.execute(_DUE, {"now": time.time(), "most": limit})).all()
+            if not (ids := [row.answer for row in rows]):
+                return []
+            await connection.execute(_TAKE, {"ids": ids, "owner": self._peers.id})
+            found = await _marks(self._database, connection, ids)
+            said = (await connection.execute(_COMMENTS, {"ids": ids})).all()
+        return [
+            Ballot(
+                answer=row.answer,
+                app=row.app,
+                message=row.message,
+                user=row.backend_user,
+                asker=row.asker,
+                marks=found[row.answer],
+                comments=[text for answer, text in said if answer == row.answer],
+                revision=row.revision,
+                attempts=row.attempts,
+            )
+            for row in rows
+        ]
 
     @uninterrupted
     async def settle(self, ballot: Ballot, retry_in: float | None) -> None:
-        this = outbox.c.answer == ballot.answer
-        freed = outbox.update().where(this).values(owner=None)
+        freed: dict[str, object] = {"which": ballot.answer, "owner": None}
         async with self._database.transaction() as connection:
             if retry_in is None:
                 # A vote that came in meanwhile has raised the revision, and keeps the row.
-                sent = outbox.delete().where(this, outbox.c.revision == ballot.revision)
-                if not (await connection.execute(sent)).rowcount:
-                    await connection.execute(freed)
+                sent = {"which": ballot.answer, "sent": ballot.revision}
+                if not (await connection.execute(_SENT, sent)).rowcount:
+                    await connection.execute(_PUT_BACK, freed)
             else:
-                later = freed.values(due_at=time.time() + retry_in, attempts=ballot.attempts + 1)
-                await connection.execute(later)
+                later = {"due_at": time.time() + retry_in, "attempts": ballot.attempts + 1}
+                await connection.execute(_PUT_BACK, freed | later)
 
-    @asynccontextmanager
-    async def _changing(self, answer: str) -> AsyncIterator[AsyncConnection]:
+    async def _mark_all(self, batch: list[tuple[str, Mark]]) -> None:
         async with (
             self._database.transaction() as connection,
-            recounting(self._database, connection, answer),
+            recounting(self._database, connection, *dict(batch)) as existing,
         ):
-            yield connection
+            rows = [
+                vars(mark) | {"answer": answer, "rating": mark.rating.value}
+                for answer, mark in batch
+                if answer in existing
+            ]
+            if rows:
+                await connection.execute(_mark(self._database.insert), rows)
 
     async def _free_the_dead(self) -> None:
         """Put back the ballots that a replica was sending when it died."""
         if time.monotonic() < self._next_sweep:
             return
         self._next_sweep = time.monotonic() + 2
-        others = select(outbox.c.owner).where(outbox.c.owner != self._peers.id).distinct()
         async with self._database.transaction() as connection:
-            owners = set(await connection.scalars(others))
+            owners = set(await connection.scalars(_OTHER_OWNERS, {"me": self._peers.id}))
             if owners and (dead := owners - await self._peers.alive()):
                 freed = outbox.update().where(outbox.c.owner.in_(dead)).values(owner=None)
                 await connection.execute(freed)

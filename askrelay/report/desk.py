@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from askrelay.report.hits import STATUSES, Hits
 from bot.language.text import counted
-from storage.desk_reports import Corrected, Corrections, Watched
+from storage.desk_reports import Corrected, Corrections, OpenQuestion, Watched
 
 RESULTS = {
     "solved": "Solved",
@@ -14,6 +14,7 @@ RESULTS = {
     "in_review": "Waiting for review",
     "unknown": "Unknown",
 }
+NOT_OFFERED = "Not yet offered for review: check that the bot may write in the review channel"
 LEGEND = "Unknown was answered, and nobody said whether it helped. Silence is not solved."
 
 
@@ -47,6 +48,10 @@ class DeskReport:
     def standing(self, correction: Corrected) -> str:
         status, hits = STATUSES[self.hits.status(correction)], self.hits.of(correction)
         return status if hits is None else f"{status}, {counted(hits, 'hit')}"
+
+
+def result(question: OpenQuestion) -> str:
+    return NOT_OFFERED if question.not_offered else RESULTS[question.result]
 
 
 def shares(results: Counter[str]) -> list[str]:

@@ -87,7 +87,7 @@ def _open_questions(report: desk.DeskReport, console: Console) -> None:
     _title(console, "Open questions", report.open_note)
     for one in report.watched.newest_open:
         where = f"{one.app} · {one.workspace} · {moment(one.asked_at)}"
-        console.print(_inert(desk.RESULTS[one.result], "yellow") + _inert(f" · {where}", "dim"))
+        console.print(_inert(desk.result(one), "yellow") + _inert(f" · {where}", "dim"))
         asked = "(asked in private)" if one.question is None else one.question
         _details(console, [asked], one.link)
 

@@ -1,5 +1,5 @@
-"""Format 3: a question says how it came in and how private it is, a note has a kind, and
-checkpoints say until when the bot was listening.
+"""Format 3: a question says how it came in and how private it is, a note has a kind,
+checkpoints say until when the bot was listening, and damaged rows are listed.
 
 Older rows are read as they are, except for one thing that they do not say: a private question
 whose answer was posted looked like any public one. Those are marked here, with each copy that
@@ -37,6 +37,15 @@ def upgrade() -> None:
         sa.Column("source", sa.Text, primary_key=True),
         *(sa.Column(name, sa.Double, nullable=False) for name in ("first_at", "last_at")),
     )
+    op.create_table(
+        "damaged",
+        *(sa.Column(name, sa.Text, primary_key=True) for name in ("source", "key")),
+        sa.Column("why", sa.Text, nullable=False),
+        sa.Column("at", sa.Double, nullable=False),
+    )
+    op.create_index("drafts_by_asker", "drafts", ["asker", "at"])
+    op.create_index("drafts_by_time", "drafts", ["at"])
+    op.create_index("fresh_starts_by_asker", "fresh_starts", ["asker", "at"])
     connection = op.get_bind()
     traced = connection.execute(_POSTED)
     posted = {words: channel for channel, stored in traced if (words := _words(stored))}
