@@ -12,14 +12,25 @@ from tempfile import TemporaryDirectory
 
 from benchmarks import page, rows
 from benchmarks.contenders import PYTHON_PEERS, install_chat_sdk
+from benchmarks.costs import BASELINE, costs
 from benchmarks.release import export_release
 from benchmarks.results import FINAL, FIRST, FREEZE, STALENESS, Figure, Result, score, soundness
 from benchmarks.startup import startup
 from benchmarks.terminal import describe
 from benchmarks.trials import compete
 
+SHORT = {"short-slack": "Slack", "short-discord": "Discord"}
 WITH_PEERS = ("one", "three", "five", "twenty", "minute")
-ROWS = (*WITH_PEERS, "virtual", "discord", "scale-slack", "scale-discord", "cost-slack", "startup")
+ROWS = (
+    *WITH_PEERS,
+    "virtual",
+    "discord",
+    "scale-slack",
+    "scale-discord",
+    "cost-slack",
+    *SHORT,
+    "startup",
+)
 # The rows of a heat share the machine, each from the second given. Peers spend most of a row
 # waiting out their 429s, and a full run would take too long if nothing else ran meanwhile.
 HEATS: tuple[Mapping[str, float], ...] = (
@@ -84,6 +95,9 @@ def measure(
     for name, row in (("startup", startup), ("virtual", in_virtual_time)):
         if name in chosen:
             yield name, row()
+    for name, platform in SHORT.items():
+        if name in chosen:
+            yield name, costs(platform, export_release(folder, BASELINE))
     for starts in HEATS:
         if heat := {name: contests[name]() for name in starts if name in chosen}:
             yield from run_heat(starts, heat).items()

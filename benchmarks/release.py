@@ -16,18 +16,18 @@ for package in (adapters, askrelay, bot, storage):
 """
 
 
-def export_release(folder: Path) -> Contender | None:
+def export_release(folder: Path, commit: str = RELEASE) -> Contender | None:
     """None on a machine without git, or in a copy that lacks the commit."""
     try:
         archive = subprocess.run(
-            ["git", "archive", "--format=zip", RELEASE], cwd=ROOT, capture_output=True, check=True
+            ["git", "archive", "--format=zip", commit], cwd=ROOT, capture_output=True, check=True
         )
     except (FileNotFoundError, subprocess.CalledProcessError):
         return None
-    source = (folder / "release").resolve()
+    source = (folder / commit).resolve()
     with ZipFile(io.BytesIO(archive.stdout)) as files:
         files.extractall(source)
-    release = replace(ASKRELAY, name=f"the release, {RELEASE}", source=source)
+    release = replace(ASKRELAY, name=f"the release, {commit}", source=source)
     # The interpreter also has the working tree installed, which must not be what it finds.
     found = subprocess.check_output(
         [sys.executable, "-c", _WHERE], cwd=folder, env=environment(release), text=True

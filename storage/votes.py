@@ -21,7 +21,6 @@ from storage.rows import load_mark
 from storage.tables import answers, comments, marks, outbox, pages
 
 MOST_MARKS_EACH = 50  # Of one person on one answer, those taken back included.
-MOST_COMMENT = 4000  # Characters.
 
 _IDS = bindparam("ids", expanding=True)
 _THIS = answers.c.id == bindparam("which")
@@ -161,7 +160,7 @@ class Votes:
 
     @uninterrupted
     async def comment(self, answer: str, voter: str, text: str) -> bool:
-        said = {"text": text[:MOST_COMMENT], "at": time.time()}
+        said = {"text": text, "at": time.time()}
         upsert = (
             self._database.insert(comments)
             .values(answer=answer, voter=voter, **said)
