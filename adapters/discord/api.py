@@ -28,7 +28,7 @@ QUIET: dict[str, Any] = {"suppress_embeds": True, "allowed_mentions": NOBODY}
 NO_HISTORY = 160002  # A reply needs Read Message History.
 HAS_THREAD = 160004
 HAS_RESPONSE = 40060
-_EVERYTHING = Rate("discord", 50, 1, shared=True)
+EVERYTHING = Rate("discord", 50, 1, shared=True)
 
 
 class Refused(Forbidden):
@@ -41,11 +41,11 @@ class Refused(Forbidden):
 
 def channel_rate(channel: int) -> Rate:
     """Sends and edits share it."""
-    return Rate(f"discord:{channel}", 5, 5, within=_EVERYTHING)
+    return Rate(f"discord:{channel}", 5, 5, within=EVERYTHING)
 
 
 def reaction_rate(channel: int) -> Rate:
-    return Rate(f"discord:{channel}:react", 1, 0.25, within=_EVERYTHING)
+    return Rate(f"discord:{channel}:react", 1, 0.25, within=EVERYTHING)
 
 
 def interaction_rate(interaction: int) -> Rate:

@@ -3,7 +3,7 @@
 import asyncio
 import re
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Coroutine, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any, cast
@@ -88,12 +88,27 @@ class Events:
         await dialog.acknowledge()
 
     async def on_message(self, message: discord.Message) -> None:
-        me = self._rest.user
-        if message.author == me and not message.edited_at:
+        if message.author == self._rest.user and not message.edited_at:
             # Heard here, because discord.py may wait out a limit before it returns from a post.
             return indicator_in(self._rest, message.channel.id).ended()
+        if work := self._work_for(message, self._relay.catalog.policy.conversations.follow):
+            self._tasks.spawn(work())
+
+    def is_question(self, message: discord.Message) -> bool:
+        """Whether it is a mention, a DM or a new post in a watched channel."""
+        return bool(self._work_for(message, follows=False))
+
+    async def take(self, message: discord.Message) -> None:
+        """Hand such a message to the core, and wait until it is accepted or refused."""
+        if work := self._work_for(message, follows=False):
+            await work()
+
+    def _work_for(
+        self, message: discord.Message, follows: bool
+    ) -> Callable[[], Coroutine[Any, Any, None]] | None:
+        me = self._rest.user
         if not me or message.author == me or message.is_system():
-            return
+            return None
         # The picker often inserts the bot's role, which has the same name as the bot.
         roles = [role for role in message.role_mentions if role.tags and role.tags.bot_id == me.id]
         mention = "|".join([rf"<@!?{me.id}>", *(role.mention for role in roles)])
@@ -105,21 +120,17 @@ class Events:
         own = command and command.user.id == message.author.id and not message.mentions
         pings = to_us and (me in message.mentions or own)
         asks = typed or roles or pings or not message.guild
-        follows = self._relay.catalog.policy.conversations.follow
         # A bot has to spell its mention out, or two that reply to each other would never stop.
         if (message.author.bot or message.edited_at) and not typed:
-            return
+            return None
         if not asks and self._relay.watching.watches(desk.opens_a_topic(message) or ""):
             seen = self._question(message, text, None)
             dialog = MessageDialog(
                 self._rest, self._relay, message, threads=True, locale=seen.asker.locale
             )
-            self._tasks.spawn(
-                self._relay.watching.take(replace(seen, link=message.jump_url), dialog)
-            )
-            return
+            return partial(self._relay.watching.take, replace(seen, link=message.jump_url), dialog)
         if not (asks or (follows and (to_us or isinstance(message.channel, discord.Thread)))):
-            return
+            return None
         question, intake = self._question(message, text, target), self._relay.intake
         dialog = MessageDialog(
             self._rest, self._relay, message, threads=self._threads, locale=question.asker.locale
@@ -127,13 +138,12 @@ class Events:
         if not asks:
             to_others = bool(target and not to_us) or message.mention_everyone
             to_others = to_others or bool(message.mentions or message.role_mentions)
-            self._tasks.spawn(intake.overhear(question, dialog, to_others=to_others))
-        elif message.guild and not (
+            return partial(intake.overhear, question, dialog, to_others=to_others)
+        if message.guild and not (
             typed or roles or text or message.attachments or message.stickers
         ):
-            self._tasks.spawn(intake.offer_follow_up(question, dialog))
-        else:
-            self._tasks.spawn(intake.ask_typed(question, dialog))
+            return partial(intake.offer_follow_up, question, dialog)
+        return partial(intake.ask_typed, question, dialog)
 
     async def on_raw_message_edit(self, event: discord.RawMessageUpdateEvent) -> None:
         """An edit can add a mention. If it was there before, its claim stops a second answer."""

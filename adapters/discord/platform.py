@@ -5,29 +5,37 @@ import json
 import logging
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
+from functools import partial
 from typing import Self
 
 import discord
 import httpx
 from aiohttp import web
 
-from adapters.discord import people, threads
+from adapters.discord import parsing, people, threads
 from adapters.discord.commands import Commands
 from adapters.discord.dialogs import surface_at
 from adapters.discord.events import Events
+from adapters.discord.history import Reader
 from adapters.discord.invite import reads_messages
 from adapters.discord.login import logged_in
+from adapters.discord.missed import MissedMessages
 from adapters.discord.reading import hiding_mentions
+from adapters.discord.sessions import Sessions, source_of
 from adapters.discord.settings import DiscordSettings
 from adapters.discord.shards import Shards
+from adapters.discord.standing_votes import StandingVotes
 from adapters.discord.surface import Address, DiscordSurface
 from adapters.http import NETWORK_ERRORS, read_file
-from bot.errors import PlatformError, Refusal
+from bot.errors import PlatformError, Refusal, Unavailable
 from bot.language.phrases import say
 from bot.ports.store import Peers
+from bot.records.answer import Answer
 from bot.records.question import Attachment, Person, Place, Question, Remark
-from bot.records.thread import History
+from bot.records.rating import PageVotes
+from bot.records.thread import History, Missed
 from bot.relay import Relay
+from bot.rules.quotas import DAY
 from bot.tasks import Tasks
 
 log = logging.getLogger(__name__)
@@ -61,7 +69,16 @@ class DiscordPlatform:
         content = reads_messages(rest.application)
         if relay.catalog.policy.conversations.follow and not content:
             log.warning(DEAF)
-        self._shards = Shards(settings, peers, self.events.attach, content=content)
+        self._settings, self._reader = settings, Reader(rest, relay.budget)
+        self._sessions = Sessions(relay.catching_up)
+        self._shards = Shards(
+            settings,
+            peers,
+            self._attach,
+            content=content,
+            supervisor=relay.supervisor,
+            sessions=self._sessions,
+        )
         self._forms_changed = asyncio.Event()
         self._sync_tried = False
         relay.catalog.on_change.append(self._forms_changed.set)
@@ -87,7 +104,8 @@ class DiscordPlatform:
     async def listen(self) -> None:
         """Until cancelled."""
         async with asyncio.TaskGroup() as group:
-            group.create_task(self._keep_commands_in_step())
+            repeat = self._relay.supervisor.repeat
+            group.create_task(repeat("Discord's commands", self._sync, DAY, self._forms_changed))
             group.create_task(self._shards.run())
 
     async def download(self, address: str, attachment: Attachment, limit: int) -> bytes:
@@ -108,6 +126,18 @@ class DiscordPlatform:
     async def member(self, person: Person) -> Person | None:
         return await people.member(self._rest, person)
 
+    def read_votes(self, source: str, answers: Sequence[Answer]) -> AsyncIterator[PageVotes]:
+        votes = StandingVotes(self._reader, self._relay.catalog.policy.reactions)
+        return votes.read(answers, int(source.partition(":")[2]), self._settings.shards)
+
+    async def read_missed(
+        self, source: str, since: float, known: Sequence[Question]
+    ) -> AsyncIterator[Missed]:
+        if client := self._sessions.client(source):
+            messages = MissedMessages(client, self._reader, self.events, since)
+            async for missed in messages.read(known if source == source_of(0) else ()):
+                yield missed
+
     def reopen(self, question: Question, address: str) -> DiscordSurface:
         return surface_at(Address(**json.loads(address)), question, self._rest, self._relay)
 
@@ -115,18 +145,15 @@ class DiscordPlatform:
         at = Address(int(channel), json.loads(address)["event"], apart=True)
         return surface_at(at, question, self._rest, self._relay)
 
-    async def _keep_commands_in_step(self) -> None:
-        pause = 2.0
-        while True:
-            self._forms_changed.clear()
-            self.events.commands = Commands.of(self._relay.catalog)
-            try:
-                await self.events.commands.sync(self._rest)
-            except PlatformError as error:
-                log.error("Discord's commands are not up to date: %s", error)
-                self._sync_tried = True
-                await asyncio.sleep(pause)
-                pause = min(pause * 2, 3600)
-            else:
-                self._sync_tried, pause = True, 2.0
-                await self._forms_changed.wait()
+    def _attach(self, client: discord.Client) -> None:
+        self.events.attach(client)
+        parsing.guard(client, partial(self._relay.supervisor.skipped, self.name))
+
+    async def _sync(self) -> None:
+        self.events.commands = Commands.of(self._relay.catalog)
+        try:
+            await self.events.commands.sync(self._rest)
+        except PlatformError as error:
+            raise Unavailable(f"Discord's commands are not up to date: {error}") from None
+        finally:
+            self._sync_tried = True

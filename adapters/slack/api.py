@@ -90,6 +90,7 @@ class Workspace:
     bot_user: str
     bot_id: str
     token: str = field(repr=False)
+    scopes: frozenset[str] = frozenset()
 
     @property
     def id(self) -> str:
@@ -100,6 +101,9 @@ class Workspaces(Protocol):
     async def find(self, enterprise: str, team: str) -> Workspace | None: ...
 
     async def remove(self, enterprise: str, team: str) -> None: ...
+
+    async def installed(self) -> list[tuple[str, str]]:
+        """The enterprise and the team of each installation."""
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,9 @@ class OneWorkspace:
     async def remove(self, enterprise: str, team: str) -> None:
         """The token is the operator's to replace."""
 
+    async def installed(self) -> list[tuple[str, str]]:
+        return [(self.workspace.enterprise, self.workspace.team)]
+
 
 async def check_bot_token(client: AsyncWebClient, token: str) -> OneWorkspace:
     try:
@@ -34,11 +37,12 @@ async def check_bot_token(client: AsyncWebClient, token: str) -> OneWorkspace:
     if not who.get("bot_id"):
         raise _rejected("SLACK_BOT_TOKEN", "it is not a bot's token")
     team = "" if who.get("is_enterprise_install") else who["team_id"]
-    workspace = Workspace(
-        who.get("enterprise_id") or "", team, who["user_id"], who["bot_id"], token
-    )
     headers = {name.lower(): value for name, value in who.headers.items()}
     granted = headers.get("x-oauth-scopes", ",".join(SCOPES)).replace(" ", "").split(",")
+    enterprise = who.get("enterprise_id") or ""
+    workspace = Workspace(
+        enterprise, team, who["user_id"], who["bot_id"], token, frozenset(granted)
+    )
     return OneWorkspace(workspace, who.get("team", ""), [s for s in SCOPES if s not in granted])
 
 

@@ -39,6 +39,16 @@ Payload = Mapping[str, Any]
 _SAID = (None, "file_share", "thread_broadcast", "bot_message")
 
 
+def is_said(message: Payload) -> bool:
+    """Whether someone wrote it. Slack also tells of joins, edits and the like in messages."""
+    return message.get("subtype") in _SAID
+
+
+def is_addressed(message: Payload) -> bool:
+    """Whether it mentions anyone."""
+    return bool(re.search("<[@!](?!date)", message.get("text") or ""))
+
+
 class Incoming:
     """One payload, for the installation that it was sent to."""
 
@@ -66,7 +76,7 @@ class Incoming:
                 await self._message(body["event"], bool(body.get("is_ext_shared_channel")))
             case {"event": {"type": "message", "channel": channel} as event}:
                 # A mention comes as an event of its own too.
-                mentioned = f"<@{self._workspace.bot_user}" in event.get("text", "")
+                mentioned = f"<@{self._workspace.bot_user}" in (event.get("text") or "")
                 follows, watches = (
                     self._relay.catalog.policy.conversations.follow,
                     self._relay.watching.watches,
@@ -141,7 +151,7 @@ class Incoming:
     async def _message(self, event: Payload, shared: bool, *, overheard: bool = False) -> None:
         user, channel, thread = event.get("user", ""), event["channel"], event.get("thread_ts")
         us, app = self._workspace, event.get("bot_id")
-        if event.get("subtype") not in _SAID or us.bot_user == user or us.bot_id == app:
+        if not is_said(event) or us.bot_user == user or us.bot_id == app:
             return
         # An edit can add a mention. If it was there before, its claim stops a second answer.
         if "edited" in event and float(event["ts"]) < time.time() - CLAIM_DAYS * DAY:
@@ -183,7 +193,7 @@ class Incoming:
             message=f"{channel}/{event['ts']}",
         )
         intake, dialog = self._relay.intake, self._dialog(asker.id, channel, thread, {})
-        to_others = bool(re.search("<[@!](?!date)", event.get("text", "")))
+        to_others = is_addressed(event)
         if not overheard:
             await intake.ask_typed(question, dialog)
         elif thread:
@@ -228,7 +238,7 @@ class Incoming:
                 message=f"{item['channel']}/{item['ts']}",
                 emoji=event["reaction"],
                 rating=rating,
-                at=float(event["event_ts"]),
+                at=float(event.get("event_ts") or time.time()),
                 standing=event["type"] == "reaction_added",
             )
             await self._relay.votes.react(item["channel"], mark)

@@ -16,7 +16,7 @@ from slack_sdk.oauth.installation_store.sqlalchemy import AsyncSQLAlchemyInstall
 from slack_sdk.oauth.state_store.sqlalchemy import AsyncSQLAlchemyOAuthStateStore
 from slack_sdk.oauth.token_rotation.async_rotator import AsyncTokenRotator
 from slack_sdk.web.async_client import AsyncWebClient
-from sqlalchemy import Table
+from sqlalchemy import Table, select
 from sqlalchemy.exc import SQLAlchemyError
 from sqlalchemy.ext.asyncio import AsyncEngine
 
@@ -119,8 +119,9 @@ class Installs:
         if not bot:
             return None
         team_id = "" if bot.is_enterprise_install else bot.team_id or ""
+        scopes = frozenset(bot.bot_scopes or ())
         found = Workspace(
-            bot.enterprise_id or "", team_id, bot.bot_user_id, bot.bot_id, bot.bot_token
+            bot.enterprise_id or "", team_id, bot.bot_user_id, bot.bot_id, bot.bot_token, scopes
         )
         self._known[enterprise, team] = found, time.monotonic() + REMEMBER_SECONDS
         return found
@@ -132,6 +133,15 @@ class Installs:
             )
         self._forget()
         log.info("Slack workspace %s has uninstalled the app", team or enterprise)
+
+    @uninterrupted
+    async def installed(self) -> list[tuple[str, str]]:
+        bots = self._store.bots.c
+        ours = select(bots.enterprise_id, bots.team_id, bots.is_enterprise_install).distinct()
+        with _storing():
+            async with self._engine.connect() as connection:
+                rows = await connection.execute(ours.where(bots.client_id == self._store.client_id))
+        return [(grid or "", "" if whole else team or "") for grid, team, whole in rows]
 
     def _forget(self) -> None:
         self._known.clear()

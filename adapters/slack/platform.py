@@ -4,7 +4,7 @@ import asyncio
 import json
 import logging
 import re
-from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequence
 from contextlib import asynccontextmanager, suppress
 from functools import partial
 from typing import Any, Self
@@ -19,8 +19,10 @@ from slack_sdk.signature import SignatureVerifier
 from slack_sdk.web.async_client import AsyncWebClient
 from sqlalchemy.ext.asyncio import AsyncEngine
 
-from adapters.slack import files, modals, threads
+from adapters.catching_up import SHAPE_ERRORS
+from adapters.slack import files, modals, shapes, threads
 from adapters.slack.api import Api, Workspaces, web_client
+from adapters.slack.catching_up import ADVICE, SOURCE, SlackCatchUp
 from adapters.slack.credentials import check_app_token, check_bot_token
 from adapters.slack.dialog import SlackDialog
 from adapters.slack.events import Incoming
@@ -29,10 +31,13 @@ from adapters.slack.people import People
 from adapters.slack.settings import SlackSettings
 from adapters.slack.socket import Socket
 from adapters.slack.surface import SlackSurface
+from bot.errors import RelayError
 from bot.language.phrases import say
 from bot.ports.store import Peers
+from bot.records.answer import Answer
 from bot.records.question import Attachment, Person, Place, Question, Remark
-from bot.records.thread import History
+from bot.records.rating import PageVotes
+from bot.records.thread import History, Missed
 from bot.relay import Relay
 from bot.rules.access import allows_workspace
 from bot.tasks import Tasks
@@ -63,6 +68,7 @@ class SlackPlatform:
         self._settings, self._relay, self._http = settings, relay, http
         self._client, self._workspaces = client, workspaces
         self._people, self._tasks = People(relay.catalog.pseudonyms), Tasks()
+        self._catch_up = SlackCatchUp(settings, relay, client, workspaces, self._people)
         self._socket: Socket | None = None
         self.redelivers = not settings.signing_secret
         self._socket_url: str | None = None
@@ -78,6 +84,7 @@ class SlackPlatform:
         )
         bolt, anything = self._bolt, re.compile(".*")
         bolt.use(_declining(relay))
+        bolt.error(_on_error(relay))
         # Everything gets a listener, because Slack keeps sending what is never acknowledged.
         for listen_for in (bolt.command, bolt.event, bolt.action, bolt.view, bolt.shortcut):
             listen_for(anything)(self._take)
@@ -129,18 +136,44 @@ class SlackPlatform:
                     "and the rest can be given as name=value.",
                     app.name,
                 )
+        await self._relay.supervisor.keep_running("listening to Slack", self._listen)
+
+    async def _listen(self) -> None:
         try:
             if self._socket_url:
-                self._socket = Socket(self._bolt, self._settings.app_token, self._client)
+                self._socket = Socket(
+                    self._bolt,
+                    self._settings.app_token,
+                    self._client,
+                    supervisor=self._relay.supervisor,
+                    on_change=self._on_change,
+                )
                 self._socket.client.wss_uri = self._socket_url
                 await self._socket.connect_async()  # type: ignore[no-untyped-call]
+            else:
+                self._on_change(True)
             self._listening = True
             log.info("Slack is connected")
             await asyncio.Event().wait()
         finally:
             self._listening = False
+            self._on_change(False)
             if self._socket:
                 await self._socket.close_async()  # type: ignore[no-untyped-call]
+
+    def _on_change(self, listening: bool) -> None:
+        if listening:
+            self._relay.catching_up.connected(SOURCE, ADVICE)
+        else:
+            self._relay.catching_up.disconnected(SOURCE)
+
+    def read_votes(self, source: str, answers: Sequence[Answer]) -> AsyncIterator[PageVotes]:
+        return self._catch_up.read_votes(answers)
+
+    def read_missed(
+        self, source: str, since: float, known: Sequence[Question]
+    ) -> AsyncIterator[Missed]:
+        return self._catch_up.read_missed(since, known)
 
     async def download(self, address: str, attachment: Attachment, limit: int) -> bytes:
         return await files.download(self._api_at(address), self._http, attachment, limit)
@@ -184,11 +217,15 @@ class SlackPlatform:
         api = Api(self._client, self._workspaces, workspace.enterprise, workspace.team)
         incoming = Incoming(self._relay, self._people, api, workspace, native=self._settings.native)
         patience = PRESS_ACK_SECONDS if body.get("type") == "block_actions" else ACK_SECONDS
-        work = self._tasks.spawn(incoming.handle(body))
+        work = self._tasks.spawn(self._handle(incoming, body))
         timeout = None if "event" in body else patience
         await asyncio.wait([work, incoming.settled], timeout=timeout, return_when="FIRST_COMPLETED")
         incoming.acknowledged = True
         await ack(**(incoming.reply or {}))
+
+    async def _handle(self, incoming: Incoming, body: Mapping[str, Any]) -> None:
+        with shapes.skipping_misshapen(self._relay.supervisor, body):
+            await incoming.handle(body)
 
     async def _receive(self, request: web.Request) -> web.Response:
         """Bolt reads a request before it checks the signature, and trips over a malformed one."""
@@ -205,9 +242,9 @@ class SlackPlatform:
             return web.Response(status=401)
         try:
             asked = await to_bolt_request(request)
-        except (ValueError, LookupError, AttributeError, TypeError):
-            return web.Response(status=400)
-        if not isinstance(asked.body.get("event", {}), dict):
+            shapes.check(asked.body)
+        except SHAPE_ERRORS as error:
+            self._relay.supervisor.skipped(self.name, shapes.kind_of(None), error)
             return web.Response(status=400)
         return await to_aiohttp_response(await self._bolt.async_dispatch(asked))
 
@@ -220,6 +257,20 @@ def _declining(relay: Relay) -> Callable[..., Any]:
         return BoltResponse(status=503) if asks and relay.runner.closing else await next()
 
     return decline
+
+
+def _on_error(relay: Relay) -> Callable[..., Any]:
+    """For an error inside Bolt. Unless the payload is at fault, Slack is left to send it again."""
+
+    async def on_error(error: Exception, body: Mapping[str, Any]) -> BoltResponse:
+        if shapes.is_misreading(error):
+            relay.supervisor.skipped("slack", shapes.kind_of(body), error)
+            return BoltResponse(status=200)
+        trace = None if isinstance(error, RelayError) else error
+        log.error("A payload from Slack was not handled: %s", error, exc_info=trace)
+        return BoltResponse(status=500)
+
+    return on_error
 
 
 def _authorizer(workspaces: Workspaces) -> Callable[..., Any]:

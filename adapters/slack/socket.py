@@ -2,15 +2,19 @@
 
 import logging
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
 from slack_bolt.adapter.socket_mode.aiohttp import AsyncSocketModeHandler
 from slack_bolt.async_app import AsyncApp
 from slack_sdk.socket_mode.aiohttp import SocketModeClient
+from slack_sdk.socket_mode.response import SocketModeResponse
 from slack_sdk.web.async_client import AsyncWebClient
 
 from adapters import network
+from adapters.slack import shapes
+from bot.supervisor import Supervisor
 
 PING_SECONDS = 5.0  # Also the pause between two tries to connect.
 
@@ -32,6 +36,12 @@ class _Client(SocketModeClient):
 
     _url: str | None = None
     _issued = 0.0
+    on_change: Callable[[bool], None]
+
+    async def connect(self) -> None:
+        self.on_change(False)
+        await super().connect()  # type: ignore[no-untyped-call]
+        self.on_change(not self.closed)
 
     @property  # type: ignore[override]
     def wss_uri(self) -> str | None:
@@ -44,9 +54,19 @@ class _Client(SocketModeClient):
 
 
 class Socket(AsyncSocketModeHandler):
-    def __init__(self, app: AsyncApp, token: str, web: AsyncWebClient) -> None:
-        self.app, self.app_token = app, token
-        self.client = _Client(token, log, web, ping_interval=PING_SECONDS)
+    def __init__(
+        self,
+        app: AsyncApp,
+        token: str,
+        web: AsyncWebClient,
+        *,
+        supervisor: Supervisor | None = None,
+        on_change: Callable[[bool], None] = lambda _: None,
+    ) -> None:
+        """`on_change` is told whether a socket is open, each time that one opens or is given up."""
+        self.app, self.app_token, self._supervisor = app, token, supervisor or Supervisor()
+        self.client = client = _Client(token, log, web, ping_interval=PING_SECONDS)
+        client.on_change = on_change
         self.client.socket_mode_request_listeners.append(self.handle)
 
     @property
@@ -57,4 +77,8 @@ class Socket(AsyncSocketModeHandler):
     async def handle(self, client: Any, req: Any) -> None:
         # If the socket closes before the acknowledgement, Slack does as it would after a crash.
         with suppress(ConnectionError):
-            await super().handle(client, req)
+            with shapes.skipping_misshapen(self._supervisor, req.payload):
+                shapes.check(req.payload)
+                return await super().handle(client, req)
+            # Sent again, it would be no easier to read.
+            await client.send_socket_mode_response(SocketModeResponse(req.envelope_id))

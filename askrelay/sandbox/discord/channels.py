@@ -90,6 +90,8 @@ class Channel:
     # A forum's tags, from ID to name, and the IDs of those that a post carries.
     available_tags: dict[str, str] = field(default_factory=dict)
     applied_tags: list[str] = field(default_factory=list)
+    # It stays when that message is deleted.
+    last_message: str | None = None
 
     @property
     def guild_id(self) -> str | None:
@@ -127,6 +129,7 @@ class Channel:
         if not self.guild:
             return {"id": self.id, "type": DM, "recipients": [self.recipient]}
         common: Json = {"id": self.id, "guild_id": self.guild.id, "name": self.name, "flags": 0}
+        common["last_message_id"] = self.last_message
         if self.parent:
             if self.parent.forum:
                 common["applied_tags"] = list(self.applied_tags)
@@ -167,6 +170,8 @@ class Guild:
         self.owner: str = account("Owner")["id"]
         self.channels = [Channel(str(base + n), f"channel-{n}", self) for n in range(1, 26)]
         self.threads: list[Channel] = []
+        # Channels that exist only as JSON in GUILD_CREATE, which is sent unchecked.
+        self.raw_channels: list[Json] = []
         self.bot_member = membership([self.bot_role])
         # The roles that each person last had here, by their ID.
         self.members: dict[str, list[str]] = {}
@@ -225,6 +230,6 @@ class Guild:
             "unavailable": False,
             "member_count": 2,
             "members": [self.bot_member | {"user": self._bot}],
-            "channels": [channel.payload() for channel in self.channels],
+            "channels": [channel.payload() for channel in self.channels] + self.raw_channels,
             "threads": [thread.payload() for thread in self.threads if not thread.archived],
         }

@@ -95,6 +95,8 @@ class Gateway:
         self.message_content = False
         # What the latest IDENTIFY asked for, whether or not it was let in.
         self.intents = 0
+        # By event name: the fields that it is sent without.
+        self.omitted: dict[str, tuple[str, ...]] = {}
         self._token, self._bot, self._guilds, self._describe = token, bot, guilds, describe
         self._links: set[Link] = set()
 
@@ -114,7 +116,10 @@ class Gateway:
             if session.intents & intent == intent and session.serves(event.guild):
                 whole = bool(event.unfiltered and session.intents & MESSAGE_CONTENT)
                 if whole not in encoded:
-                    encoded[whole] = json.dumps(event.unfiltered if whole else event.data)
+                    data = event.unfiltered if event.unfiltered and whole else event.data
+                    if omitted := self.omitted.get(event.name):
+                        data = {key: value for key, value in data.items() if key not in omitted}
+                    encoded[whole] = json.dumps(data)
                 session.send(event.name, encoded[whole])
 
     async def drop(self) -> None:

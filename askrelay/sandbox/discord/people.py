@@ -149,9 +149,10 @@ class User:
         event = self._world.reword(post, text, _any_mention(ping=pinged))
         return Dispatch(time.monotonic(), message, event=event)
 
-    async def react(self, message: Message, emoji: str) -> Delivery:
+    async def react(self, message: Message, emoji: str, *, burst: bool = False) -> Delivery:
+        """`burst` makes it a super reaction."""
         post = self._reactable(message)
-        event = self._world.react(post, emoji, self._account, self._member(post.channel))
+        event = self._world.react(post, emoji, self._account, self._member(post.channel), burst)
         return Dispatch(time.monotonic(), event=event)
 
     async def unreact(self, message: Message, emoji: str) -> Delivery:

@@ -58,6 +58,12 @@ class Post:
     edited: str | None = None
     # The thread that was started from it.
     thread: Channel | None = None
+    # By emoji and user: whether their latest such reaction was a super reaction.
+    bursts: dict[tuple[str, str], bool] = field(default_factory=dict)
+
+    def reactors(self, emoji: str, *, burst: bool) -> list[str]:
+        users = self.seen.reactions.get(emoji, ())
+        return [user for user in users if self.bursts.get((emoji, user), False) == burst]
 
     @property
     def answers_an_interaction(self) -> bool:

@@ -94,6 +94,7 @@ class BotRoutes:
             f"PATCH {message}": self.edit,
             f"DELETE {message}": self.delete,
             f"POST {message}/threads": self.start_thread,
+            f"GET {message}/reactions/{{emoji_name}}": self.reactors,
             f"PUT {reaction}": self.react,
             f"DELETE {reaction}": self.unreact,
         }
@@ -236,6 +237,17 @@ class BotRoutes:
         if not post.seen.from_bot:
             raise Refusal(50013)
         self.world.delete(post)
+
+    def reactors(self, request: Request) -> list[Json]:
+        self._channel(request).demand("read_message_history", 50001)
+        post, emoji = self._post(request), request.path["emoji_name"]
+        if not EMOJI.fullmatch(emoji):
+            raise Refusal(10014)
+        kind = request.query.get("type", "0")
+        require(kind in ("0", "1"), "type", "Value is not a valid enum value.")
+        ids = sorted(map(int, post.reactors(emoji, burst=kind == "1")))
+        page = page_of(ids, request.query, most=100, usual=25, newest=False)
+        return [self.world.accounts[str(found)] for found in page]
 
     def react(self, request: Request) -> None:
         post, emoji = self._post(request), request.path["emoji_name"]

@@ -242,6 +242,26 @@ class Discord(StandIn):
     async def drop_sockets(self) -> None:
         await self._world.gateway.drop()
 
+    async def end_sessions(self) -> None:
+        """Drop the sockets, and refuse to resume. Events are lost until the bot identifies anew."""
+        self._world.gateway.sessions.clear()
+        await self._world.gateway.drop()
+
+    def send_event(self, name: str, data: Any, guild: int | None = 0) -> None:
+        """Dispatch anything at all to the shard of this server, or with None to that of DMs."""
+        home = None if guild is None else self.guilds[guild]
+        self._world.gateway.dispatch(Event(name, data, home))
+
+    def add_raw_channel(self, fields: Json, guild: int = 0) -> None:
+        """Announce a channel with just these fields and its IDs, and list it in GUILD_CREATE."""
+        home = self._world.guilds[self.guilds[guild]]
+        home.raw_channels.append({"id": self._world.snowflake(), "guild_id": home.id} | fields)
+        self.send_event("CHANNEL_CREATE", home.raw_channels[-1], guild)
+
+    def omit(self, name: str, *fields: str) -> None:
+        """Leave these fields out of every event of this name from now on."""
+        self._world.gateway.omitted[name] = fields
+
     async def redeliver(self, delivery: Delivery) -> None:
         if not isinstance(delivery, Dispatch):
             raise TypeError("This delivery did not come from Discord")

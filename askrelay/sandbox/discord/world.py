@@ -23,8 +23,9 @@ def emoji_payload(emoji: str) -> Json:
     return {"name": name, "id": emoji_id or None}
 
 
-def reaction_payload(emoji: str, users: set[str], bot: str) -> Json:
-    counts = {"count": len(users), "count_details": {"burst": 0, "normal": len(users)}}
+def reaction_payload(emoji: str, users: set[str], bot: str, bursts: int = 0) -> Json:
+    details = {"burst": bursts, "normal": len(users) - bursts}
+    counts = {"count": len(users), "count_details": details}
     own = {"me": bot in users, "me_burst": False}
     return {"emoji": emoji_payload(emoji), "burst_colors": []} | counts | own
 
@@ -84,7 +85,10 @@ class World:
         bot = self.bot["id"]
         payload = post.payload(self.accounts, whole or revealed or post.readable_by(bot))
         if reactions := post.seen.reactions:
-            payload["reactions"] = [reaction_payload(*each, bot) for each in reactions.items()]
+            payload["reactions"] = [
+                reaction_payload(emoji, users, bot, len(post.reactors(emoji, burst=True)))
+                for emoji, users in reactions.items()
+            ]
         if (parent := post.reply_to) and "referenced_message" not in payload:
             quoted = parent.payload(self.accounts, whole or parent.readable_by(bot))
             payload["referenced_message"] = None if parent.seen.deleted else quoted
@@ -163,6 +167,7 @@ class World:
                 channel.archived = False
                 self.announce("THREAD_UPDATE", channel)
             channel.history.append(int(post.seen.id))
+            channel.last_message = post.seen.id
             if post.seen.from_bot:
                 self.typing.hide(channel.id, time.monotonic())
         post.seen.parent = post.reply_to.seen.id if post.reply_to else None
@@ -196,12 +201,16 @@ class World:
             post.channel.history.remove(int(post.seen.id))
             self._emit("MESSAGE_DELETE", post, {"id": post.seen.id}, MESSAGES)
 
-    def react(self, post: Post, emoji: str, user: Json, member: Json | None) -> Event:
+    def react(
+        self, post: Post, emoji: str, user: Json, member: Json | None, burst: bool = False
+    ) -> Event:
         reactions = post.seen.reactions
         if emoji not in reactions and len(reactions) >= 20:
             raise Refusal(30010)
         repeated = user["id"] in reactions.setdefault(emoji, set())
         reactions[emoji].add(user["id"])
+        if not repeated:
+            post.bursts[emoji, user["id"]] = burst
         data = self._reaction(post, emoji, user) | {"message_author_id": post.seen.author}
         data |= {"burst_colors": []} | ({"member": member | {"user": user}} if member else {})
         return self._emit("MESSAGE_REACTION_ADD", post, data, REACTIONS, silent=repeated)
@@ -230,7 +239,8 @@ class World:
             self.gateway.dispatch(Event("THREAD_CREATE", created, thread.guild_id, GUILDS))
 
     def _reaction(self, post: Post, emoji: str, user: Json) -> Json:
-        kind = {"emoji": emoji_payload(emoji), "type": 0, "burst": False}
+        burst = post.bursts.get((emoji, user["id"]), False)
+        kind = {"emoji": emoji_payload(emoji), "type": int(burst), "burst": burst}
         return kind | {"user_id": user["id"], "message_id": post.seen.id}
 
     def _emit_whole(self, name: str, post: Post) -> Event:

@@ -52,7 +52,7 @@ class Courier:
         """Return at the ack or the deadline. An event goes on being retried after that."""
         if envelope.kind != "events_api":
             await self._attempt(envelope, envelope.attempt, on_ack)
-        else:
+        elif self._slack.sends_events:
             tried = asyncio.Event()
             self.spawn(self._persist(envelope, tried))
             with contextlib.suppress(TimeoutError):

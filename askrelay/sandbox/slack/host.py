@@ -24,6 +24,8 @@ class Host(StandIn):
         self.history_limited = False
         # How many of the next socket URLs have lapsed by the time they are tried.
         self.dead_urls = 0
+        # False once Slack has turned the app's events off, or has run out of retries for them.
+        self.sends_events = True
         self.state = State()
         self.client_id = "1000.2000"
         self.client_secret, self.signing_secret = secrets.token_hex(16), secrets.token_hex(16)

@@ -1,9 +1,24 @@
-"""How conversations.history and conversations.replies cut messages into pages."""
+"""How the Web API cuts messages, and other lists, into pages."""
 
 import re
+from collections.abc import Sequence
+from typing import TypeVar
 
 from askrelay.sandbox.slack.posts import Post
 from askrelay.sandbox.slack.wire import Json, flag, require
+
+T = TypeVar("T")
+
+
+def cut(args: Json, items: Sequence[T], *, usual: int, most: int) -> tuple[Sequence[T], Json]:
+    """The items that a call asks for, and the field of its reply that leads to the next ones."""
+    cursor, asked = str(args.get("cursor") or ""), str(args.get("limit") or 0)
+    require(not cursor or cursor.isdecimal(), "invalid_cursor")
+    require(asked.isdecimal() and int(asked) <= most, "invalid_limit")
+    start = int(cursor or 0)
+    end = start + (int(asked) or usual)
+    following = str(end) if end < len(items) else ""
+    return items[start:end], {"response_metadata": {"next_cursor": following}}
 
 
 def page(args: Json, posts: list[Post], *, usual: int, most: int, lead: Post | None = None) -> Json:

@@ -9,6 +9,8 @@ from askrelay.sandbox.slack import blocks, text
 from askrelay.sandbox.slack.wire import APP_ID, BOT_ID, Json, flag, overridden, present, require
 
 STREAM_SECONDS = 300.0
+# Unless it is asked for in full, a reaction names only so many of its users.
+NAMED_REACTORS = 50
 
 
 @dataclass(frozen=True)
@@ -125,11 +127,15 @@ class Post(Message):
             case "button":
                 self.buttons[part["text"]["text"]] = part.get("action_id", "")
 
-    def json(self, *, all_metadata: bool = True, with_blocks: bool = True) -> Json:
+    def json(
+        self, *, all_metadata: bool = True, with_blocks: bool = True, all_reactors: bool = False
+    ) -> Json:
         """Replies to writes go without the blocks, which spares each edit a Markdown parse."""
         metadata = self.metadata
         if metadata and not all_metadata:
             metadata = {"event_type": metadata["event_type"]}
+        replies = [reply for reply in self.replies if not reply.deleted]
+        named = None if all_reactors else NAMED_REACTORS
         fields = {
             "type": "message",
             "ts": self.id,
@@ -143,10 +149,12 @@ class Post(Message):
                 thread_ts=self.thread_ts,
                 parent_user_id=self.parent_author,
                 reply_count=self.reply_count,
+                reply_users=list(dict.fromkeys(reply.author for reply in replies))[:5],
+                latest_reply=replies and replies[-1].id,
                 metadata=metadata,
                 files=self.shared,
                 reactions=[
-                    {"name": name, "users": sorted(users), "count": len(users)}
+                    {"name": name, "users": sorted(users)[:named], "count": len(users)}
                     for name, users in self.reactions.items()
                 ],
             ),

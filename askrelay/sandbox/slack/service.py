@@ -150,6 +150,10 @@ class Slack(Hub):
     async def drop_sockets(self) -> None:
         await self.courier.drop_sockets()
 
+    async def send_payload(self, payload: Json, kind: str = "events_api") -> Delivery:
+        """Send anything at all. The other kinds are `slash_commands` and `interactive`."""
+        return await self.courier.deliver(Envelope(time.monotonic(), kind=kind, payload=payload))
+
     async def redeliver(self, delivery: Delivery) -> Delivery:
         if not isinstance(delivery, Envelope) or delivery.kind != "events_api":
             raise ValueError("Slack only redelivers events.")

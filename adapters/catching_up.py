@@ -1,0 +1,64 @@
+"""What both platforms need to catch up: many reads as one stream, and patience with faults."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator, Iterable, Iterator
+from contextlib import contextmanager
+from typing import TypeVar
+
+from bot.errors import PlatformError, RateLimited, Unavailable
+from bot.tasks import cancel_and_wait
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+TRIES = 5  # Of one call, through passing faults.
+FRESH_SECONDS = 5.0  # A message that was read longer ago may have been deleted since.
+# What reading a field raises if a payload has another shape than the documented one.
+SHAPE_ERRORS = (LookupError, TypeError, AttributeError, ValueError)
+
+
+async def merged(streams: Iterable[AsyncIterator[T]], at_once: int) -> AsyncIterator[T]:
+    """The items of all streams, each in its own order. They wait while the consumer does.
+
+    If any fail, the others are still read to their end before the first error is raised.
+    """
+    waiting, items = iter(streams), asyncio.Queue[list[T]](1)
+    errors: list[Exception] = []
+
+    async def read() -> None:
+        for stream in waiting:
+            try:
+                async for item in stream:
+                    await items.put([item])
+            except Exception as error:
+                errors.append(error)
+        await items.put([])
+
+    readers = [asyncio.create_task(read()) for _ in range(at_once)]
+    try:
+        for _ in readers:
+            while taken := await items.get():
+                yield taken[0]
+    finally:
+        await cancel_and_wait(*readers)
+    if errors:
+        raise errors[0]
+
+
+@contextmanager
+def skipping(what: str, *, outages: bool = True) -> Iterator[None]:
+    """Go on without something that cannot be read. Unless `outages`, one of those is raised."""
+    try:
+        yield
+    except (Unavailable, RateLimited) as error:
+        if isinstance(error, Unavailable) and not outages:
+            raise
+        log.warning("Catching up without %s. %s", what, error)
+    except PlatformError as error:  # It is deleted, or closed to the bot.
+        log.debug("Catching up without %s. %s", what, error)
+    except SHAPE_ERRORS as error:
+        log.warning(
+            "Catching up without %s, which has an odd shape (%s)", what, type(error).__name__
+        )
