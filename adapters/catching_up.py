@@ -6,6 +6,7 @@ from collections.abc import AsyncIterator, Iterable, Iterator
 from contextlib import contextmanager
 from typing import TypeVar
 
+from adapters.bad_events import SHAPE_ERRORS
 from bot.errors import PlatformError, RateLimited, Unavailable
 from bot.tasks import cancel_and_wait
 
@@ -15,8 +16,6 @@ T = TypeVar("T")
 
 TRIES = 5  # Of one call, through passing faults.
 FRESH_SECONDS = 5.0  # A message that was read longer ago may have been deleted since.
-# What reading a field raises if a payload has another shape than the documented one.
-SHAPE_ERRORS = (LookupError, TypeError, AttributeError, ValueError)
 
 
 async def merged(streams: Iterable[AsyncIterator[T]], at_once: int) -> AsyncIterator[T]:
@@ -48,14 +47,15 @@ async def merged(streams: Iterable[AsyncIterator[T]], at_once: int) -> AsyncIter
 
 
 @contextmanager
-def skipping(what: str, *, outages: bool = True) -> Iterator[None]:
-    """Go on without something that cannot be read. Unless `outages`, one of those is raised."""
+def skipping(what: str) -> Iterator[None]:
+    """Go on without something that cannot be read.
+
+    An outage is raised, so that catching up is tried again and the checkpoint stays where it is.
+    """
     try:
         yield
-    except (Unavailable, RateLimited) as error:
-        if isinstance(error, Unavailable) and not outages:
-            raise
-        log.warning("Catching up without %s. %s", what, error)
+    except (Unavailable, RateLimited):
+        raise
     except PlatformError as error:  # It is deleted, or closed to the bot.
         log.debug("Catching up without %s. %s", what, error)
     except SHAPE_ERRORS as error:

@@ -10,6 +10,7 @@ from typing import Any, cast
 
 import discord
 
+from adapters.bad_events import skipping_unreadable
 from adapters.discord import components, desk, threads
 from adapters.discord.api import call
 from adapters.discord.commands import (
@@ -78,14 +79,18 @@ class Events:
             del self._locales[next(iter(self._locales))]
         data = cast(Data, interaction.data)
         if interaction.type is discord.InteractionType.autocomplete:
-            self._tasks.spawn(self._suggest(interaction, data))
+            self._tasks.spawn(self._unless_unreadable(self._suggest(interaction, data)))
             return
         dialog = InteractionDialog(self._rest, self._relay, interaction, threads=self._threads)
-        work = self._tasks.spawn(self._interact(interaction, data, dialog))
+        work = self._tasks.spawn(self._unless_unreadable(self._interact(interaction, data, dialog)))
         pressed = interaction.type is discord.InteractionType.component and dialog.button
         is_silent = pressed and not ACTIONS[pressed.action].opens_form
         await asyncio.wait([work], timeout=PRESS_ACK_SECONDS if is_silent else ACK_SECONDS)
         await dialog.acknowledge()
+
+    async def _unless_unreadable(self, interacting: Coroutine[Any, Any, None]) -> None:
+        with skipping_unreadable(self._relay.supervisor, "discord", "INTERACTION_CREATE"):
+            await interacting
 
     async def on_message(self, message: discord.Message) -> None:
         if message.author == self._rest.user and not message.edited_at:

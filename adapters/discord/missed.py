@@ -50,7 +50,7 @@ class MissedMessages:
                     yield channel
 
     async def _in_channel(self, channel: Any) -> AsyncIterator[Missed]:
-        with skipping(f"the channel {channel.id}", outages=False):
+        with skipping(f"the channel {channel.id}"):
             read_at, found = time.monotonic(), await self._new_messages(channel.id)
             asking: dict[str, discord.Message] = {}
             for raw in filter(_is_by_a_person, found):
@@ -82,7 +82,7 @@ class MissedMessages:
         if not isinstance(channel, discord.Thread):
             later = [it for it in later if _replies_to(it) == raw["id"]]
             if raw.get("thread", {}).get("message_count"):
-                with skipping(f"the thread {raw['id']}", outages=False):
+                with skipping(f"the thread {raw['id']}"):
                     later += await self._reader.messages(int(raw["id"]))
         return any(
             _is_by_a_person(it) and it["author"]["id"] != raw["author"]["id"] for it in later

@@ -5,7 +5,6 @@ import json
 import logging
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
-from functools import partial
 from typing import Self
 
 import discord
@@ -147,7 +146,7 @@ class DiscordPlatform:
 
     def _attach(self, client: discord.Client) -> None:
         self.events.attach(client)
-        parsing.guard(client, partial(self._relay.supervisor.skipped, self.name))
+        parsing.guard(client, self._relay.supervisor)
 
     async def _sync(self) -> None:
         self.events.commands = Commands.of(self._relay.catalog)

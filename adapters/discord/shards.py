@@ -89,20 +89,27 @@ class Shards:
         self._supervisor.failures.pop(_name(shard), None)
 
     async def _serve(self, shard: int) -> None:
-        failures, next_try = 0, now()
+        """The loop counts as failing from the end of a session until the next one is online."""
+        session: asyncio.Task[None] | None = None
+        failures, began = 0, now()
 
-        async def serve() -> None:
-            nonlocal failures, next_try
-            await asyncio.sleep(next_try - now())
-            began = now()
-            try:
-                await self._listen(shard)
-            finally:
-                await self._went_offline(shard)
-                failures = 1 if now() - began > LONGEST_PAUSE else failures + 1
-                next_try = now() + backoff(failures, LONGEST_PAUSE, first=IDENTIFY_SECONDS)
+        async def watch() -> None:
+            nonlocal session, failures, began
+            if not session:
+                await asyncio.sleep(failures and backoff(failures, LONGEST_PAUSE, IDENTIFY_SECONDS))
+                session, began = asyncio.create_task(self._listen(shard)), now()
+            while not (await asyncio.wait([session], timeout=CHECK_SECONDS))[0]:
+                if shard in self._online:
+                    return
+            ended, session = session, None
+            failures = 1 if now() - began > LONGEST_PAUSE else failures + 1
+            ended.result()
 
-        await self._supervisor.keep_running(_name(shard), serve)
+        try:
+            await self._supervisor.repeat(_name(shard), watch, 0)
+        finally:
+            if session:
+                await cancel_and_wait(session)
 
     async def _listen(self, shard: int) -> None:
         """Raises once discord.py has given up on reconnecting by itself."""
@@ -129,6 +136,8 @@ class Shards:
             why = f"It cannot connect. {error.explained}"
         except AttributeError as error:  # discord.py's, if its very first connection fails.
             why = f"It cannot connect. {network.advice(error, self._settings.gateway_url)}"
+        finally:
+            await self._went_offline(shard)
         raise Unavailable(why)
 
     async def _went_online(self, client: discord.Client, shard: int, *, resumed: bool) -> None:

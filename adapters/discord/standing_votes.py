@@ -6,7 +6,6 @@ from collections.abc import AsyncIterator, Sequence
 
 from adapters.catching_up import merged, skipping
 from adapters.discord.history import CHANNELS_AT_ONCE, PAGE, Json, Reader, shard_of
-from bot.errors import Unavailable
 from bot.rating.emoji import rating_of
 from bot.records.answer import Answer
 from bot.records.rating import Mark, PageVotes
@@ -37,18 +36,17 @@ class StandingVotes:
                 for message in found:
                     if int(message["id"]) in unread:
                         with skipping(f"the votes on {channel}/{message['id']}"):
-                            yield await self._on_page(channel, message, at)
+                            if votes := await self._on_page(channel, message, at):
+                                yield votes
                 oldest = int(found[-1]["id"]) if len(found) == PAGE else 0
                 unread = {id for id in unread if id < min(oldest, max(unread))}
 
-    async def _on_page(self, channel: int, message: Json, at: float) -> PageVotes:
+    async def _on_page(self, channel: int, message: Json, at: float) -> PageVotes | None:
         marks = await self._marks(channel, message, at)
         if marks is None:  # Most likely someone took a reaction back after it was counted.
             at, message = time.time(), await self._reader.message(channel, int(message["id"]))
             marks = await self._marks(channel, message, at)
-        if marks is None:
-            raise Unavailable("Discord named fewer voters than it counted.")
-        return PageVotes(f"{channel}/{message['id']}", marks, at)
+        return None if marks is None else PageVotes(f"{channel}/{message['id']}", marks, at)
 
     async def _marks(self, channel: int, message: Json, at: float) -> list[Mark] | None:
         """None if a voter is missing."""

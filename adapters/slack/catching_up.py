@@ -64,10 +64,8 @@ class SlackCatchUp:
     async def _votes_in(self, key: Key, answers: list[Answer]) -> AsyncIterator[PageVotes]:
         if us := await self._workspaces.find(*key):
             reactions = self._relay.catalog.policy.reactions
-            async for it in StandingVotes(
-                self._reader(us), self._people, reactions, answers
-            ).read():
-                yield it
+            async for votes in StandingVotes(self._reader(us), reactions, answers).read():
+                yield votes
 
     async def _missed_in(
         self, key: Key, since: float, known: list[Question]

@@ -24,8 +24,6 @@ CALLS_A_MINUTE = {
     "reactions.get": 25,
     "reactions.list": 10,
     "users.conversations": 25,
-    "users.info": 25,
-    "users.list": 10,
 }
 LONG_WAIT, MOST_LONG_WAITS = 30.0, 2
 
@@ -44,9 +42,6 @@ class Reader:
     def team_id(self, team: str) -> Json:
         """The argument by which an organisation's token says which workspace a list is about."""
         return {} if self.us.team else {"team_id": team}
-
-    def has_spare(self, method: str) -> bool:
-        return bool(self._budget.bucket(self._rate(method)).spare())
 
     async def call(self, method: str, **params: Any) -> tuple[Json, float]:
         """The reply, and the time just before it was asked for."""

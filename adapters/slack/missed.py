@@ -65,7 +65,7 @@ class MissedMessages:
         teams = {reader.us.team} if reader.us.team else {it.asker.team for it in self._known}
         for team in sorted(filter(None, teams)) if types else ():
             wanted = {"types": types, "exclude_archived": "true"} | reader.team_id(team)
-            with skipping("the list of channels", outages=False):
+            with skipping("the list of channels"):
                 async for page, _ in reader.pages("users.conversations", MOST_CALLS, **wanted):
                     self._teams |= {channel["id"]: team for channel in page["channels"]}
         watched = [channel for channel in self._watched if channel.startswith(("C", "G"))]
@@ -74,10 +74,11 @@ class MissedMessages:
         return list(dict.fromkeys([*ours, *asked_in, *self._teams, *watched]))
 
     async def _in_channel(self, channel: str) -> AsyncIterator[Missed]:
-        with skipping(f"the channel {channel}", outages=False):
+        with skipping(f"the channel {channel}"):
             read_at, found = time.monotonic(), await self._history(channel)
             for message in found:
-                replies, replies_at = [], read_at
+                replies: list[Json] = []
+                replies_at = read_at
                 if self._has_new_replies(message) and self._threads_left:
                     self._threads_left -= 1
                     replies, replies_at = await self._replies(channel, message["ts"])
@@ -114,7 +115,7 @@ class MissedMessages:
         """The new ones, oldest first, and when they were read."""
         found: list[Json] = []
         scope = {"channel": channel, "ts": thread, "oldest": f"{self._since:.6f}"}
-        with skipping(f"the thread {channel}/{thread}", outages=False):
+        with skipping(f"the thread {channel}/{thread}"):
             async for page, _ in self._reader.pages(REPLIES, MOST_CALLS, **scope):
                 found += [message for message in page["messages"] if message["ts"] != thread]
         return found, time.monotonic()

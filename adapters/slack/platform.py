@@ -14,12 +14,13 @@ from aiohttp import web
 from slack_bolt.adapter.aiohttp import to_aiohttp_response, to_bolt_request
 from slack_bolt.async_app import AsyncAck, AsyncApp, AsyncBoltContext
 from slack_bolt.authorization import AuthorizeResult
+from slack_bolt.error import BoltUnhandledRequestError
 from slack_bolt.response import BoltResponse
 from slack_sdk.signature import SignatureVerifier
 from slack_sdk.web.async_client import AsyncWebClient
 from sqlalchemy.ext.asyncio import AsyncEngine
 
-from adapters.catching_up import SHAPE_ERRORS
+from adapters.bad_events import SHAPE_ERRORS, is_misreading, skipping_unreadable
 from adapters.slack import files, modals, shapes, threads
 from adapters.slack.api import Api, Workspaces, web_client
 from adapters.slack.catching_up import ADVICE, SOURCE, SlackCatchUp
@@ -75,6 +76,7 @@ class SlackPlatform:
         self._listening = False
         self.routes = [web.post(EVENTS_PATH, self._receive)] if settings.signing_secret else []
         self._bolt = AsyncApp(
+            raise_error_for_unhandled_request=True,
             name="askrelay",
             client=client,
             authorize=_authorizer(workspaces),
@@ -224,7 +226,7 @@ class SlackPlatform:
         await ack(**(incoming.reply or {}))
 
     async def _handle(self, incoming: Incoming, body: Mapping[str, Any]) -> None:
-        with shapes.skipping_misshapen(self._relay.supervisor, body):
+        with skipping_unreadable(self._relay.supervisor, self.name, shapes.kind_of(body)):
             await incoming.handle(body)
 
     async def _receive(self, request: web.Request) -> web.Response:
@@ -244,7 +246,7 @@ class SlackPlatform:
             asked = await to_bolt_request(request)
             shapes.check(asked.body)
         except SHAPE_ERRORS as error:
-            self._relay.supervisor.skipped(self.name, shapes.kind_of(None), error)
+            self._relay.supervisor.skipped(self.name, "unknown", error)
             return web.Response(status=400)
         return await to_aiohttp_response(await self._bolt.async_dispatch(asked))
 
@@ -263,7 +265,7 @@ def _on_error(relay: Relay) -> Callable[..., Any]:
     """For an error inside Bolt. Unless the payload is at fault, Slack is left to send it again."""
 
     async def on_error(error: Exception, body: Mapping[str, Any]) -> BoltResponse:
-        if shapes.is_misreading(error):
+        if isinstance(error, BoltUnhandledRequestError) or is_misreading(error):
             relay.supervisor.skipped("slack", shapes.kind_of(body), error)
             return BoltResponse(status=200)
         trace = None if isinstance(error, RelayError) else error

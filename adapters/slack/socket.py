@@ -13,6 +13,7 @@ from slack_sdk.socket_mode.response import SocketModeResponse
 from slack_sdk.web.async_client import AsyncWebClient
 
 from adapters import network
+from adapters.bad_events import skipping_unreadable
 from adapters.slack import shapes
 from bot.supervisor import Supervisor
 
@@ -38,8 +39,12 @@ class _Client(SocketModeClient):
     _issued = 0.0
     on_change: Callable[[bool], None]
 
-    async def connect(self) -> None:
+    async def issue_new_wss_url(self) -> str:
+        """The first step of each reconnection, and the one that fails in an outage."""
         self.on_change(False)
+        return await super().issue_new_wss_url()
+
+    async def connect(self) -> None:
         await super().connect()  # type: ignore[no-untyped-call]
         self.on_change(not self.closed)
 
@@ -77,7 +82,7 @@ class Socket(AsyncSocketModeHandler):
     async def handle(self, client: Any, req: Any) -> None:
         # If the socket closes before the acknowledgement, Slack does as it would after a crash.
         with suppress(ConnectionError):
-            with shapes.skipping_misshapen(self._supervisor, req.payload):
+            with skipping_unreadable(self._supervisor, "slack", shapes.kind_of(req.payload)):
                 shapes.check(req.payload)
                 return await super().handle(client, req)
             # Sent again, it would be no easier to read.

@@ -7,11 +7,11 @@ to, or in a channel's history. Each of the rest takes a call.
 import re
 from collections import defaultdict
 from collections.abc import AsyncIterator, Sequence
+from contextlib import suppress
 
 from adapters.catching_up import skipping
-from adapters.slack.api import Refused
 from adapters.slack.history import HISTORY, Json, Reader
-from adapters.slack.people import People
+from bot.errors import RateLimited, Unavailable
 from bot.rating.emoji import rating_of
 from bot.records.answer import Answer
 from bot.records.rating import Mark, PageVotes
@@ -19,22 +19,18 @@ from bot.rules.policy import Reactions
 
 MOST_PAGES = 2000
 MOST_SINGLE_CALLS = 300
-MOST_LIST_CALLS = 10  # For each list: the bot's reactions, a channel's history, the members.
+MOST_LIST_CALLS = 10  # For each list: the bot's reactions, or a channel's history.
 FEW = 3  # So many pages are not worth reading a list for.
 _PAGE = re.compile(r"\w+/\d+\.\d+")
 
 
 class StandingVotes:
-    def __init__(
-        self, reader: Reader, people: People, reactions: Reactions, answers: Sequence[Answer]
-    ) -> None:
-        self._reader, self._people, self._reactions = reader, people, reactions
+    def __init__(self, reader: Reader, reactions: Reactions, answers: Sequence[Answer]) -> None:
+        self._reader, self._reactions = reader, reactions
         self._team = answers[0].question.asker.team
         pages = [(page, it.question) for it in answers for page in it.pages][:MOST_PAGES]
         # Each page that is still to be read, and the thread that it is likely to be in.
         self._unread = {page: it.place.anchor for page, it in pages if _PAGE.fullmatch(page)}
-        self._is_bot = {it.asker.id: it.asker.bot for _, it in pages} | {reader.us.bot_user: True}
-        self._has_listed_members = False
 
     async def read(self) -> AsyncIterator[PageVotes]:
         async for votes in self._among_our_reactions():
@@ -59,15 +55,14 @@ class StandingVotes:
         listed = reader.pages(
             "reactions.list", MOST_LIST_CALLS, full="true", **reader.team_id(self._team)
         )
-        with skipping("the list of the bot's reactions"):
+        # If only this list fails, the pages can still be read in the other ways.
+        with suppress(Unavailable, RateLimited), skipping("the list of the bot's reactions"):
             async for found, at in listed:
                 items = [item for item in found["items"] if item["type"] == "message"]
                 for item in items:
-                    async for votes in self._if_whole(item["channel"], item["message"], at):
+                    if votes := self._if_whole(item["channel"], item["message"], at):
                         yield votes
-                if not self._unread or any(
-                    float(it["message"]["ts"]) < oldest for it in items[-1:]
-                ):
+                if not self._unread or (items and float(items[-1]["message"]["ts"]) < oldest):
                     return
 
     async def _in_history(self, channel: str, pages: list[str]) -> AsyncIterator[PageVotes]:
@@ -78,7 +73,7 @@ class StandingVotes:
                 HISTORY, MOST_LIST_CALLS, channel=channel, **span
             ):
                 for message in found["messages"]:
-                    async for votes in self._if_whole(channel, message, at):
+                    if votes := self._if_whole(channel, message, at):
                         yield votes
 
     async def _get(self, page: str) -> PageVotes | None:
@@ -86,18 +81,19 @@ class StandingVotes:
         found, at = await self._reader.call(
             "reactions.get", channel=channel, timestamp=ts, full="true"
         )
-        return await self._votes(page, found["message"], at)
+        return self._votes(page, found["message"], at)
 
-    async def _if_whole(self, channel: str, message: Json, at: float) -> AsyncIterator[PageVotes]:
+    def _if_whole(self, channel: str, message: Json, at: float) -> PageVotes | None:
         """The votes on a listed message, if it is an unread page and names all its voters."""
         page = f"{channel}/{message['ts']}"
         # What is left of a deleted message shows none of its reactions.
         wanted = page in self._unread and message.get("subtype") != "tombstone"
-        if wanted and (votes := await self._votes(page, message, at)):
+        votes = self._votes(page, message, at) if wanted else None
+        if votes:
             del self._unread[page]
-            yield votes
+        return votes
 
-    async def _votes(self, page: str, message: Json, at: float) -> PageVotes | None:
+    def _votes(self, page: str, message: Json, at: float) -> PageVotes | None:
         """None if Slack has cut a list of voters short."""
         marks = []
         for reaction in message.get("reactions", ()):
@@ -105,29 +101,9 @@ class StandingVotes:
             if rating := rating_of(emoji, self._reactions):
                 if len(users) < reaction["count"]:
                     return None
-                people = [user for user in users if await self._is_a_person(user)]
+                people = [user for user in users if user != self._reader.us.bot_user]
                 marks += [Mark(person, page, emoji, rating, at) for person in people]
         return PageVotes(page, marks, at)
-
-    async def _is_a_person(self, user: str) -> bool:
-        if self._people.knows(user):
-            return (await self._people.look_up(self._reader.api, user)).human
-        if user not in self._is_bot and not self._reader.has_spare("users.info"):
-            await self._list_members()
-        if user not in self._is_bot:
-            try:
-                found, _ = await self._reader.call("users.info", user=user)
-                self._is_bot[user] = bool(found["user"].get("is_bot"))
-            except Refused:  # Such as someone from another organisation. A live vote would count.
-                self._is_bot[user] = False
-        return not self._is_bot[user]
-
-    async def _list_members(self) -> None:
-        if not self._has_listed_members:
-            self._has_listed_members, team = True, self._reader.team_id(self._team)
-            with skipping("the list of members"):
-                async for found, _ in self._reader.pages("users.list", MOST_LIST_CALLS, **team):
-                    self._is_bot |= {it["id"]: bool(it.get("is_bot")) for it in found["members"]}
 
 
 def _time(page: str) -> float:

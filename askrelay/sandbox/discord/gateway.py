@@ -117,9 +117,7 @@ class Gateway:
                 whole = bool(event.unfiltered and session.intents & MESSAGE_CONTENT)
                 if whole not in encoded:
                     data = event.unfiltered if event.unfiltered and whole else event.data
-                    if omitted := self.omitted.get(event.name):
-                        data = {key: value for key, value in data.items() if key not in omitted}
-                    encoded[whole] = json.dumps(data)
+                    encoded[whole] = self._encode(event.name, data)
                 session.send(event.name, encoded[whole])
 
     async def drop(self) -> None:
@@ -138,7 +136,7 @@ class Gateway:
             while (frame := await link.socket.receive()).type is WSMsgType.TEXT:
                 self._receive(link, frame.json())
             if link.session and frame.type is WSMsgType.CLOSE and frame.data in (1000, 1001):
-                del self.sessions[link.session.id]
+                self.sessions.pop(link.session.id, None)
         except Hangup as hangup:
             await link.socket.close(code=hangup.args[0])
         finally:
@@ -146,6 +144,11 @@ class Gateway:
             self._links.discard(link)
             writer.cancel()
         return link.socket
+
+    def _encode(self, name: str, data: Json) -> str:
+        if omitted := self.omitted.get(name):
+            data = {key: value for key, value in data.items() if key not in omitted}
+        return json.dumps(data)
 
     def _receive(self, link: Link, frame: Json) -> None:
         op, data = frame["op"], frame["d"]
@@ -184,9 +187,9 @@ class Gateway:
             "shard": [shard, count],
             "application": {"id": self._bot["id"], "flags": self.application_flags},
         }
-        session.send("READY", json.dumps(ready))
+        session.send("READY", self._encode("READY", ready))
         for guild in guilds if session.intents & GUILDS else ():
-            session.send("GUILD_CREATE", json.dumps(self._describe(guild)))
+            session.send("GUILD_CREATE", self._encode("GUILD_CREATE", self._describe(guild)))
 
     def _resume(self, link: Link, data: Json) -> None:
         session = self.sessions.get(data["session_id"])

@@ -242,10 +242,18 @@ class Discord(StandIn):
     async def drop_sockets(self) -> None:
         await self._world.gateway.drop()
 
+    @property
+    def sessions(self) -> set[str]:
+        return set(self._world.gateway.sessions)
+
     async def end_sessions(self) -> None:
         """Drop the sockets, and refuse to resume. Events are lost until the bot identifies anew."""
-        self._world.gateway.sessions.clear()
+        self.forget_sessions()
         await self._world.gateway.drop()
+
+    def forget_sessions(self) -> None:
+        """Send no more events, as on a connection that has died unnoticed. None can be resumed."""
+        self._world.gateway.sessions.clear()
 
     def send_event(self, name: str, data: Any, guild: int | None = 0) -> None:
         """Dispatch anything at all to the shard of this server, or with None to that of DMs."""

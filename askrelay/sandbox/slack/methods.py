@@ -9,7 +9,7 @@ from askrelay.sandbox.chat import File
 from askrelay.sandbox.slack import blocks, directory, streams, text
 from askrelay.sandbox.slack.files import Stored
 from askrelay.sandbox.slack.hub import Hub
-from askrelay.sandbox.slack.paging import cut, page
+from askrelay.sandbox.slack.paging import page
 from askrelay.sandbox.slack.posts import Content, Post, Stream
 from askrelay.sandbox.slack.state import Channel, Install
 from askrelay.sandbox.slack.views import View
@@ -24,7 +24,6 @@ class Method:
 
 
 METHODS: dict[str, Method] = {}
-_FAMILIES = {"public_channel": "channels", "private_channel": "groups", "mpim": "mpim", "im": "im"}
 
 
 def method(
@@ -254,64 +253,6 @@ def add_reaction(request: Request) -> Json:
     if "reactions:read" in request.slack.scopes:
         request.slack.announce(event, post.workspace)
     return {}
-
-
-@method("reactions.get", "reactions:read", 50)
-def get_reactions(request: Request) -> Json:
-    args = request.args
-    require(args.get("channel") and args.get("timestamp"), "no_item_specified")
-    channel = request.joined(args["channel"], args["timestamp"])
-    if post := request.state.find_post(channel, args["timestamp"]):
-        return _reacted_item(post, args)
-    raise Refusal("message_not_found")
-
-
-@method("reactions.list", "reactions:read", 20)
-def list_reactions(request: Request) -> Json:
-    """The messages that the bot has reacted to, newest first, once for each of its reactions."""
-    state, team = request.state, request.team()
-    posts = [
-        post
-        for post in reversed(state.posts.values())
-        for users in post.reactions.values()
-        if BOT_USER in users and post.workspace == team and not post.deleted
-        if state.channel(team, post.channel).member
-    ]
-    shown, more = cut(request.args, posts, usual=100, most=1000)
-    return {"items": [_reacted_item(post, request.args) for post in shown], **more}
-
-
-def _reacted_item(post: Post, args: Json) -> Json:
-    message = post.json(all_reactors=flag(args.get("full")))
-    return {"type": "message", "channel": post.channel, "message": message}
-
-
-@method("users.conversations", None, 50)
-def user_conversations(request: Request) -> Json:
-    args, team = request.args, request.team()
-    types = str(args.get("types") or "public_channel").split(",")
-    require(all(each in _FAMILIES for each in types), "invalid_types")
-    families = [_FAMILIES[each] for each in types]
-    for family in families:
-        request.slack.require_scope(f"{family}:read")
-    here = (each[team] for each in request.state.channels.values() if team in each)
-    joined = [
-        channel
-        for channel in here
-        if channel.member and channel.family in families
-        if not (channel.archived and flag(args.get("exclude_archived")))
-    ]
-    shown, more = cut(args, joined, usual=100, most=999)
-    return {"channels": [directory.channel_json(channel) for channel in shown], **more}
-
-
-@method("users.list", "users:read", 20)
-def list_users(request: Request) -> Json:
-    state, team = request.state, request.team()
-    people = [person for (at, _), person in state.people.items() if at == team == person.team]
-    shown, more = cut(request.args, people, usual=1000, most=1000)
-    members = [directory.person_json(state, person, with_locale=False) for person in shown]
-    return {"members": members, **more}
 
 
 @method("users.info", "users:read", 100)

@@ -13,6 +13,7 @@ from aiohttp import web
 
 from askrelay.sandbox.chat import Delivery, Message
 from askrelay.sandbox.server import Call, Window
+from askrelay.sandbox.slack import listings  # noqa: F401  It adds to METHODS.
 from askrelay.sandbox.slack.courier import Envelope
 from askrelay.sandbox.slack.hub import Hub, RateLimited
 from askrelay.sandbox.slack.methods import METHODS, Request
