@@ -136,6 +136,8 @@ class Shards:
             why = f"It cannot connect. {error.explained}"
         except AttributeError as error:  # discord.py's, if its very first connection fails.
             why = f"It cannot connect. {network.advice(error, self._settings.gateway_url)}"
+        except KeyError as error:  # Read by the connection itself, before any guarded parser.
+            why = f"Discord began a session without {error}."
         finally:
             await self._went_offline(shard)
         raise Unavailable(why)

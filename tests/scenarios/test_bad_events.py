@@ -1,5 +1,7 @@
 """An event that cannot be read costs that one event. The session stays, and the rest is served."""
 
+import asyncio
+
 import pytest
 
 from askrelay.sandbox.server import until
@@ -116,3 +118,16 @@ async def test_malformed_slack_payloads_are_acknowledged_and_counted(bot, chat, 
     assert all(delivery.acked_at for delivery in sent)
     assert (skipped(), len(slack.called("apps.connections.open"))) == (len(sent), 1)
     assert len([line for line in complaints(caplog) if "reaction_added" in line]) == 1
+
+
+@discord_only
+async def test_a_shard_shows_as_failing_until_its_next_session(bot, chat, monkeypatch):
+    monkeypatch.setattr("adapters.discord.shards.IDENTIFY_SECONDS", 0.1)
+    chat.stand_in.omit("READY", "session_id")  # Without it there is no session to keep.
+    starting = asyncio.create_task(bot.start())
+    await until(lambda: hasattr(bot, "service") and bot.service.relay.supervisor.failing)
+    assert bot.service.relay.supervisor.failing == ["Discord's shard 0"]
+    chat.stand_in.omit("READY")
+    await starting
+    await until(lambda: not bot.service.relay.supervisor.failing)
+    await answered(chat)

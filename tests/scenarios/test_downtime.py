@@ -4,8 +4,10 @@ import pytest
 
 from askrelay.sandbox.server import until
 from bot.pacing.budget import now
+from tests.scenarios import test_workspaces
 from tests.world import Bot, become, discord_only, rating, slack_only
 
+web, install = test_workspaces.web, test_workspaces.install
 HISTORY = {"slack": "conversations.history", "discord": "GET /channels/{channel_id}/messages"}
 VOTERS = {
     "slack": "reactions.get",
@@ -208,8 +210,7 @@ async def test_an_outage_while_catching_up_loses_nothing(bot, chat, dify, monkey
 
 
 @discord_only
-async def test_a_new_gateway_session_catches_up(bot, chat, dify, monkeypatch):
-    monkeypatch.setattr("discord.backoff.ExponentialBackoff.delay", lambda _: 0)
+async def test_a_new_gateway_session_catches_up(bot, chat, dify):
     await bot.start()
     answer = await answered(chat)
     await caught_up(bot)
@@ -276,3 +277,18 @@ async def test_an_app_with_one_history_call_a_minute_makes_only_that(bot, chat, 
     await bot.start()
     await chat.answer()
     assert not [call for call in chat.stand_in.calls if call.status == 429]
+
+
+@slack_only
+async def test_each_installed_workspace_is_caught_up_on(install, bot, chat, dify):
+    await install("T2")
+    await install("T4", enterprise="E1", org_wide=True)
+    in_grid = chat.user("U4", workspace="T4", channel="CT4")
+    answer = await answered(chat, in_grid)
+    await bot.stop()
+    await in_grid.react(answer, chat.dislike)
+    await in_grid.mention("missed")
+    await chat.user("U2", workspace="T2", channel="CT2").mention("missed")
+    await bot.start()
+    await until(lambda: len(dify.runs) == 3 and first_is_disliked(dify))
+    assert sorted(run.user for run in dify.runs[1:]) == ["slack:E1:U4", "slack:T2:U2"]
