@@ -13,6 +13,7 @@ from aiohttp import web
 
 from askrelay.sandbox.chat import Delivery, Message
 from askrelay.sandbox.server import Call, Window
+from askrelay.sandbox.slack import listings  # noqa: F401  It adds to METHODS.
 from askrelay.sandbox.slack.courier import Envelope
 from askrelay.sandbox.slack.hub import Hub, RateLimited
 from askrelay.sandbox.slack.methods import METHODS, Request
@@ -149,6 +150,10 @@ class Slack(Hub):
 
     async def drop_sockets(self) -> None:
         await self.courier.drop_sockets()
+
+    async def send_payload(self, payload: Json, kind: str = "events_api") -> Delivery:
+        """Send anything at all. The other kinds are `slash_commands` and `interactive`."""
+        return await self.courier.deliver(Envelope(time.monotonic(), kind=kind, payload=payload))
 
     async def redeliver(self, delivery: Delivery) -> Delivery:
         if not isinstance(delivery, Envelope) or delivery.kind != "events_api":
