@@ -66,6 +66,7 @@ class DifyBackend:
             workflow=self._workflow,
             streams=not self._blocking,
             chat=self._chat,
+            needs_worker=self._needs_worker,
         )
 
     def generate(self, request: Request) -> AsyncGenerator[Event]:
@@ -87,7 +88,7 @@ class DifyBackend:
             else:
                 inputs[upload.slot] = _file(upload)
         if not self._chat:
-            return self.client.generate(body, workflow=self._workflow)
+            return self.client.generate(body, workflow=self._workflow, queued=self._needs_worker)
         # An empty query is refused even with an image, and a title would cost a model call.
         turn = {"query": request.query or " ", "auto_generate_name": False}
         return self._turn(body | turn | {"conversation_id": request.conversation})
@@ -154,11 +155,17 @@ class DifyBackend:
     def _chat(self) -> bool:
         return self.mode not in ("", "completion", "workflow")
 
+    @property
+    def _needs_worker(self) -> bool:
+        """A blocking run is played by the process that took its request."""
+        return self.mode in ("workflow", "advanced-chat") and not self._blocking
+
     async def _turn(self, body: dict[str, Any]) -> AsyncGenerator[Event]:
         """A chatflow starts a lost conversation again by itself, and a chat app is made to."""
         while True:
+            turn = self.client.generate(body, workflow=False, chat=True, queued=self._needs_worker)
             try:
-                async with aclosing(self.client.generate(body, workflow=False, chat=True)) as turn:
+                async with aclosing(turn):
                     async for event in turn:
                         yield event
                 return

@@ -70,12 +70,15 @@ class DifyClient:
             await http.read(response)
 
     async def generate(
-        self, body: dict[str, Any], *, workflow: bool, chat: bool = False
+        self, body: dict[str, Any], *, workflow: bool, chat: bool = False, queued: bool = False
     ) -> AsyncGenerator[Event]:
-        """A completion, a workflow run or a turn, streaming or blocking as the body says."""
+        """A completion, a workflow run or a turn, streaming or blocking as the body says.
+
+        A `queued` run goes to a background worker, so a ping before its first event is `Queued`.
+        """
         path = "/workflows/run" if workflow else f"/{_messages(chat)}"
         options: dict[str, Any] = {"json": body, "timeout": http.PATIENT, "error": refused_run}
-        run = events.Run(chat=chat)
+        run = events.Run(chat=chat, queued=queued)
         run.has_steps = workflow
         async with (
             self._request("POST", path, **options) as response,

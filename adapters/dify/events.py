@@ -17,6 +17,7 @@ from bot.records.backend import (
     Finished,
     Output,
     Pause,
+    Queued,
     Replace,
     Started,
     Step,
@@ -38,8 +39,8 @@ def started(body: Frame) -> Started:
 class Run:
     """One run's frames, in order. What a frame means depends on those before it."""
 
-    def __init__(self, *, chat: bool = False) -> None:
-        self._chat = chat
+    def __init__(self, *, chat: bool = False, queued: bool = False) -> None:
+        self._chat, self._queued = chat, queued
         self.ended = False
         # Whether it has steps, which may be slow. A lone model that says nothing has stalled.
         self.has_steps = False
@@ -52,6 +53,12 @@ class Run:
 
     def read_all(self, frames: Iterable[str]) -> Iterator[Event]:
         """Frames that came together. Nearly all are plain text, which is passed on in one piece."""
+        if self._queued:
+            frames = list(frames)
+            self._queued = not any(frames)
+            if self._queued:
+                yield from (Queued() for _ in frames)
+                return
         words: list[str] = []
         for data in frames:
             try:

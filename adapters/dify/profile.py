@@ -25,6 +25,7 @@ def profile_of(
     workflow: bool,
     streams: bool,
     chat: bool = False,
+    needs_worker: bool = False,
 ) -> Profile:
     inputs = [pair for item in parameters.user_input_form for pair in item.items()]
     fields = [_field(kind, spec) for kind, spec in inputs if kind in _KINDS and spec.variable]
@@ -57,6 +58,7 @@ def profile_of(
         disclaimer=site.custom_disclaimer,
         speaks=parameters.text_to_speech.enabled and not workflow,
         streams=streams,
+        needs_worker=needs_worker,
         # An old server does not tell a plain chat app from one that calls tools.
         has_effects=workflow or (chat and info.mode != "chat"),
         takes_query=not workflow,

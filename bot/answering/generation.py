@@ -12,6 +12,7 @@ from functools import partial
 
 from bot.answering import endings
 from bot.answering.outputs import Outputs
+from bot.answering.waiting import WorkerWait
 from bot.apps import App
 from bot.errors import (
     BackendError,
@@ -28,6 +29,7 @@ from bot.errors import (
 from bot.language.phrases import say, say_n
 from bot.language.text import clean, duration, listing
 from bot.pacing.budget import now
+from bot.pacing.workers import Run
 from bot.ports.backend import MakesFiles, Pauses, Stops, Suggests
 from bot.records.answer import Answer
 from bot.records.backend import (
@@ -39,6 +41,7 @@ from bot.records.backend import (
     Finished,
     Output,
     Pause,
+    Queued,
     Replace,
     Request,
     Resumed,
@@ -79,6 +82,7 @@ class Generation:
         # Whether the backend may be generating, and billing, for us.
         self._open = False
         self._settled = asyncio.Event()
+        self._wait = WorkerWait(answer, app.name, policy.limits.queue_seconds)
         self._conversation = self._form = ""
         backend, room = app.backend, policy.limits.attachment_bytes
         self._outputs = Outputs(answer, backend, room) if isinstance(backend, MakesFiles) else None
@@ -117,6 +121,9 @@ class Generation:
     async def _stop(self, reading: asyncio.Task[None]) -> None:
         # A task cannot be stopped until its first event has named it.
         await wait_up_to(self._policy.limits.stall_seconds, unless=self._settled)
+        if self._wait.active:
+            # The server will run it even if we leave, once an answer ahead of it has ended.
+            await wait_up_to(self._policy.limits.answer_seconds, unless=self._settled)
         # A full server takes the stop only once this stream has been closed.
         making_room = asyncio.get_running_loop().call_later(STOP_SECONDS, reading.cancel)
         try:
@@ -133,9 +140,10 @@ class Generation:
 
     async def _watch(self) -> None:
         answer, limits = self._answer, self._policy.limits
-        deadline = now() + limits.answer_seconds
+        began = now()
         stall = limits.stall_seconds if self._app.profile.streams else limits.answer_seconds
         while not answer.ended:
+            deadline = began + limits.answer_seconds + self._wait.seconds
             if now() >= deadline:
                 answer.fail(
                     TimedOut(
@@ -224,10 +232,23 @@ class Generation:
     async def _stream(self, events: AsyncGenerator[Event], decided: str = "") -> None:
         clock = asyncio.get_running_loop().time
         with ExitStack() as at_the_server:
-            if self._app.capacity:
-                at_the_server.enter_context(self._app.capacity.generating())
+            at_the_server.callback(self._wait.end)
+            run = await self._take_place(at_the_server)
             async with aclosing(events):
+                if run and not self._open:  # It ended just as its turn came.
+                    return
+                unstarted = True
                 async for event in events:
+                    if isinstance(event, Queued):
+                        self._wait_for_worker()
+                        if run:
+                            run.queued()
+                        continue
+                    if unstarted:
+                        unstarted = False
+                        self._wait.end()
+                        if run:
+                            run.started()
                     self._heard = clock()
                     if isinstance(event, Delta):
                         self._grow(event.text)
@@ -238,6 +259,25 @@ class Generation:
                         self._resumed(ELSEWHERE if event.elsewhere else decided)
                     else:
                         self._take(event)
+
+    async def _take_place(self, at_the_server: ExitStack) -> Run | None:
+        """Count this answer at its server. A new run that needs a worker may be held back here."""
+        answer, capacity = self._answer, self._app.capacity
+        if not capacity:
+            return None
+        if answer.pause or not self._app.profile.needs_worker:
+            return at_the_server.enter_context(capacity.generating())
+        run = at_the_server.enter_context(capacity.generating_on_worker(answer.question.asker.key))
+        if not run.turn.is_set():
+            self._open = False
+            self._wait_for_worker()
+            await run.turn.wait()
+            self._open = not answer.ended
+        return run
+
+    def _wait_for_worker(self) -> None:
+        self._heard = math.inf
+        self._wait.begin()
 
     async def _stream_with_retries(self, request: Request) -> None:
         answer, failures, tries = self._answer, 0, 0

@@ -62,6 +62,8 @@ class Profile:
     keeps_corrections: bool = False
     learns: bool = False
     takes_gif: bool = True
+    # Whether a run needs one of its server's background workers, and may be `Queued` for one.
+    needs_worker: bool = False
 
     @property
     def needs_input(self) -> bool:
@@ -108,6 +110,11 @@ class Usage:
     tokens: int = 0
     cost: Decimal = Decimal(0)
     currency: str = ""
+
+
+@dataclass(frozen=True)
+class Queued:
+    """The server has accepted the run, and no worker has started it yet."""
 
 
 @dataclass(frozen=True)
@@ -209,4 +216,4 @@ class Finished:
     annotation: str = ""
 
 
-Event = Started | Delta | Replace | Audio | Step | Output | Pause | Resumed | Finished
+Event = Queued | Started | Delta | Replace | Audio | Step | Output | Pause | Resumed | Finished

@@ -1,5 +1,7 @@
 """The routes that start a run, stop it, and take it up again after a pause."""
 
+from functools import partial
+
 from aiohttp import web
 
 from askrelay.sandbox.dify import admission
@@ -11,31 +13,35 @@ from askrelay.sandbox.dify.report import frames
 from askrelay.sandbox.dify.state import State
 from askrelay.sandbox.dify.visits import Visit, reply
 from askrelay.sandbox.dify.workflows import Workflow, stillborn
-from askrelay.sandbox.model import Aside, Made, Outcome, Pause, Refusal, connected, hang_up, new_id
+from askrelay.sandbox.model import (
+    Aside,
+    Made,
+    Outcome,
+    Pause,
+    Refusal,
+    Stream,
+    connected,
+    hang_up,
+    new_id,
+)
 
 STOP_ROUTES = {"stop": "completion", "workflow_stop": "workflow", "chat_stop": "chat"}
 
 
 async def start(dify: State, visit: Visit) -> web.StreamResponse:
     admission.admit(dify, visit, visit.call.name)
-    queued = admission.queued(dify, visit)
-    try:
-        report = admission.prepare(dify, visit)
-    except Refusal as refusal:
-        if not queued:
-            raise
-        return _refused_by_worker(dify, visit, refusal)
-    broadcast = Broadcast(report)
-    if isinstance(report, Workflow):
-        dify.by_flow[visit.app, report.flow] = report, broadcast
-    elif Pause in map(type, report.script.chunks):
-        raise ValueError("Only a workflow or a chatflow can pause: take Pause out of the script.")
-    dify.active[visit.app] += 1
+    if admission.queued(dify, visit):
+        # One ping, and then nothing until a worker is free, whether or not the client stays.
+        stream = opened(PING if (waits := dify.flow_workers.full) else b"")
+        dify.flow_workers.submit(partial(_work, dify, visit, stream, b"" if waits else PING))
+        return stream
+    broadcast = _begin(dify, visit)
+    report = broadcast.report
     opening = report.opening()
     if not visit.streaming:
         outcome = await _play(dify, broadcast, visit)
         return hang_up() if outcome in ("cut", "drop") else web.json_response(report.whole(outcome))
-    stream = opened(PING * queued + report.frames(opening))
+    stream = opened(report.frames(opening))
     dify.listen(broadcast, stream)
     dify.spawn(_play(dify, broadcast, visit))
     return stream
@@ -97,14 +103,41 @@ async def follow(dify: State, visit: Visit) -> web.StreamResponse:
     return stream
 
 
-def _refused_by_worker(dify: State, visit: Visit, refusal: Refusal) -> web.StreamResponse:
-    visit.call.error = refusal.code
-    if not dify.latest:
-        # The refusal reaches nobody, and the stream stays open.
-        return opened(PING)
-    flow = new_id()
-    events = stillborn(visit.app, flow, flow, visit.body["inputs"], refusal.message)
-    return finished(PING + frames(events, old=False))
+def _begin(dify: State, visit: Visit) -> Broadcast:
+    report = admission.prepare(dify, visit)
+    broadcast = Broadcast(report)
+    if isinstance(report, Workflow):
+        dify.by_flow[visit.app, report.flow] = report, broadcast
+    elif Pause in map(type, report.script.chunks):
+        raise ValueError("Only a workflow or a chatflow can pause: take Pause out of the script.")
+    dify.active[visit.app] += 1
+    return broadcast
+
+
+def _work(dify: State, visit: Visit, stream: Stream, ping: bytes) -> None:
+    """A worker's part of a streamed workflow, up to its end or its first pause."""
+    try:
+        broadcast = _begin(dify, visit)
+    except Refusal as refusal:
+        visit.call.error = refusal.code
+        if dify.latest:
+            flow = new_id()
+            events = stillborn(visit.app, flow, flow, visit.body["inputs"], refusal.message)
+            stream.send(ping + frames(events, old=False))
+            stream.end()
+        else:
+            # The refusal reaches nobody, and the stream stays open.
+            stream.send(ping)
+        dify.flow_workers.release()
+        return
+
+    async def play() -> None:
+        await _play(dify, broadcast, visit)
+        dify.flow_workers.release()
+
+    stream.send(ping + broadcast.report.frames(broadcast.report.opening()))
+    dify.listen(broadcast, stream)
+    dify.spawn(play())
 
 
 def _form(dify: State, visit: Visit) -> Form:

@@ -67,7 +67,9 @@ NOT_IN_OLD = ("site", "feedbacks", "form", "submit_form", "events")
 class Dify(State):
     """Dify 1.15.0, another `release`, or with `old` 0.15.3.
 
-    In all of them uploads follow the latest rule: only for their owner.
+    In all of them uploads follow the latest rule: only for their owner. As shipped, Dify has
+    10 `workers` for requests and 4 `flow_workers` for streamed chatflows and workflows. Here
+    both are unlimited unless given.
     """
 
     def __init__(
@@ -78,10 +80,12 @@ class Dify(State):
         ping_every: float = 10.0,
         release: Release = "1.15.0",
         workers: int | None = None,
+        flow_workers: int | None = None,
     ) -> None:
         super().__init__(
             latency=latency, old=old, ping_every=ping_every, release=release, workers=workers
         )
+        self.flow_workers.count = flow_workers
         self.apps: dict[str, App] = {}
         self.default = App(description="Answers questions.", file_upload=uploads("image", limit=2))
         self.key = self.add(self.default)

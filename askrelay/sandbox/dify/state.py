@@ -14,7 +14,7 @@ from askrelay.sandbox.dify.files import Upload
 from askrelay.sandbox.dify.forms import Form
 from askrelay.sandbox.dify.outputs import Output
 from askrelay.sandbox.dify.report import Report
-from askrelay.sandbox.dify.workers import Limited
+from askrelay.sandbox.dify.workers import FlowWorkers, Limited
 from askrelay.sandbox.dify.workflows import Workflow
 from askrelay.sandbox.model import Run, Stream, new_id
 
@@ -52,6 +52,7 @@ class State(Limited):
         self, *, latency: float, old: bool, ping_every: float, release: Release, workers: int | None
     ) -> None:
         super().__init__(latency=latency, workers=workers)
+        self.flow_workers = FlowWorkers(None)
         self.old, self.release, self.ping_every = old, release, ping_every
         # Seconds for which deltas keep coming after a stop. A real server takes up to one.
         self.stop_lag = 0.05

@@ -1,4 +1,4 @@
-"""A server that takes only so many requests at a time."""
+"""A server that takes only so many requests, and runs only so many workflows, at a time."""
 
 import asyncio
 from collections import deque
@@ -10,6 +10,39 @@ from aiohttp import web
 
 from askrelay.sandbox.model import Backend
 from askrelay.sandbox.server import Call
+
+
+class FlowWorkers:
+    """Celery's workers, which run the streamed chatflows and workflows of all apps, in order."""
+
+    def __init__(self, count: int | None) -> None:
+        self.count = count
+        self.most_waiting = 0
+        self._busy = 0
+        self._waiting: deque[Callable[[], None]] = deque()
+
+    @property
+    def waiting(self) -> int:
+        return len(self._waiting)
+
+    def submit(self, start: Callable[[], None]) -> None:
+        """Call `start` once a worker is free. The worker is then busy until `release`."""
+        self._waiting.append(start)
+        self._start_waiting()
+        self.most_waiting = max(self.most_waiting, self.waiting)
+
+    def release(self) -> None:
+        self._busy -= 1
+        self._start_waiting()
+
+    def _start_waiting(self) -> None:
+        while self._waiting and not self.full:
+            self._busy += 1
+            self._waiting.popleft()()
+
+    @property
+    def full(self) -> bool:
+        return self.count is not None and self._busy >= self.count
 
 
 class Limited(Backend):
