@@ -12,6 +12,8 @@ from functools import partial
 
 from bot.answering import endings
 from bot.answering.outputs import Outputs
+from bot.answering.speech import StreamedAudio
+from bot.answering.suggestions import suggest
 from bot.answering.waiting import WorkerWait
 from bot.apps import App
 from bot.errors import (
@@ -27,13 +29,11 @@ from bot.errors import (
     Unreachable,
 )
 from bot.language.phrases import say, say_n
-from bot.language.text import clean, duration, listing
+from bot.language.text import duration, listing
 from bot.pacing.budget import now
-from bot.pacing.workers import Run
-from bot.ports.backend import MakesFiles, Pauses, Stops, Suggests
+from bot.ports.backend import MakesFiles, Pauses, Stops
 from bot.records.answer import Answer
 from bot.records.backend import (
-    MOST_AUDIO,
     Audio,
     Decision,
     Delta,
@@ -61,8 +61,6 @@ CHARACTERS_PER_TOKEN = 4
 LAST_WORDS = 3.0  # After a stop, Dify still reports the tokens that it used.
 AUDIO_SECONDS = 30.0
 STOP_SECONDS = 1.0  # A stop that takes longer is waiting for a place at the server.
-SUGGESTION_SECONDS = 15.0
-MOST_SUGGESTIONS = 3
 ELSEWHERE = say("It was answered elsewhere.")
 
 
@@ -75,14 +73,14 @@ class Generation:
         self, answer: Answer, app: App, policy: Policy, save: Callable[[], object]
     ) -> None:
         self._answer, self._app, self._policy, self._save = answer, app, policy, save
-        self.audio = bytearray()
+        self.audio = StreamedAudio(answer)
         # When the backend was last heard from. Time spent preparing files does not count.
         self._heard = math.inf
         self._prompt_length = 0
         # Whether the backend may be generating, and billing, for us.
         self._open = False
         self._settled = asyncio.Event()
-        self._wait = WorkerWait(answer, app.name, policy.limits.queue_seconds)
+        self._wait = WorkerWait(answer, app, policy.limits.queue_seconds)
         self._conversation = self._form = ""
         backend, room = app.backend, policy.limits.attachment_bytes
         self._outputs = Outputs(answer, backend, room) if isinstance(backend, MakesFiles) else None
@@ -116,7 +114,7 @@ class Generation:
             characters = self._prompt_length + answer.length
             answer.usage = Usage(math.ceil(characters / CHARACTERS_PER_TOKEN))
         if answer.state is State.DONE and not answer.question.private:
-            await self._suggest()
+            await suggest(answer, self._app, self._policy.answers)
 
     async def _stop(self, reading: asyncio.Task[None]) -> None:
         # A task cannot be stopped until its first event has named it.
@@ -232,23 +230,19 @@ class Generation:
     async def _stream(self, events: AsyncGenerator[Event], decided: str = "") -> None:
         clock = asyncio.get_running_loop().time
         with ExitStack() as at_the_server:
-            at_the_server.callback(self._wait.end)
-            run = await self._take_place(at_the_server)
-            async with aclosing(events):
-                if run and not self._open:  # It ended just as its turn came.
+            if at_the_server.enter_context(self._wait.place()):
+                self._heard, self._open = math.inf, False
+                await self._wait.turn()
+                if self._answer.ended:
                     return
-                unstarted = True
+                self._heard, self._open = clock(), True
+            async with aclosing(events):
                 async for event in events:
                     if isinstance(event, Queued):
-                        self._wait_for_worker()
-                        if run:
-                            run.queued()
+                        self._heard = math.inf
+                        self._wait.queued()
                         continue
-                    if unstarted:
-                        unstarted = False
-                        self._wait.end()
-                        if run:
-                            run.started()
+                    self._wait.started()
                     self._heard = clock()
                     if isinstance(event, Delta):
                         self._grow(event.text)
@@ -259,25 +253,6 @@ class Generation:
                         self._resumed(ELSEWHERE if event.elsewhere else decided)
                     else:
                         self._take(event)
-
-    async def _take_place(self, at_the_server: ExitStack) -> Run | None:
-        """Count this answer at its server. A new run that needs a worker may be held back here."""
-        answer, capacity = self._answer, self._app.capacity
-        if not capacity:
-            return None
-        if answer.pause or not self._app.profile.needs_worker:
-            return at_the_server.enter_context(capacity.generating())
-        run = at_the_server.enter_context(capacity.generating_on_worker(answer.question.asker.key))
-        if not run.turn.is_set():
-            self._open = False
-            self._wait_for_worker()
-            await run.turn.wait()
-            self._open = not answer.ended
-        return run
-
-    def _wait_for_worker(self) -> None:
-        self._heard = math.inf
-        self._wait.begin()
 
     async def _stream_with_retries(self, request: Request) -> None:
         answer, failures, tries = self._answer, 0, 0
@@ -332,10 +307,7 @@ class Generation:
             case Output() if self._outputs and not answer.ended:
                 self._outputs.add(event)
             case Audio(content):
-                self.audio += content
-                if len(self.audio) > MOST_AUDIO:
-                    self.audio.clear()
-                    raise BackendError(say("The app sent more audio than can be posted."))
+                self.audio.add(content)
 
     def _cut_if_too_long(self) -> None:
         answer = self._answer
@@ -382,28 +354,13 @@ class Generation:
             await self._outputs.collect()
         # A private message may be uneditable, so its suggestions have to come first.
         if isinstance(event, Finished) and answer.question.private and not answer.ended:
-            await self._suggest()
+            await suggest(answer, self._app, self._policy.answers)
         if answer.ended:
             return
         if isinstance(event, Pause):
             endings.pause(answer, event, self._app)
         else:
             endings.finish(answer, event, self._app, self._policy.answers)
-
-    async def _suggest(self) -> None:
-        answer, backend = self._answer, self._app.backend
-        wanted = self._policy.answers.suggest_follow_ups and self._app.profile.suggests
-        wanted = wanted and not answer.question.watched
-        if not (wanted and answer.turn and answer.message and isinstance(backend, Suggests)):
-            return
-        try:
-            async with asyncio.timeout(SUGGESTION_SECONDS):
-                found = await backend.suggest(answer.message, answer.user)
-        except (BackendError, TimeoutError) as error:
-            log.warning("%s suggested no follow-ups: %r", self._app.name, error)
-        else:
-            questions = filter(None, (clean(question).strip() for question in found))
-            answer.suggestions = list(dict.fromkeys(questions))[:MOST_SUGGESTIONS]
 
 
 async def stop(app: App, answer: Answer) -> None:

@@ -3,12 +3,45 @@
 from bot.apps import App
 from bot.errors import Refusal
 from bot.files.kinds import sound_file
+from bot.files.memory import STREAMED_AUDIO
 from bot.language.phrases import say
 from bot.ports.backend import Speaks
 from bot.records.answer import Answer
-from bot.records.backend import File
+from bot.records.backend import MOST_AUDIO, File
 
 MEMORY = 32 * 2**20
+
+
+class StreamedAudio:
+    """The audio that arrives with one answer. It is kept whole or not at all."""
+
+    def __init__(self, answer: Answer) -> None:
+        self._answer, self._content, self._dropped = answer, bytearray(), False
+
+    def __bytes__(self) -> bytes:
+        return bytes(self._content)
+
+    def add(self, content: bytes) -> None:
+        if self._dropped:
+            return
+        if len(self._content) + len(content) > MOST_AUDIO:
+            self._drop(say("The app sent more audio than can be posted."))
+        elif STREAMED_AUDIO.take(len(content)):
+            self._content += content
+        else:
+            self._drop(
+                say("The bot had no room to keep the audio. Listen asks the app for it again.")
+            )
+
+    def clear(self) -> None:
+        """Give its memory back to the other answers."""
+        STREAMED_AUDIO.give_back(len(self._content))
+        self._content.clear()
+
+    def _drop(self, why: str) -> None:
+        self.clear()
+        self._dropped = True
+        self._answer.add_note(why)
 
 
 class Speech:

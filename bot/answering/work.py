@@ -57,12 +57,13 @@ class Work:
         async with self._turn(answer, ticket), AsyncExitStack() as held:
             if answer.ended:
                 return
+            held.callback(generation.audio.clear)
             if decision:
                 await generation.resume(decision)
             else:
                 await generation.run(partial(self._prepare, answer, app, held))
-        if answer.state is State.DONE:
-            self.speech.remember(answer.id, bytes(generation.audio))
+            if answer.state is State.DONE:
+                self.speech.remember(answer.id, bytes(generation.audio))
 
     async def identify_asker(self, answer: Answer) -> None:
         """Learn their name and language, if a new answer shows either, and their kind of place."""

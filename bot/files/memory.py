@@ -23,17 +23,28 @@ class Pool:
     @asynccontextmanager
     async def room_for(self, size: int) -> AsyncIterator[None]:
         """Wait for so many bytes. What is larger than the pool waits to have all of it."""
-        use = self._uses.setdefault(asyncio.get_running_loop(), _Use())
         size = min(size, self._size)
-        while use.taken + size > self._size:
-            use.freed.clear()
-            await use.freed.wait()
-        use.taken += size
+        while not self.take(size):
+            self._use.freed.clear()
+            await self._use.freed.wait()
         try:
             yield
         finally:
-            use.taken -= size
-            use.freed.set()
+            self.give_back(size)
+
+    def take(self, size: int) -> bool:
+        """Take so many bytes if they are free now."""
+        if fits := self._use.taken + size <= self._size:
+            self._use.taken += size
+        return fits
+
+    def give_back(self, size: int) -> None:
+        self._use.taken -= size
+        self._use.freed.set()
+
+    @property
+    def _use(self) -> _Use:
+        return self._uses.setdefault(asyncio.get_running_loop(), _Use())
 
 
 # For a file on its way through, or the process that converts one. Nobody holds two places in it.
@@ -42,5 +53,7 @@ PASSING = Pool(320 * MEGABYTE)
 INLINE = Pool(40 * MEGABYTE)
 # For audio that Listen fetches and posts.
 LISTENING = Pool(80 * MEGABYTE)
+# For audio that arrives with answers that are under way.
+STREAMED_AUDIO = Pool(64 * MEGABYTE)
 # While a file is sent, the HTTP client has copies of it.
 COPIES = 3

@@ -15,7 +15,7 @@ from bot.pacing.budget import now
 log = logging.getLogger(__name__)
 
 STOCK = 4  # The runs that Dify's worker takes at a time, as it is shipped.
-GROWTH = 8
+GROWTH = 2  # Until the workers run out, so many runs may be sent for each that has started.
 RECHECK_SECONDS = 60.0
 
 
@@ -46,8 +46,8 @@ class Workers:
 
     def __init__(self, changed: Callable[[], None]) -> None:
         self._changed = changed
-        # Twice the stock number, so that a larger server shows itself at once.
-        self.limit = 2 * STOCK
+        # One more than the stock number, so that a larger server shows itself.
+        self.limit = STOCK + 1
         self.held = 0
         # In the order of whose turn is next.
         self._held: dict[str, list[Run]] = {}
@@ -121,6 +121,7 @@ class Workers:
             self._changed()
 
     def _review(self, run: Run) -> None:
+        """Move the limit, now that a run has been queued or running for a moment."""
         run.steady = True
         if run.running and not self._full and self._running == len(self._sent):
             return

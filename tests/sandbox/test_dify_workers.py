@@ -44,3 +44,20 @@ async def test_without_a_limit_nothing_waits(api, dify):
     async with underway(api, dify), underway(api, dify):
         await api.get("/info")
     assert (dify.most_at_once, dify.most_waiting) == (3, 0)
+
+
+async def test_a_flow_with_no_worker_gets_one_ping_and_runs_though_its_client_left(api, dify):
+    dify.flow_workers.count, dify.ping_every, dify.default.mode = 1, 0.01, "advanced-chat"
+    dify.say(Script(["a"], hold=(hold := asyncio.Event())))
+    turn = {"inputs": {"query": "hi"}, "query": "hi", "response_mode": "streaming"}
+    async with api.stream("POST", "/chat-messages", json=turn | {"user": "first"}):
+        heard, impatient = b"", httpx.Timeout(5, read=0.1)
+        options = {"json": turn | {"user": "gone"}, "timeout": impatient}
+        with pytest.raises(httpx.ReadTimeout):
+            async with api.stream("POST", "/chat-messages", **options) as waiting:
+                async for piece in waiting.aiter_bytes():
+                    heard += piece
+        assert (heard, len(dify.runs)) == (b"event: ping\n\n", 1)
+        hold.set()
+        await until(lambda: len(dify.runs) == 2 and dify.runs[1].finished)
+    assert dify.runs[1].user == "gone"

@@ -5,7 +5,7 @@ import pytest
 from askrelay.sandbox.dify import App, Dify
 from askrelay.sandbox.model import Script
 from askrelay.sandbox.server import until
-from tests.world import discord_only, held
+from tests.world import discord_only, held, small_print
 
 
 @pytest.fixture
@@ -67,3 +67,18 @@ async def test_many_apps_forms_are_read_a_few_at_a_time(bot, chat, dify):
     await bot.start("\n".join(f'apps.{key}.api_key_env = "{key}"' for key in keys), **keys)
     assert all(app.known for app in bot.service.relay.catalog)
     assert dify.most_at_once <= 3
+
+
+@pytest.mark.parametrize("mode", ["advanced-chat", "workflow"])
+@pytest.mark.parametrize("dify", [10], indirect=True)
+async def test_a_run_with_no_worker_is_said_to_wait_and_has_not_stalled(bot, chat, dify, mode):
+    dify.default.mode, dify.flow_workers.count, dify.ping_every = mode, 1, 0.05
+    await bot.start("limits.stall_seconds = 0.6")
+    dify.say(Script.of("Done.", hold=(hold := asyncio.Event())))
+    await chat.command(chat.ada, "first")
+    await until(lambda: dify.runs)
+    await chat.command(chat.ben, "second")
+    await until(lambda: any("Waiting for a turn" in small_print(m) for m in chat.said))
+    hold.set()
+    assert [(await chat.answer()).text for _ in range(2)] == ["Done."] * 2
+    assert len(dify.runs) == 2

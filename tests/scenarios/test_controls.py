@@ -5,6 +5,7 @@ import pytest
 
 from askrelay.sandbox.model import Script
 from askrelay.sandbox.server import until
+from bot.files.memory import Pool
 from tests.storage.test_formats import write_as
 from tests.world import held, image, rating, small_print
 
@@ -62,6 +63,18 @@ async def test_listen_posts_audio_typed_by_its_bytes(bot, chat, dify, autoplay):
     [audio] = (await chat.next(lambda m: m.files)).files
     assert (audio.name, audio.content[:4]) == ("answer.wav", b"RIFF")
     assert len(dify.called("speech")) == (0 if autoplay else 1)
+
+
+async def test_audio_that_finds_no_room_is_named_and_fetched_again(bot, chat, dify, monkeypatch):
+    monkeypatch.setattr("bot.answering.speech.STREAMED_AUDIO", Pool(1))
+    dify.default.tts = dify.default.autoplay = True
+    await bot.start()
+    await chat.command(chat.ada, "hi")
+    answer = await chat.answer()
+    await until(lambda: "no room to keep the audio" in small_print(answer))
+    await chat.ben.click(answer, "Listen")
+    await chat.next(lambda m: m.files)
+    assert len(dify.called("speech")) == 1
 
 
 async def test_a_comment_joins_the_feedback(bot, chat, dify):

@@ -108,7 +108,9 @@ class Bot:
     def ask(self, app, seconds, person=None):
         """The answer, whose text names it at the server, and the task that works on it."""
         name = f"q{next(self._numbers)}"
-        answer = Answer(Question("", Person("test", "", person or name), Place(""), app, name), name)
+        answer = Answer(
+            Question("", Person("test", "", person or name), Place(""), app, name), name
+        )
         return answer, asyncio.create_task(self._work(answer, self.apps[app], seconds))
 
     async def burst(self, app, lengths):

@@ -10,6 +10,7 @@ from bot.apps import App
 from bot.pacing.budget import now
 from bot.pacing.capacity import Capacity
 from bot.rules.policy import Limits
+from tests.bot.pacing.server import Bot, Server
 from tests.world import simulate
 
 
@@ -63,3 +64,18 @@ def test_a_full_server_is_found_and_then_left_room(workers, replicas, seconds):
 def test_a_large_server_soon_gets_everything():
     [(began, _)] = simulate(burst(10_000, 500, 20))
     assert max(began) < 1.5
+
+
+@pytest.mark.parametrize("spread", [0, 0.05, 0.5])
+@pytest.mark.parametrize("app", ["chat", "flow"])
+def test_a_burst_does_not_leave_the_bot_slower(app, spread):
+    async def scene():
+        dice = random.Random(1)
+        async with Bot(Server(connections=10)) as bot:
+            _, before = await bot.burst(app, [6] * 8)
+            await bot.burst(app, [6 * dice.uniform(1 - spread, 1 + spread) for _ in range(30)])
+            _, after = await bot.burst(app, [6] * 8)
+        return before, after
+
+    [(before, after)] = simulate(scene())
+    assert after < before + 0.5 < 7
