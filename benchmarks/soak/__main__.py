@@ -34,7 +34,7 @@ def main() -> int:
     tally = count(history)
     print(report(history, tally))
     print(f"\n{'Passed' if tally.passed else 'FAILED'} in {time.monotonic() - began:.0f} s.")
-    if tally.passed and not (tally.tracebacks or tally.left_running or tally.unstored_votes):
+    if tally.passed and not tally.tracebacks:
         shutil.rmtree(folder)
     else:
         print(f"The bot's logs are in {folder}.")

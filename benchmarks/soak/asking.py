@@ -2,6 +2,7 @@
 
 import asyncio
 import io
+import time
 from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import suppress
 
@@ -46,6 +47,7 @@ class Asking:
                 connected and self._people.connected(topic),
                 topic.app,
                 self._first,
+                self._people.review_channel(topic),
             )
 
     async def _read(self, number: int) -> None:
@@ -71,7 +73,9 @@ class Asking:
         app, how, text = self._topic.app, self._topic.how, f"question {number}"
         attaches = app == "ask" and self._plan.dice("image", number).random() < 0.15
         files = [_image(number)] if attaches else []
-        if how != "command":
+        if how == "post":
+            delivery = Delivery(time.monotonic(), await user.say(text))
+        elif how != "command":
             text = text if app == "ask" else f"{app} {text}"
             delivery = await (user.dm if how == "dm" else user.mention)(text, files)
         elif isinstance(user, SlackUser):

@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from bisect import bisect
 from contextlib import suppress
 from random import Random
 
@@ -12,12 +13,15 @@ from benchmarks.soak.people import People, User
 from benchmarks.soak.plan import APPROVERS, Plan
 
 IGNORED = 0.1
-# People give up after this many tries that change nothing, or twice as many of any kind.
+# People give up after this many tries that change nothing, or twice as many that each fail anew.
 MOST_TRIES = 5
 
 
 def seems_dead(form: Message, tries: list[float]) -> bool:
-    return _in_vain(form, tries) >= MOST_TRIES or len(tries) >= 2 * MOST_TRIES
+    """Tries with no edit between them are one failure: Slack's edits can be a minute late."""
+    edits = [version.at for version in form.versions]
+    failures = {bisect(edits, at) for at in tries}
+    return _in_vain(form, tries) >= MOST_TRIES or len(failures) >= 2 * MOST_TRIES
 
 
 def is_wanted(plan: Plan, history: History, number: int, form: Message) -> bool:

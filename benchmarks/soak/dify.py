@@ -22,7 +22,7 @@ class ScriptedDify(Dify):
         super().__init__(latency=latency)
         self._plan, self._history = plan, history
         self.keys = {
-            name: self.key if mode == self.default.mode else self.add(App(name, mode=mode))
+            name: self.key if mode == self.default.mode else self.add(_app(name, mode))
             for name, mode in MODES.items()
         }
         self._by_run: dict[str, Generation] = {}
@@ -96,6 +96,10 @@ class ScriptedDify(Dify):
         earlier.append(generation := Generation(run, whole, app=app))
         self._by_run[run.id] = generation
         return played
+
+
+def _app(name: str, mode: str) -> App:
+    return App(name, mode=mode, annotation_reply=name == "desk")
 
 
 def _number(body: dict[str, Any]) -> int:

@@ -9,6 +9,8 @@ from askrelay.sandbox.model import Run
 from benchmarks.soak.plan import MODES
 
 STORING_SECONDS = 0.5  # How long the bot may take to store what Dify has told it.
+NOTICE_SECONDS = 0.2  # How long a stand-in may take to notice that a socket has closed.
+ACK_SECONDS = 3.0  # How long both platforms wait for a command or a press to be acknowledged.
 
 
 @dataclass
@@ -23,6 +25,16 @@ class Asked:
     app: str
     # The question that began its thread, reply chain or DM.
     thread: int
+    # For a post in a watched channel whose answers go to the helpers first.
+    review_channel: str = ""
+
+    @property
+    def platform(self) -> str:
+        return self.how.split()[0]
+
+    @property
+    def watched(self) -> bool:
+        return self.how.endswith("post")
 
 
 @dataclass
@@ -76,10 +88,25 @@ class Reaction:
 
 
 @dataclass
-class Vote:
-    reaction: Reaction
+class Review:
+    """A helper's press on a draft."""
+
+    label: str
+    at: float
+    acknowledged: bool = False
+
+
+@dataclass(eq=False)
+class Correction:
+    """A helper's submitted form."""
+
+    number: int
+    text: str
+    platform: str
     delivery: Delivery
     connected: bool
+    # Whether they were told that the bot is too busy.
+    refused: bool = False
 
 
 @dataclass
@@ -91,17 +118,27 @@ class History:
     requested: list[tuple[int, str]] = field(default_factory=list)
     # By question: when people tried to answer its form, and a bot acknowledged it.
     tries: dict[int, list[float]] = field(default_factory=dict)
-    votes: list[Vote] = field(default_factory=list)
+    reviews: dict[int, list[Review]] = field(default_factory=dict)
+    corrections: list[Correction] = field(default_factory=list)
+    # How often a reaction was added or taken away.
+    reactions: int = 0
     messages: list[Message] = field(default_factory=list)
     # Dify's ratings, by its ID for the message.
     ratings: dict[str, str] = field(default_factory=dict)
+    # Dify's annotations, each a question and its answer.
+    annotations: list[tuple[str, str]] = field(default_factory=list)
     # The store's answers, from ID to the question's number, and its marks.
     stored: dict[str, int] = field(default_factory=dict)
     marks: list[Reaction] = field(default_factory=list)
+    # By question: how the store says that its answer ended.
+    states: dict[int, str] = field(default_factory=dict)
     # The IDs that the store has for stopping generations.
     tasks: set[str] = field(default_factory=set)
-    # On the monotonic clock.
+    # On the monotonic clock: when processes were killed, and each platform dropped its sockets.
     kills: list[float] = field(default_factory=list)
+    drops: dict[str, list[float]] = field(default_factory=dict)
+    # How often a process that had connected ended by itself.
+    crashes: int = 0
     # Everything that any of the bot's processes wrote.
     log: str = ""
     # The resident bytes of each process, sampled at a steady pace while questions were coming.
@@ -111,6 +148,11 @@ class History:
 
     def killed_before_storing(self, asked_at: float, told_at: float) -> bool:
         return any(asked_at <= kill <= told_at + STORING_SECONDS for kill in self.kills)
+
+    def cut_off(self, platform: str, sent_at: float) -> bool:
+        """Whether the connection broke between an event and the time that its ack was due."""
+        breaks = (*self.kills, *self.drops.get(platform, ()))
+        return any(sent_at - NOTICE_SECONDS <= at <= sent_at + ACK_SECONDS for at in breaks)
 
     def lost_id_of(self, generation: Generation) -> bool:
         """Whether a lost reply, or a kill before it was stored, left nothing to stop it by."""

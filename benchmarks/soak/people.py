@@ -6,7 +6,7 @@ from askrelay.sandbox.discord import Discord
 from askrelay.sandbox.discord.people import User as DiscordUser
 from askrelay.sandbox.slack import Slack
 from askrelay.sandbox.slack.user import User as SlackUser
-from benchmarks.soak.plan import SERVERS, Topic
+from benchmarks.soak.plan import SERVERS, WATCHED, Topic
 
 User = SlackUser | DiscordUser
 
@@ -17,12 +17,22 @@ class People:
     discord: Discord
     replicas: int
 
+    def chat(self, topic: Topic) -> Slack | Discord:
+        return self.slack if topic.platform == "slack" else self.discord
+
+    def channel(self, platform: str, number: int) -> str:
+        if platform == "slack":
+            return f"C{number}"
+        return self.discord.channel(number // SERVERS + 1, guild=number % SERVERS)
+
+    def review_channel(self, topic: Topic) -> str:
+        """Empty unless the topic's answer is a draft first."""
+        number = WATCHED.get(topic.channel)
+        return self.channel(topic.platform, number) if number else ""
+
     def user(self, topic: Topic, name: str) -> User:
         """Someone in the channel where this topic belongs."""
-        if topic.platform == "slack":
-            return self.slack.user(name, channel=f"C{topic.channel}")
-        place = self.discord.channel(topic.channel // SERVERS + 1, guild=topic.channel % SERVERS)
-        return self.discord.user(name, channel=place)
+        return self.chat(topic).user(name, channel=self.channel(topic.platform, topic.channel))
 
     def direct_channel(self, topic: Topic, name: str) -> str:
         if topic.platform == "slack":

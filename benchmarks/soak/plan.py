@@ -1,8 +1,9 @@
-"""What a seed decides: who asks which app, where and how, and when the bot is killed."""
+"""What a seed decides: who asks which app, where and how, and when each fault comes."""
 
 from dataclasses import dataclass
 from functools import cached_property
 from random import Random
+from typing import NamedTuple
 
 from askrelay.sandbox.server import Fault
 
@@ -10,12 +11,28 @@ from askrelay.sandbox.server import Fault
 ODDS: dict[Fault, float] = {429: 0.02, 500: 0.01, 503: 0.01, "drop": 0.01, "lose-reply": 0.02}
 SERVERS, CHANNELS = 8, 40  # Each platform has this many channels, so answers interleave in them.
 # Dify's mode for each app, and the app's share of the topics.
-MODES = {"ask": "completion", "chat": "chat", "flow": "advanced-chat", "review": "workflow"}
-SHARES = {"ask": 64, "chat": 13, "flow": 13, "review": 10}
+MODES = {
+    "ask": "completion",
+    "chat": "chat",
+    "flow": "advanced-chat",
+    "review": "workflow",
+    "desk": "chat",
+}
+SHARES = {"ask": 52, "chat": 13, "flow": 13, "review": 10, "desk": 12}
+# The further channels that "desk" watches, each with the one that its drafts go to, if any.
+# On Discord, channels are in one server if their numbers differ by a multiple of `SERVERS`.
+WATCHED = {40: None, 41: None, 42: 50, 43: 51}
 CONVERSING = ("chat", "flow")
 TURN_SECONDS = 3.0  # Roughly, from a question to its follow-up.
 # The only people who may answer the forms of "review". Those of "flow" are their asker's.
 APPROVERS = [f"UA{n}" for n in range(20)]
+HELPERS = [f"UH{n}" for n in range(40)]
+EMOJI = {"slack": {"like": "+1", "dislike": "-1"}, "discord": {"like": "👍", "dislike": "👎"}}
+
+
+class Stretch(NamedTuple):
+    start: float
+    seconds: float
 
 
 @dataclass(frozen=True)
@@ -25,7 +42,7 @@ class Topic:
     numbers: range
     app: str
     platform: str
-    # How the first is asked: "command", "mention" or "dm".
+    # How the first is asked: "command", "mention", "dm", or "post" in a watched channel.
     how: str
     channel: int
     # Seconds into the run.
@@ -45,6 +62,16 @@ class Plan:
     def seconds(self) -> float:
         return self.questions / self.per_minute * 60
 
+    @property
+    def downtime(self) -> Stretch:
+        """When no replica runs. It follows the early kills, and a run without kills has none."""
+        return Stretch(0.28 * self.seconds, min(60, self.seconds / 5))
+
+    @property
+    def starvation(self) -> Stretch:
+        """When every replica is short of CPU."""
+        return Stretch(0.7 * self.seconds, min(40, self.seconds * 2 / 15))
+
     def dice(self, *purpose: object) -> Random:
         """Dice for one decision, so that timing cannot change what the others come out as."""
         return Random(repr((self.seed, *purpose)))
@@ -63,6 +90,8 @@ class Plan:
             how = dice.choice(["command", "mention", *(["dm"] if app != "review" else [])])
             numbers = range(first, min(first + turns, self.questions))
             channel = dice.randrange(CHANNELS)
+            if app == "desk":
+                how, channel = "post", dice.choice(list(WATCHED))
             # Early enough for its follow-ups to fall within the run too.
             arrival = dice.uniform(0, max(0, self.seconds - TURN_SECONDS * (len(numbers) - 1)))
             topics.append(Topic(numbers, app, platform, how, channel, arrival))
@@ -87,6 +116,11 @@ class Plan:
             shares = [0.25 * n / (self.kills - 1) for n in range(1, self.kills)] + [0.95]
         dice = self.dice("kills")
         return [(share + dice.uniform(-0.01, 0.01)) * self.seconds for share in shares]
+
+    def now_and_then(self, fault: str) -> list[float]:
+        """Times for a fault that comes about every 40 seconds."""
+        dice = self.dice(fault)
+        return [dice.uniform(0, self.seconds) for _ in range(int(self.seconds / 40) + 1)]
 
     @cached_property
     def _by_question(self) -> list[Topic]:

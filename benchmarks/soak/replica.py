@@ -1,15 +1,19 @@
 """The bot as a child process, kept running the way that a service manager would."""
 
 import asyncio
+import signal
 import subprocess
 import sys
-from collections.abc import Mapping
+import time
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 import psutil  # type: ignore[import-untyped, unused-ignore]
 
 import askrelay
+
+CYCLE_SECONDS, CPU_SHARE = 0.05, 0.12  # For a bot that is short of CPU.
 
 
 class Replica:
@@ -21,8 +25,16 @@ class Replica:
         self.memory: list[list[int]] = []
         # How often the process ended without being killed.
         self.exits = 0
+        # How often it did so after it had connected. Before, it may find no platform to serve.
+        self.crashes = 0
+        self.has_connected = False
+
+    @property
+    def running(self) -> bool:
+        return self._process is not None
 
     def start(self) -> None:
+        self.has_connected = False
         with self.log.open("ab") as log:
             self._process = subprocess.Popen(
                 [sys.executable, "-m", "askrelay", "run"],
@@ -41,6 +53,10 @@ class Replica:
             process.wait()
             self._note("killed")
 
+    def send(self, number: signal.Signals) -> None:
+        if self._process:
+            self._process.send_signal(number)
+
     def measure(self) -> None:
         if self._process:
             with suppress(psutil.Error):
@@ -51,9 +67,24 @@ class Replica:
             await asyncio.sleep(0.1)
             if self._process and (status := self._process.poll()) is not None:
                 self.exits += 1
+                self.crashes += self.has_connected
                 self._note(f"ended by itself with status {status}")
                 self.start()
 
     def _note(self, event: str) -> None:
         with self.log.open("a") as log:
             print(f"\n---- {event} ----", file=log)
+
+
+async def starve(replicas: Sequence[Replica], seconds: float) -> None:
+    """Let them run for only a small part of each cycle. They are never left stopped."""
+    end = time.monotonic() + seconds
+    while time.monotonic() < end:
+        try:
+            for replica in replicas:
+                replica.send(signal.SIGSTOP)
+            await asyncio.sleep(CYCLE_SECONDS * (1 - CPU_SHARE))
+        finally:
+            for replica in replicas:
+                replica.send(signal.SIGCONT)
+        await asyncio.sleep(CYCLE_SECONDS * CPU_SHARE)

@@ -12,7 +12,7 @@ from benchmarks.soak.tally import Tally
 def report(history: History, tally: Tally) -> str:
     faults = ", ".join(f"{name} {times:,}" for name, times in history.faults.items())
     lines = [
-        f"{len(history.asked):,} questions, {len(history.votes):,} reactions, "
+        f"{len(history.asked):,} questions, {history.reactions:,} reactions, "
         f"{len(history.ratings):,} ratings at Dify",
         *_coverage(history),
         faults,
@@ -20,8 +20,13 @@ def report(history: History, tally: Tally) -> str:
         _line("whole answers", len(tally.whole)),
         _line("ended with a visible reason", len(tally.explained)),
         _line("still offer their form", len(tally.undecided)),
-        _line("never accepted: no bot was connected", len(tally.asked_while_down)),
-        _line("never accepted, though sent to a connected bot", tally.unheard),
+        _line("refused as too busy", len(tally.too_busy)),
+        _line("commands and presses that reached no bot", len(tally.asked_while_down)),
+        _line("first Discord DMs that reached no bot", len(tally.unlisted_dms)),
+        _line("watched posts left alone after a fault", len(tally.held)),
+        _line("drafts discarded or still in review", len(tally.unposted_drafts)),
+        _line("corrections shown once and taught once", len(tally.taken_corrections)),
+        _line("corrections that reached no bot, or were refused", len(tally.unheard_corrections)),
         _line("files posted once, with the right bytes", len(tally.posted_files)),
         _line("files named as missing", tally.named_files),
         _line("files from beyond where their answer broke off", len(tally.unreached_files)),
@@ -29,6 +34,8 @@ def report(history: History, tally: Tally) -> str:
         _line("LOST", tally.lost),
         _line("DOUBLED", tally.doubled),
         _line("HANGING", tally.hanging),
+        _line("QUESTIONS MISSED", tally.missed),
+        _line("VOTES THAT DIFFER from the standing reactions", tally.unstored_votes),
         _line("RATINGS THAT DIFFER from the stored votes", tally.differing),
         _line("TURNS IN THE WRONG CONVERSATION", tally.misplaced),
         _line("TURNS THAT OVERLAPPED", tally.overlapping),
@@ -37,11 +44,16 @@ def report(history: History, tally: Tally) -> str:
         _line("DECISIONS THAT REACHED DIFY TWICE", tally.decided_twice),
         _line("FORMS LEFT HANGING", tally.hanging_forms),
         _line("GENERATIONS LEFT RUNNING", tally.left_running),
+        _line("DRAFTS LOST", tally.lost_drafts),
+        _line("DRAFTS DOUBLED", tally.doubled_drafts),
+        _line("DRAFTS SHOWN BEFORE APPROVAL", tally.unapproved_drafts),
+        _line("CORRECTIONS LOST", tally.lost_corrections),
+        _line("CORRECTIONS DOUBLED", tally.doubled_corrections),
+        _line("CRASHES", tally.crashes),
         "",
         _line("turns that overlapped one whose task ID was lost", tally.overlapping_lost),
         _line("turns that overlapped one that stalled before any ID", tally.overlapping_mute),
         _line("decisions sent again after a lost reply or a kill", tally.decided_again_blindly),
-        _line("votes sent to a connected bot and not stored", tally.unstored_votes),
         _line("answers that took back text", tally.taken_back),
         _line("generations left running whose task ID was lost", tally.unstoppable),
         _line("private Slack notes that keep their Stop button", tally.standing_promises),
@@ -56,6 +68,7 @@ def report(history: History, tally: Tally) -> str:
     culprits = (
         *(tally.lost, tally.doubled, tally.misplaced, tally.overlapping),
         *(tally.decided_twice, tally.hanging_forms, tally.left_running),
+        *(tally.missed, tally.lost_drafts, tally.doubled_drafts, tally.unapproved_drafts),
     )
     return "\n".join(lines + _screens(history, [n for numbers in culprits for n in numbers[:5]]))
 
@@ -65,10 +78,13 @@ def _coverage(history: History) -> list[str]:
     ways = Counter(asked.how for asked in history.asked if asked.thread != asked.number)
     forms = [g for generations in history.generations.values() for g in generations if g.has_form]
     decided = sum(bool(form.run.decisions) for form in forms)
+    posts = [asked for asked in history.asked if asked.watched]
+    drafts = sum(bool(post.review_channel) for post in posts)
     return [
         f"{ways.total():,} follow-ups: "
         + ", ".join(f"{how} {times:,}" for how, times in sorted(ways.items())),
         f"{len(forms):,} forms, {decided:,} decided at Dify",
+        f"{len(posts):,} watched posts, {drafts:,} of them in a reviewed channel",
     ]
 
 

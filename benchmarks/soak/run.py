@@ -1,7 +1,6 @@
 """One run: the stand-ins, the bot, the crowd and the faults, until everything has settled."""
 
 import asyncio
-import json
 import time
 from collections import Counter
 from collections.abc import Sequence
@@ -13,32 +12,21 @@ import aiosqlite
 import asyncpg
 
 from askrelay.sandbox.discord import Discord
-from askrelay.sandbox.server import until
 from askrelay.sandbox.slack import Slack
 from benchmarks.soak.crowd import Crowd
 from benchmarks.soak.dify import ScriptedDify
+from benchmarks.soak.faults import Faults
 from benchmarks.soak.history import History, Reaction
 from benchmarks.soak.people import People
-from benchmarks.soak.plan import APPROVERS, ODDS, SERVERS, Plan
+from benchmarks.soak.plan import ODDS, SERVERS, Plan
 from benchmarks.soak.replica import Replica
+from benchmarks.soak.settings import settings
+from benchmarks.soak.tally import count
 from benchmarks.soak.words import question_in
 
 LATENCY = 0.06  # Long enough for kills to land in the middle of calls.
-START_SECONDS = 90.0
 SETTLE_SECONDS = 180.0
 QUIET_SECONDS = 2.0
-OUTAGE_SECONDS = 20.0  # How long a replica stays dead. After the last kill it does for good.
-# The one limit that differs from the defaults: a stalled stream would take two minutes.
-SETTINGS = """\
-default_app = "ask"
-limits.stall_seconds = 5
-discord.shards = {shards}
-apps.ask.api_key_env = "ASK"
-apps.chat.api_key_env = "CHAT"
-apps.flow.api_key_env = "FLOW"
-apps.review.api_key_env = "REVIEW"
-apps.review.approvers = {approvers}
-"""
 
 
 class Soak:
@@ -49,12 +37,13 @@ class Soak:
         self._discord = Discord(latency=LATENCY, guilds=SERVERS)
         self._dify = ScriptedDify(plan, self._history, LATENCY)
         self._services = (self._slack, self._discord, self._dify)
+        self._people = People(self._slack, self._discord, plan.replicas)
         self._faults: Counter[str] = Counter()
+        self._slack.subscribe("message.channels")
+        self._discord.message_content = True
 
     async def run(self) -> History:
-        approvers = [*APPROVERS, *(self._discord.user(name).id for name in APPROVERS)]
-        settings = SETTINGS.format(shards=self._plan.replicas, approvers=json.dumps(approvers))
-        (self._folder / "askrelay.toml").write_text(settings)
+        (self._folder / "askrelay.toml").write_text(settings(self._people))
         async with self._slack, self._discord, self._dify:
             env = self._slack.env | self._discord.env | self._dify.env
             env |= {name.upper(): key for name, key in self._dify.keys.items()}
@@ -71,89 +60,71 @@ class Soak:
 
     async def _drive(self, replicas: list[Replica]) -> None:
         async with asyncio.TaskGroup() as group:
-            people = People(self._slack, self._discord, self._plan.replicas)
-            crowd = Crowd(self._plan, people, self._history, group)
+            crowd = Crowd(self._plan, self._people, self._history, group)
+            faults = Faults(self._plan, self._people, self._history, replicas, crowd)
             chores = [group.create_task(replica.supervise()) for replica in replicas]
-            for replica in replicas:
-                replica.start()
-            await self._until_connected(len(replicas))
+            await faults.start(replicas)
             for place, service in enumerate(self._services):
                 service.misbehave(ODDS, self._plan.seed * len(self._services) + place)
             for chat in (self._slack, self._discord):
                 chores.append(group.create_task(crowd.watch(chat.messages)))
                 chores.append(group.create_task(crowd.watch_forms(chat.messages)))
-                group.create_task(self._drop_sockets(chat))
             measuring = group.create_task(_measure(replicas))
-            killing = group.create_task(self._kill(replicas[-1], crowd))
+            inflicting = group.create_task(faults.inflict())
             await crowd.ask_all()
             measuring.cancel()
-            await killing
+            await inflicting
             await self._settle(crowd)
             for task in (*chores, *crowd.acting):
                 task.cancel()
-        self._faults["redeliveries"] = crowd.redeliveries
-
-    async def _until_connected(self, replicas: int) -> None:
-        def ready() -> bool:
-            on_discord = self._discord.commands and len(self._discord.shards) == self._plan.replicas
-            return bool(on_discord) and self._slack.connections >= replicas
-
-        try:
-            await until(ready, START_SECONDS)
-        except TimeoutError:
-            logs = "\n".join(log.read_text()[-2000:] for log in self._folder.glob("*.log"))
-            raise RuntimeError(f"The bot did not connect. Its log ends:\n{logs}") from None
-
-    async def _kill(self, victim: Replica, crowd: Crowd) -> None:
-        began, times, alive = time.monotonic(), self._plan.kill_times(), self._plan.replicas
-        for at in times:
-            await asyncio.sleep(began + at - time.monotonic())
-            victim.kill()
-            self._history.kills.append(time.monotonic())
-            recent = self._history.asked[-10:]
-            await asyncio.sleep(0.2)  # For the stand-ins to notice that its sockets have closed.
-            if alive > 1 and at == times[-1]:
-                alive -= 1
-            else:
-                if alive > 1:
-                    await asyncio.sleep(min(OUTAGE_SECONDS, times[0] / 2))
-                victim.start()
-            await self._until_connected(alive)
-            crowd.repeat(recent)
-
-    async def _drop_sockets(self, chat: Slack | Discord) -> None:
-        began, dice = time.monotonic(), self._plan.dice("sockets", type(chat).__name__)
-        drops = int(self._plan.seconds / 40) + 1
-        for at in sorted(dice.uniform(0, self._plan.seconds) for _ in range(drops)):
-            await asyncio.sleep(began + at - time.monotonic())
-            self._faults["dropped sockets"] += chat.connections
-            await chat.drop_sockets()
+        self._faults = faults.done + Counter(redeliveries=crowd.redeliveries)
 
     async def _settle(self, crowd: Crowd) -> None:
-        """Wait for the bot to have nothing left to do. The faults go on meanwhile."""
-        pending = "SELECT id FROM answers WHERE NOT closed UNION SELECT answer FROM outbox"
+        """Wait for the bot to have nothing left to do. Calls go on failing meanwhile.
+
+        The store does not show what the bot has yet to catch up on, so the tally is asked too.
+        """
         with suppress(TimeoutError):
             async with asyncio.timeout(SETTLE_SECONDS):
-                quiet_since = time.monotonic()
-                while time.monotonic() < quiet_since + QUIET_SECONDS:
-                    await asyncio.sleep(0.2)
-                    if crowd.acting or not self._slack.connections or await self._rows(pending):
-                        quiet_since = time.monotonic()
+                while True:
+                    await self._until_quiet(crowd)
+                    await self._observe()
+                    if not count(self._history).incomplete:
+                        return
 
-    async def _collect(self, replicas: list[Replica]) -> None:
-        history = self._history
-        history.messages = [*self._slack.messages, *self._discord.messages]
-        history.ratings = {id: feedback.rating for id, feedback in self._dify.feedback.items()}
-        answers = await self._rows("SELECT id, question, task FROM answers")
-        history.stored = {id: _number(question) for id, question, _ in answers}
-        history.tasks = {task for _, _, task in answers}
+    async def _until_quiet(self, crowd: Crowd) -> None:
+        pending = "SELECT id FROM answers WHERE NOT closed UNION SELECT answer FROM outbox"
+        quiet_since = time.monotonic()
+        while time.monotonic() < quiet_since + QUIET_SECONDS:
+            await asyncio.sleep(0.2)
+            if crowd.acting or not self._slack.connections or await self._rows(pending):
+                quiet_since = time.monotonic()
+
+    async def _observe(self) -> None:
+        """Note what the stand-ins and the store hold now."""
+        history, dify = self._history, self._dify
+        # A correction is stored as an answer too, but to no question.
+        answers = await self._rows(
+            "SELECT id, question, task, state FROM answers WHERE outcome <> 'correction'"
+        )
+        history.stored = {id: _number(question) for id, question, _, _ in answers}
+        history.states = {history.stored[id]: state for id, _, _, state in answers}
+        history.tasks = {task for _, _, task, _ in answers}
         marks = await self._rows("SELECT voter, message, rating, standing, at FROM marks")
         history.marks = [Reaction(*mark) for mark in marks]
+        history.messages = [*self._slack.messages, *self._discord.messages]
+        history.ratings = {id: feedback.rating for id, feedback in dify.feedback.items()}
+        taught = dify.apps[dify.keys["desk"]].annotations
+        history.annotations = [(annotation.question, annotation.answer) for annotation in taught]
+
+    async def _collect(self, replicas: list[Replica]) -> None:
+        await self._observe()
+        history = self._history
         history.log = "".join(replica.log.read_text() for replica in replicas)
         history.memory = [life for replica in replicas for life in replica.memory]
+        history.crashes = sum(replica.crashes for replica in replicas)
         statuses = Counter(call.status for service in self._services for call in service.calls)
-        history.faults = {"kills": len(history.kills), **self._faults}
-        history.faults |= {
+        history.faults = {"kills": 0, **self._faults} | {
             "exits of the bot's own": sum(replica.exits for replica in replicas),
             "calls": statuses.total(),
             "429s": statuses[429],

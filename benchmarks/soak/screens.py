@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from askrelay.sandbox.chat import Message
 from benchmarks.soak.history import Asked, History
-from benchmarks.soak.words import Word, form_in, from_the_app, question_in, words
+from benchmarks.soak.words import Word, corrections_in, form_in, from_the_app, question_in, words
 
 Replies = defaultdict[int, list[Message]]
 
@@ -14,6 +14,9 @@ _TO_A_PRESS = (
     "is still being finished",
     "did not open in time",
     "What is your question?",
+    "dealt with this draft already",
+    "is still being written",
+    "is being taught this",
 )
 
 
@@ -56,7 +59,13 @@ def replies_by_question(history: History) -> Replies:
 def _is_reply(message: Message) -> bool:
     """An app's file is left out too: it is known by its bytes, and says nothing of its question."""
     to_a_press = any(notice in message.text for notice in _TO_A_PRESS)
-    return message.from_bot and not to_a_press and (not message.files or bool(filed(message)))
+    if to_a_press or corrections_in(message.text):
+        return False
+    return message.from_bot and (not message.files or bool(filed(message)))
+
+
+def address(message: Message) -> str:
+    return f"{message.channel}/{message.id}"
 
 
 def standing(messages: list[Message]) -> list[Message]:
@@ -91,6 +100,10 @@ def is_promise(message: Message) -> bool:
 
 def offers_form(message: Message) -> bool:
     return "Approve" in message.buttons
+
+
+def is_busy_refusal(message: Message) -> bool:
+    return message.text.startswith("The bot is too busy")
 
 
 def misses_a_file(line: str) -> bool:

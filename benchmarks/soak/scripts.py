@@ -16,14 +16,15 @@ ENDINGS: dict[Ending, float] = {"done": 90, "error": 3, "cut": 3, "drop": 3, "st
 PAGES = {0.0: 85, 1.5: 8, 3.3: 5, 5.5: 2}
 PAGE_CHARACTERS = {"slack": 12_000, "discord": 2_000}
 # By app, the odds that a generation makes files, and that it pauses for a form.
-MAKES_FILES = {"ask": 0.0, "chat": 0.2, "flow": 0.2, "review": 0.3}
-PAUSES = {"ask": 0.0, "chat": 0.0, "flow": 0.2, "review": 0.8}
+MAKES_FILES = {"ask": 0.0, "chat": 0.2, "flow": 0.2, "review": 0.3, "desk": 0.0}
+PAUSES = {"ask": 0.0, "chat": 0.0, "flow": 0.2, "review": 0.8, "desk": 0.0}
 
 
 def script(plan: Plan, app: str, question: int, run: int) -> tuple[Script, int | None]:
     """The script, and how many words its answer has, unless it breaks off."""
     dice = plan.dice("script", question, run)
     [pages] = dice.choices(list(PAGES), list(PAGES.values()))
+    pages = min(pages, 1.5) if app == "desk" else pages
     [ending] = dice.choices(list(ENDINGS), list(ENDINGS.values()))
     characters = pages * PAGE_CHARACTERS[plan.topic(question).platform] or dice.uniform(60, 900)
     count = int(characters / len(f"{Word(question, run, int(characters / 12))} "))

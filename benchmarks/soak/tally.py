@@ -1,17 +1,17 @@
 """The counts. They come from what people would see, and share no code with the bot."""
 
-from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from statistics import median
 
 from askrelay.sandbox.chat import Message
-from benchmarks.soak import approvals, outputs, turns
-from benchmarks.soak.history import History, Reaction
-from benchmarks.soak.plan import MODES
+from benchmarks.soak import approvals, desk, outputs, ratings, turns
+from benchmarks.soak.history import Asked, History
 from benchmarks.soak.screens import (
     Replies,
+    address,
     filed,
     gives_reason,
+    is_busy_refusal,
     is_promise,
     looks_busy,
     offers_form,
@@ -30,6 +30,8 @@ class Tally:
     lost: list[int] = field(default_factory=list)
     doubled: list[int] = field(default_factory=list)
     hanging: list[str] = field(default_factory=list)
+    missed: list[int] = field(default_factory=list)
+    unstored_votes: list[str] = field(default_factory=list)
     differing: list[int] = field(default_factory=list)
     misplaced: list[int] = field(default_factory=list)
     overlapping: list[int] = field(default_factory=list)
@@ -37,14 +39,25 @@ class Tally:
     doubled_files: list[str] = field(default_factory=list)
     decided_twice: list[int] = field(default_factory=list)
     hanging_forms: list[int] = field(default_factory=list)
+    left_running: list[int] = field(default_factory=list)
+    lost_drafts: list[int] = field(default_factory=list)
+    doubled_drafts: list[int] = field(default_factory=list)
+    unapproved_drafts: list[int] = field(default_factory=list)
+    lost_corrections: list[str] = field(default_factory=list)
+    doubled_corrections: list[str] = field(default_factory=list)
+    crashes: int = 0
 
     whole: list[int] = field(default_factory=list)
     explained: list[int] = field(default_factory=list)
     undecided: list[int] = field(default_factory=list)
     asked_while_down: list[int] = field(default_factory=list)
-    unheard: list[int] = field(default_factory=list)
+    unlisted_dms: list[int] = field(default_factory=list)
+    too_busy: list[int] = field(default_factory=list)
+    held: list[int] = field(default_factory=list)
+    unposted_drafts: list[int] = field(default_factory=list)
+    taken_corrections: list[str] = field(default_factory=list)
+    unheard_corrections: list[str] = field(default_factory=list)
     taken_back: list[int] = field(default_factory=list)
-    left_running: list[int] = field(default_factory=list)
     unstoppable: list[int] = field(default_factory=list)
     overlapping_lost: list[int] = field(default_factory=list)
     overlapping_mute: list[int] = field(default_factory=list)
@@ -52,7 +65,6 @@ class Tally:
     named_files: list[str] = field(default_factory=list)
     unreached_files: list[str] = field(default_factory=list)
     decided_again_blindly: list[int] = field(default_factory=list)
-    unstored_votes: list[str] = field(default_factory=list)
     standing_promises: int = 0
     tracebacks: int = 0
     # Bytes early and late in the life of the longest-lived process.
@@ -60,19 +72,25 @@ class Tally:
 
     @property
     def passed(self) -> bool:
-        answers = self.lost, self.doubled, self.hanging, self.differing
+        answers = self.doubled, self.hanging, self.left_running, self.crashes
         conversations = self.misplaced, self.overlapping
-        files, forms = (
-            (self.lost_files, self.doubled_files),
-            (self.decided_twice, self.hanging_forms),
-        )
-        return not any((*answers, *conversations, *files, *forms, self.left_running))
+        files = self.lost_files, self.doubled_files
+        forms = self.decided_twice, self.hanging_forms
+        helpers = self.doubled_drafts, self.unapproved_drafts, self.doubled_corrections
+        return not any((self.incomplete, *answers, *conversations, *files, *forms, *helpers))
+
+    @property
+    def incomplete(self) -> bool:
+        """Whether something is lacking that a bot which is still at work could yet supply."""
+        answers = self.lost, self.missed, self.lost_drafts, self.lost_corrections
+        return any((*answers, self.unstored_votes, self.differing))
 
 
 def count(history: History) -> Tally:
     tally = Tally(
-        differing=_differing(history),
-        unstored_votes=_unstored(history),
+        differing=ratings.differing(history),
+        unstored_votes=ratings.unstored(history),
+        crashes=history.crashes,
         tracebacks=history.log.count("Traceback (most recent call last)"),
         memory=_memory(history),
     )
@@ -81,20 +99,67 @@ def count(history: History) -> Tally:
             if is_promise(message):
                 tally.standing_promises += 1
             else:
-                tally.hanging.append(_address(message))
+                tally.hanging.append(address(message))
     replies, stored = replies_by_question(history), set(history.stored.values())
     for asked in history.asked:
         number = asked.number
         generations = history.generations.get(number, [])
-        if asked.delivery.acked_at or number in stored or replies[number] or generations:
-            _judge(tally, number, replies[number], history)
+        if not (asked.delivery.acked_at or number in stored or replies[number] or generations):
+            _count_unaccepted(tally, asked, history)
+        elif asked.watched:
+            _count_watched(tally, asked, replies[number], history)
         else:
-            (tally.unheard if asked.connected else tally.asked_while_down).append(number)
+            _judge(tally, number, replies[number], history)
+        _count_generations(tally, number, replies[number], history)
     tally.misplaced = turns.misplaced(history, replies)
     tally.overlapping, tally.overlapping_lost, tally.overlapping_mute = turns.overlaps(history)
     _count_files(tally, history, replies)
     _count_forms(tally, history, replies)
+    _count_corrections(tally, history)
     return tally
+
+
+def _count_unaccepted(tally: Tally, asked: Asked, history: History) -> None:
+    """A message can be read later. A command or a press is gone if no bot was there to take it."""
+    reached = asked.connected and not history.cut_off(asked.platform, asked.delivery.sent_at)
+    if not reached and asked.how.endswith(("command", "button")):
+        tally.asked_while_down.append(asked.number)
+    elif not reached and asked.how == "discord dm" and not _has_written_before(asked, history):
+        tally.unlisted_dms.append(asked.number)
+    else:
+        tally.missed.append(asked.number)
+
+
+def _has_written_before(asked: Asked, history: History) -> bool:
+    """Discord lists no DMs for a bot, which can only read those that it has had a question in."""
+    stored = set(history.stored.values())
+    return any(
+        other.asker == asked.asker and other.number < asked.number and other.number in stored
+        for other in history.asked
+    )
+
+
+def _count_watched(tally: Tally, asked: Asked, replies: list[Message], history: History) -> None:
+    counts: dict[desk.Fate, list[int]] = {
+        "whole": tally.whole,
+        "held": tally.held,
+        "unposted": tally.unposted_drafts,
+        "lost": tally.lost_drafts if asked.review_channel else tally.lost,
+        "doubled": tally.doubled_drafts if asked.review_channel else tally.doubled,
+        "unapproved": tally.unapproved_drafts,
+    }
+    counts[desk.fate(history, asked, replies)].append(asked.number)
+
+
+def _count_corrections(tally: Tally, history: History) -> None:
+    counts: dict[desk.CorrectionFate, list[str]] = {
+        "taken": tally.taken_corrections,
+        "unheard": tally.unheard_corrections,
+        "lost": tally.lost_corrections,
+        "doubled": tally.doubled_corrections,
+    }
+    for text, fate in desk.correction_fates(history):
+        counts[fate].append(text)
 
 
 def _count_files(tally: Tally, history: History, replies: Replies) -> None:
@@ -139,6 +204,8 @@ def _judge(tally: Tally, number: int, replies: list[Message], history: History) 
         tally.whole.append(number)
     elif unbroken and any(map(offers_form, shown)):
         tally.undecided.append(number)
+    elif not read and any(map(is_busy_refusal, reasons)):
+        tally.too_busy.append(number)
     elif unbroken and reasons:
         tally.explained.append(number)
     else:
@@ -147,8 +214,12 @@ def _judge(tally: Tally, number: int, replies: list[Message], history: History) 
     once = {word for reply in replies for version in reply.versions for word in words(version.text)}
     if once - set(read):
         tally.taken_back.append(number)
-    # The bot has given up on a generation once it starts another, or says why there is no answer.
-    told = [reason.versions[-1].at for reason in reasons if not offers_form(reason)]
+
+
+def _count_generations(tally: Tally, number: int, replies: list[Message], history: History) -> None:
+    """The bot has given up on one once it starts another, or says why there is no answer."""
+    runs = history.generations.get(number, [])
+    told = [m.versions[-1].at for m in standing(replies) if gives_reason(m) and not offers_form(m)]
     for place, generation in enumerate(runs):
         run, later = generation.run, runs[place + 1 :]
         gave_up = min(told + [at for g in later for at, _ in g.run.emitted[:1]], default=None)
@@ -157,50 +228,6 @@ def _judge(tally: Tally, number: int, replies: list[Message], history: History) 
             (tally.unstoppable if history.lost_id_of(generation) else tally.left_running).append(
                 number
             )
-
-
-def _address(message: Message) -> str:
-    return f"{message.channel}/{message.id}"
-
-
-def _differing(history: History) -> list[int]:
-    """A mark counts for the generation whose words its message shows, whatever the store says."""
-    pages = {_address(message): message for message in history.messages}
-    askers = {asked.number: asked.asker for asked in history.asked}
-    votes: defaultdict[tuple[int, int], dict[str, str]] = defaultdict(dict)
-    for mark in sorted(history.marks, key=lambda mark: mark.at):
-        if mark.standing:
-            word = next(w for version in pages[mark.message].versions for w in words(version.text))
-            votes[word.question, word.run][mark.voter] = mark.rating
-    return [
-        number
-        for number, generations in history.generations.items()
-        for place, generation in enumerate(generations)
-        # A workflow has no message that Dify could rate.
-        if MODES[generation.app] != "workflow"
-        and history.ratings.get(generation.run.id)
-        != _verdict(votes[number, place], askers.get(number, ""))
-    ]
-
-
-def _verdict(votes: dict[str, str], asker: str) -> str | None:
-    cast = Counter(votes.values())
-    return votes.get(asker) if cast["like"] == cast["dislike"] else cast.most_common(1)[0][0]
-
-
-def _unstored(history: History) -> list[str]:
-    """Reactions whose last change the bot was sent, and which the store has otherwise."""
-
-    def key(reaction: Reaction) -> str:
-        return f"{reaction.message} {reaction.voter} {reaction.rating}"
-
-    kept = {key(mark) for mark in history.marks if mark.standing}
-    last = {key(vote.reaction): vote for vote in history.votes}
-    return [
-        name
-        for name, vote in last.items()
-        if (vote.connected or vote.delivery.acked_at) and vote.reaction.standing != (name in kept)
-    ]
 
 
 def _memory(history: History) -> tuple[float, float] | None:

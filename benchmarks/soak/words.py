@@ -6,6 +6,7 @@ from typing import NamedTuple
 _WORD = re.compile(r"\bq(\d+)r(\d+)w(\d+)\b")
 _QUESTION = re.compile(r"\bquestion (\d+)\b")
 _FORM = re.compile(r"\bform(\d+)\b")
+_CORRECTION = re.compile(r"\bfix\d+n\d+\b")
 _FILE = re.compile(r"\bmade-\d+-\d+-\d+\.\w+")
 
 
@@ -32,6 +33,14 @@ def form_text(question: int) -> str:
 
 def form_in(text: str) -> int | None:
     return int(found[1]) if (found := _FORM.search(text)) else None
+
+
+def correction_text(question: int, place: int) -> str:
+    return f"fix{question}n{place}"
+
+
+def corrections_in(text: str) -> list[str]:
+    return _CORRECTION.findall(text)
 
 
 def file_name(question: int, run: int, place: int, extension: str) -> str:

@@ -1,46 +1,26 @@
 """Each count of the fault run can rise above zero."""
 
-import math
-
 import pytest
 
 from askrelay.sandbox.chat import Delivery, File, Message, Version
-from askrelay.sandbox.model import Run
-from benchmarks.soak.history import Asked, Generation, History, MadeFile, Reaction, Submission, Vote
+from benchmarks.soak.history import Asked, MadeFile, Reaction, Submission
+from benchmarks.soak.plan import EMOJI
 from benchmarks.soak.report import report
 from benchmarks.soak.tally import Tally, count
-from benchmarks.soak.words import Word
-
-AGAIN = {"Try again": "retry:a1"}
-REASON = ["⚠️ Interrupted: the bot was restarted before this was done."]
-
-
-def said(*places, run=0, question=7):
-    return " ".join(str(Word(question, run, place)) for place in places)
-
-
-def page(text="", id="m1", **rest):
-    versions = [Version(10.0, text)]
-    return Message(id, "C1", "bot", True, text, **{"parent": "m0", "versions": versions} | rest)
-
-
-def generation(id="d1", whole=4, nameless=False, **state):
-    return Generation(Run("", {}, {}, id=id, **{"finished": True} | state), whole, nameless)
-
-
-def history(*messages, acked=1.0, connected=True, runs=None, **rest):
-    """Question 7, whose whole answer has four words."""
-    delivery = Delivery(0.0, Message("m0", "C1", "U7", False), acked)
-    return History(
-        asked=[Asked(7, "slack mention", "U7", "DU7", delivery, connected, "ask", 7)],
-        generations={7: [generation(), generation("d2")] if runs is None else runs},
-        messages=list(messages),
-        **rest,
-    )
+from tests.benchmarks.histories import AGAIN, REASON, generation, history, page, said
 
 
 def answered(**rest):
     return history(page(said(0, 1)), page(said(2, 3), "m2", buttons=AGAIN), **rest)
+
+
+def voted(marks, **rest):
+    """With the reactions that these marks stand for."""
+    run = answered(marks=marks, **rest)
+    for vote in (vote for vote in marks if vote.standing):
+        [shown] = (shown for shown in run.messages if vote.message == f"C1/{shown.id}")
+        shown.reactions.setdefault(EMOJI["slack"][vote.rating], set()).add(vote.voter)
+    return run
 
 
 def mark(voter, rating, at=1.0, standing=True, message="C1/m1"):
@@ -134,7 +114,7 @@ def test_hanging_even_if_nothing_says_whose_it_is(sign):
 )
 def test_any_rating_but_the_verdict_differs(marks, verdict):
     for rating in ("like", "dislike", None):
-        tally = count(answered(marks=marks, ratings={"d1": rating} if rating else {}))
+        tally = count(voted(marks, ratings={"d1": rating} if rating else {}))
         assert tally.differing == ([] if rating == verdict else [7])
         assert tally.passed == (rating == verdict)
 
@@ -143,21 +123,65 @@ def test_a_rating_of_a_generation_that_nobody_saw_differs():
     assert count(answered(marks=[mark("U1", "like")], ratings={"d2": "like"})).differing == [7, 7]
 
 
-def test_votes_count_as_unstored_only_if_the_bot_was_sent_them():
-    votes = [
-        Vote(mark("kept", "like"), Delivery(0), connected=True),
-        Vote(mark("missed", "like"), Delivery(0), connected=True),
-        Vote(mark("late", "like"), Delivery(0, acked_at=5), connected=False),
-        Vote(mark("offline", "like"), Delivery(0), connected=False),
-        Vote(mark("undone", "like", standing=False), Delivery(0), connected=True),
-    ]
-    tally = count(answered(votes=votes, marks=[mark("kept", "like"), mark("undone", "like")]))
-    assert tally.unstored_votes == ["C1/m1 missed like", "C1/m1 late like", "C1/m1 undone like"]
+@pytest.mark.parametrize(
+    ("reactions", "marks", "wrong"),
+    [
+        pytest.param({"👍": {"U1", "bot"}, "🎉": {"U2"}}, [mark("U1", "like")], [], id="stored"),
+        pytest.param({"+1": {"U1"}}, [], ["C1/m1 U1 like"], id="missed"),
+        pytest.param({}, [mark("U1", "like")], ["C1/m1 U1 like"], id="its removal missed"),
+        pytest.param(
+            {"👎": {"U1"}},
+            [mark("U1", "dislike", standing=False)],
+            ["C1/m1 U1 dislike"],
+            id="taken",
+        ),
+        pytest.param({"👍": {"bot"}}, [mark("bot", "like")], ["C1/m1 bot like"], id="a hint"),
+    ],
+)
+def test_votes_are_judged_against_the_reactions_that_stand(reactions, marks, wrong):
+    run = answered(marks=marks, ratings={"d1": "like" for vote in marks if vote.standing})
+    run.messages[0].reactions = reactions
+    tally = count(run)
+    assert (tally.unstored_votes, tally.passed, tally.incomplete) == (wrong, not wrong, bool(wrong))
 
 
-def test_questions_that_were_never_accepted():
-    assert count(history(acked=None, runs=[], connected=False)) == Tally(asked_while_down=[7])
-    assert count(history(acked=None, runs=[])) == Tally(unheard=[7])
+def unaccepted(how, **rest):
+    return count(history(acked=None, runs=[], how=how, **rest))
+
+
+@pytest.mark.parametrize("connected", [True, False])
+@pytest.mark.parametrize(
+    "how", ["slack mention", "slack dm", "slack post", "discord mention", "discord reply"]
+)
+def test_a_message_is_missed_even_if_no_bot_was_there(how, connected):
+    tally = unaccepted(how, connected=connected, kills=[0.1])
+    assert (tally, tally.passed) == (Tally(missed=[7]), False)
+
+
+@pytest.mark.parametrize("how", ["slack command", "discord command", "discord button"])
+def test_a_command_may_go_unanswered_only_if_it_reached_no_bot(how):
+    platform = how.split()[0]
+    for away in ({"connected": False}, {"kills": [0.07]}, {"drops": {platform: [0.02]}}):
+        assert unaccepted(how, **away) == Tally(asked_while_down=[7])
+    for there in ({}, {"kills": [-1.0, 3.5]}, {"drops": {"another": [0.02]}}):
+        assert unaccepted(how, **there) == Tally(missed=[7])
+
+
+def test_only_a_first_discord_dm_cannot_be_found_later():
+    assert unaccepted("discord dm", connected=False) == Tally(unlisted_dms=[7])
+    assert unaccepted("discord dm") == Tally(missed=[7])
+    run = answered(how="discord dm", stored={"a1": 7})
+    run.asked.append(Asked(8, "discord dm", "U7", "DU7", Delivery(20.0), False, "chat", 7))
+    assert count(run) == Tally(whole=[7], missed=[8])
+
+
+def test_a_question_that_is_refused_as_too_busy_is_counted_apart():
+    refusal = page("The bot is too busy. Try again.", parent=None, only_for="U7")
+    assert count(history(refusal, runs=[])) == Tally(too_busy=[7])
+
+
+def test_a_crash_fails_the_run():
+    assert not count(answered(crashes=1)).passed
 
 
 def test_generations_left_running():
@@ -180,99 +204,6 @@ def test_tracebacks_and_the_memory_of_the_longest_life():
     memory = [[900] * 5, [10, 10, 100, 100, 120, 120, 140, 140, 150, 150]]
     tally = count(answered(log="Traceback (most recent call last):\n" * 2, memory=memory))
     assert (tally.tracebacks, tally.memory) == (2, (100, 150))
-
-
-def turn(number, conversation, *, asker="U7", thread=7, span=None, **differences):
-    """A question to the chat app, its generation, and the page with its answer."""
-    began, ended = span or (number * 10.0, number * 10.0 + 5)
-    delivery = Delivery(began, acked_at=began)
-    asked = Asked(number, "slack thread", asker, f"D{asker}", delivery, True, "chat", thread)
-    user = f"slack:T1:{differences.pop('user', asker)}"
-    emitted = differences.pop("emitted", [(began + 1, 1)])
-    run = Run("", {}, {}, user, task=f"t{number}", emitted=emitted, conversation=conversation)
-    run.finished = True
-    text = differences.pop("text", said(0, question=number))
-    notes = differences.pop("small_print", [])
-    shown = page(text, f"m{number}", small_print=notes, buttons={"Try again": f"retry:a{number}"})
-    shown.versions = [Version(ended, text)]
-    rest = {"app": "chat", "spans": [(began, ended)]} | differences
-    return asked, Generation(run, 1, **rest), shown
-
-
-def talk(*turns, **rest):
-    return count(
-        History(
-            asked=[asked for asked, _, _ in turns],
-            generations={asked.number: [generation] for asked, generation, _ in turns},
-            messages=[shown for _, _, shown in turns],
-            stored={f"a{asked.number}": asked.number for asked, _, _ in turns},
-            **rest,
-        )
-    )
-
-
-def test_each_person_in_each_thread_has_a_conversation():
-    turns = turn(7, "A"), turn(8, "B", asker="U8"), turn(9, "A"), turn(10, "C", thread=10)
-    assert talk(*turns, requested=[(9, "A")]) == Tally(whole=[7, 8, 9, 10])
-
-
-def test_a_late_refusal_is_not_held_against_the_next_turn():
-    (refused, _, _), (asked, answering, shown) = turn(7, ""), turn(8, "A")
-    refusal = page("chat is not ready.", only_for="U7", versions=[Version(81.0, "")])
-    both = History([refused, asked], {8: [answering]}, messages=[refusal, shown], stored={"a8": 8})
-    assert count(both) == Tally(whole=[8], explained=[7])
-
-
-@pytest.mark.parametrize(
-    ("second", "requested"),
-    [
-        pytest.param(turn(8, "A", asker="U8"), [], id="another person's"),
-        pytest.param(turn(8, "B", asker="U8"), [(8, "A")], id="another person's, refused"),
-        pytest.param(turn(8, "A", thread=8), [], id="another thread's"),
-        pytest.param(turn(8, "B"), [], id="a new one"),
-        pytest.param(turn(8, "B", asker="U8", user="U7"), [], id="under another's name"),
-        pytest.param(turn(8, "", asker="U8", app="ask"), [], id="another app"),
-    ],
-)
-def test_the_wrong_conversation(second, requested):
-    tally = talk(turn(7, "A"), second, requested=requested)
-    assert (tally.misplaced, tally.passed) == ([8], False)
-
-
-def test_a_turn_that_went_to_another_app_is_not_held_against_the_next():
-    assert talk(turn(7, "A"), turn(8, "", app="ask"), turn(9, "A")).misplaced == [8]
-
-
-def test_a_new_conversation_is_right_if_the_old_showed_nothing_or_is_said_to_be_lost():
-    assert talk(turn(7, "A", text="", small_print=REASON), turn(8, "B")).passed
-    lost = ["The app had lost this conversation, so it has started again."]
-    assert talk(turn(7, "A"), turn(8, "B", small_print=lost), turn(9, "B")).passed
-    assert talk(turn(7, "A"), turn(8, "B", small_print=lost), turn(9, "A")).misplaced == [9]
-
-
-@pytest.mark.parametrize(
-    ("first", "around", "counted_as"),
-    [
-        ({}, {}, "overlapping"),
-        ({}, {"kills": [75.0]}, "overlapping"),
-        ({}, {"kills": [70.5], "tasks": {"t7"}}, "overlapping"),
-        ({"app": "flow", "emitted": []}, {"kills": [70.9]}, "overlapping"),
-        ({}, {"kills": [70.9]}, "overlapping_lost"),
-        ({"nameless": True}, {}, "overlapping_lost"),
-        ({"emitted": []}, {}, "overlapping_mute"),
-    ],
-)
-def test_overlaps(first, around, counted_as):
-    turns = turn(7, "A", span=(70.0, math.inf), **first), turn(8, "A"), turn(9, "B", asker="U9")
-    tally = talk(*turns, **around)
-    found = {name: n for name, n in vars(tally).items() if name.startswith("overlapping") and n}
-    assert found == {counted_as: [8]}
-    assert tally.passed == (counted_as != "overlapping")
-
-
-def test_a_paused_turn_overlaps_only_once_it_goes_on():
-    assert talk(turn(7, "A", spans=[(70, 71), (86, 87)]), turn(8, "A")).passed
-    assert talk(turn(7, "A", spans=[(70, 71), (82, 87)]), turn(8, "A")).overlapping == [7]
 
 
 PDF = File("made-7-0-0.pdf", b"%PDF-\xff")
@@ -325,6 +256,15 @@ def approval(*messages, submissions=(), **rest):
     return count(history(*messages, runs=[paused], **rest))
 
 
+def edited_at(*times):
+    return page("form7", buttons=FORM, versions=[Version(at, "form7") for at in times])
+
+
+def test_presses_while_an_edit_is_late_are_no_further_failures():
+    tries = [0, 6, 12, 22, 40, 44, 48, 55, 68, 70]
+    assert approval(edited_at(-1, 43, 128), tries={7: tries}) == Tally(undecided=[7])
+
+
 def test_a_form_ends_whole_or_with_a_reason_or_still_offers_its_buttons():
     late = page("This form has been answered already, or has expired.", "m2", only_for="U7")
     assert approval(page(f"form7 {WHOLE}", buttons=AGAIN), late) == Tally(whole=[7])
@@ -338,7 +278,7 @@ def test_a_form_ends_whole_or_with_a_reason_or_still_offers_its_buttons():
         pytest.param(page("form7", small_print=["Waiting for a decision"]), [], id="no buttons"),
         pytest.param(page("form7", buttons={"Stop": "stop:a1"}), [], id="never goes on"),
         pytest.param(page("form7", buttons=FORM), [11.0] * 5, id="dead buttons"),
-        pytest.param(page("form7", buttons=FORM), [9.0] * 10, id="fails every time"),
+        pytest.param(edited_at(*range(11)), [n + 0.5 for n in range(10)], id="fails every time"),
         pytest.param(page(f"form7 {WHOLE}", buttons=FORM), [], id="buttons after the end"),
     ],
 )
