@@ -7,13 +7,12 @@ from collections.abc import Awaitable, Callable, Sequence
 from functools import partial
 
 from askrelay.sandbox.discord import Discord
-from askrelay.sandbox.discord.gateway import GUILDS, REACTIONS, Event
 from askrelay.sandbox.server import until
 from askrelay.sandbox.slack import Slack
 from benchmarks.soak.crowd import Crowd
 from benchmarks.soak.history import NOTICE_SECONDS, History
 from benchmarks.soak.people import People
-from benchmarks.soak.plan import Plan
+from benchmarks.soak.plan import SERVERS, Plan
 from benchmarks.soak.replica import Replica, starve
 
 START_SECONDS = 90.0
@@ -103,17 +102,17 @@ class Faults:
         await chat.drop_sockets()
 
     async def _send_unparsable_events(self) -> None:
-        """A voice channel with no bitrate and a reaction with no type, to a shard that listens."""
+        """A voice channel with no bitrate and a reaction with no type, to a shard that listens.
+
+        The channel stays in its server, so every later session is told of it too.
+        """
         discord = self._discord
         await until(lambda: len(discord.shards) == self._plan.replicas, START_SECONDS)
-        guild = self._plan.dice("server", self.done["unparsable events"]).choice(discord.guilds)
-        channel = {"id": "1", "guild_id": guild, "type": 2, "name": "voice", "position": 0}
-        reaction = {"user_id": "1", "channel_id": "1", "message_id": "1", "guild_id": guild}
-        reaction_event = reaction | {"emoji": {"id": None, "name": "🎉"}}
-        discord._world.gateway.dispatch(Event("CHANNEL_CREATE", channel, guild, GUILDS))
-        discord._world.gateway.dispatch(
-            Event("MESSAGE_REACTION_ADD", reaction_event, guild, REACTIONS)
-        )
+        server = self._plan.dice("server", self.done["unparsable events"]).randrange(SERVERS)
+        discord.add_raw_channel({"type": 2, "name": "voice", "position": 0}, server)
+        ids = {"user_id": "1", "channel_id": "1", "message_id": "1"}
+        reaction = ids | {"guild_id": discord.guilds[server], "emoji": {"id": None, "name": "🎉"}}
+        discord.send_event("MESSAGE_REACTION_ADD", reaction, server)
         self.done["unparsable events"] += 2
 
 

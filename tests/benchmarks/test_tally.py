@@ -139,7 +139,8 @@ def test_a_rating_of_a_generation_that_nobody_saw_differs():
     ],
 )
 def test_votes_are_judged_against_the_reactions_that_stand(reactions, marks, wrong):
-    run = answered(marks=marks, ratings={"d1": "like" for vote in marks if vote.standing})
+    liked = any(vote.standing for vote in marks)
+    run = answered(marks=marks, ratings={"d1": "like"} if liked else {})
     run.messages[0].reactions = reactions
     tally = count(run)
     assert (tally.unstored_votes, tally.passed, tally.incomplete) == (wrong, not wrong, bool(wrong))
