@@ -34,7 +34,8 @@ def differing(history: History) -> list[int]:
     pages = {address(message): message for message in history.messages}
     askers = {asked.number: asked.asker for asked in history.asked}
     votes: defaultdict[tuple[int, int], dict[str, str]] = defaultdict(dict)
-    for mark in sorted(history.marks, key=lambda mark: mark.at):
+    # A person's newest reaction is their vote. Of two with one time, it is the dislike.
+    for mark in sorted(history.marks, key=lambda mark: (mark.at, mark.rating == "dislike")):
         if mark.standing:
             word = next(w for version in pages[mark.message].versions for w in words(version.text))
             votes[word.question, word.run][mark.voter] = mark.rating

@@ -22,8 +22,12 @@ MOST_WAITING = 5000  # Reactions that wait for their page to be stored.
 
 
 def latest(marks: Iterable[Mark]) -> dict[str, Rating]:
-    """Each person's vote: the newest of their reactions that still stands."""
-    standing = sorted((mark for mark in marks if mark.standing), key=lambda mark: mark.at)
+    """Each person's vote: the newest of their reactions that still stands.
+
+    Reactions that are found by catching up have one time. Of two such, the dislike counts.
+    """
+    standing = [mark for mark in marks if mark.standing]
+    standing.sort(key=lambda mark: (mark.at, mark.rating is Rating.DISLIKE))
     return {mark.voter: mark.rating for mark in standing}
 
 

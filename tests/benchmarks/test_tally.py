@@ -109,6 +109,7 @@ def test_hanging_even_if_nothing_says_whose_it_is(sign):
         ([mark("U1", "like"), mark("U7", "dislike")], "dislike"),
         ([mark("U1", "like"), mark("U2", "dislike")], None),
         ([mark("U1", "dislike", at=2), mark("U1", "like", at=1)], "dislike"),
+        ([mark("U1", "dislike"), mark("U1", "like")], "dislike"),
         ([mark("U1", "like"), mark("U1", "dislike", at=2, standing=False)], "like"),
     ],
 )

@@ -27,3 +27,8 @@ def test_a_persons_vote_is_their_newest_reaction_that_stands():
         Mark("ada", "m", "-1", DISLIKE, 1),
     ]
     assert latest(marks) == {"ada": LIKE}
+
+
+def test_of_two_reactions_with_one_time_the_dislike_counts_in_either_order():
+    marks = [Mark("ada", "m", "+1", LIKE, 1), Mark("ada", "m", "-1", DISLIKE, 1)]
+    assert latest(marks) == latest(reversed(marks)) == {"ada": DISLIKE}
