@@ -107,7 +107,11 @@ class Events:
         self, message: discord.Message, follows: bool
     ) -> Callable[[], Coroutine[Any, Any, None]] | None:
         me = self._rest.user
-        if not me or message.author == me or message.is_system():
+        # A thread's first message looks like a reply by whoever started it, but nobody wrote it.
+        unwritten = (
+            message.is_system() or message.type is discord.MessageType.thread_starter_message
+        )
+        if not me or message.author == me or unwritten:
             return None
         # The picker often inserts the bot's role, which has the same name as the bot.
         roles = [role for role in message.role_mentions if role.tags and role.tags.bot_id == me.id]
