@@ -1,0 +1,69 @@
+"""What is on its way when a socket drops, the bot dies or an edit is late."""
+
+import asyncio
+import time
+
+from askrelay.sandbox.model import Pause, Script
+from askrelay.sandbox.server import until
+from benchmarks.soak.history import Asked, History
+from benchmarks.soak.tally import Tally, count
+from tests.world import become, rating, slack_only, with_button
+
+
+async def test_a_vote_that_dies_with_the_bot_is_found_at_the_next_start(bot, chat, dify):
+    await bot.start()
+    await chat.ada.mention("hi")
+    answer, storing = await chat.answer(), asyncio.Event()
+
+    async def never_store(*_):
+        storing.set()
+        await asyncio.Event().wait()
+
+    bot.service.relay.votes.cast = never_store
+    await chat.ada.react(answer, chat.dislike)
+    await until(storing.is_set)
+    await bot.crash()
+    assert not dify.feedback
+    await bot.start()
+    await rating(dify, "dislike")
+
+
+@slack_only
+async def test_a_command_that_goes_down_with_its_socket_has_reached_no_bot(bot, chat, dify):
+    """The bot is connected when it is sent, and again by the time that Slack gives up on it."""
+    slack = chat.stand_in
+    await bot.start()
+    slack.latency, slack.deadline = 0.4, 0.5
+    sending = asyncio.create_task(chat.command(chat.ada, "question 7"))
+    await asyncio.sleep(0)
+    history = History(drops={"slack": [time.monotonic()]})
+    await slack.drop_sockets()
+    delivery = await sending
+    await until(lambda: slack.connections)
+    assert (delivery.acked_at, dify.runs, chat.said) == (None, [], [])
+    history.asked.append(Asked(7, "slack command", "U1", "DU1", delivery, True, "ask", 7))
+    assert count(history) == Tally(asked_while_down=[7])
+
+
+@slack_only
+async def test_presses_while_a_failure_is_yet_to_be_shown_leave_the_form_working(bot, chat, dify):
+    become(dify, "advanced-chat")
+    dify.say(Script([Pause("Send?", {}), "Sent."]))
+    await bot.start()
+    await chat.ada.mention("hi")
+    form = await with_button(chat, "Approve")
+    dify.fail("submit_form", 500)
+    serve, may_edit = chat.stand_in.serve, asyncio.Event()
+
+    async def serve_edits_late(request, name, *rest):
+        if name == chat.edit:
+            await may_edit.wait()
+        return await serve(request, name, *rest)
+
+    chat.stand_in.serve = serve_edits_late
+    await chat.ada.click(form, "Approve")
+    await until(lambda: dify.called("submit_form"))
+    await asyncio.gather(*(chat.ada.click(form, "Approve") for _ in range(10)))
+    assert len(dify.called("submit_form")) == 1
+    may_edit.set()
+    assert ((await chat.answer()).text, len(dify.runs[0].decisions)) == ("Send?\n\nSent.", 1)
