@@ -1,14 +1,14 @@
 """What `askrelay report` reads about watched channels and helpers' corrections."""
 
-import json
 from collections import Counter, defaultdict
 from collections.abc import AsyncIterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import ColumnElement, Row, Select, func, select
+from sqlalchemy import ColumnElement, Row, Select, Text, cast, func, select
 
 from bot.records.lifecycle import Outcome
+from storage.damage import json_object
 from storage.reports import Columns, Reports, public_text
 from storage.tables import answers, corrections
 
@@ -23,9 +23,11 @@ RESULTS = {
     Outcome.OPEN: "unknown",
 }
 
+_LAST_TIME = 1e11  # Leaves out a damaged time: SQLite sorts text after every number.
 _A, _C = answers.c, corrections.c
 _UNSOLVED = [outcome.value for outcome in RESULTS if outcome is not Outcome.SOLVED]
 _OPEN = _A.outcome.in_(_UNSOLVED) & _A.id.not_in(select(_C.answer))
+_NOT_OFFERED = (_A.outcome == Outcome.DRAFT.value) & ~_A.closed & (cast(_A.pages, Text) == "[]")
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ class OpenQuestion:
     result: str
     link: str
     question: str | None
+    # Whether it is a draft that the helpers have not been shown.
+    not_offered: bool
 
 
 @dataclass(frozen=True)
@@ -72,10 +76,12 @@ class DeskReports:
 
     def __init__(self, reports: Reports) -> None:
         self._reports = reports
-        self._chosen: list[ColumnElement[bool]] = [_C.at >= reports.since]
+        self._chosen: list[ColumnElement[bool]] = [_C.at.between(reports.since, _LAST_TIME)]
         self._chosen += [_C.app == reports.app] if reports.app else []
 
     async def watched(self, most: int) -> Watched:
+        if not self._reports.has_desk:
+            return Watched({}, 0, [])
         counts = (
             select(_A.app, _A.outcome, func.count(), func.count().filter(_OPEN))
             .where(_A.outcome.in_([outcome.value for outcome in RESULTS]), *self._reports.chosen)
@@ -84,8 +90,9 @@ class DeskReports:
         )
         newest = (
             select(*_A["id", "app", "workspace", "asked_at", "outcome", "question"])
+            .add_columns(_NOT_OFFERED)
             .where(_OPEN, *self._reports.chosen)
-            .order_by(_A.asked_at.desc())
+            .order_by(_NOT_OFFERED.desc(), _A.asked_at.desc())
         )
         results: dict[str, Counter[str]] = defaultdict(Counter)
         open_count = 0
@@ -98,6 +105,8 @@ class DeskReports:
             return Watched(dict(results), open_count, [_open_question(row) for row in rows])
 
     async def corrections(self, most: int) -> Corrections:
+        if not self._reports.has_desk:
+            return Corrections(0, [])
         count = select(func.count()).select_from(corrections).where(*self._chosen)
         async with self._reports.snapshot() as connection:
             rows = await connection.execute(self._corrected().order_by(_C.at.desc()).limit(most))
@@ -106,12 +115,16 @@ class DeskReports:
 
     async def each_correction(self) -> AsyncIterator[Corrected]:
         """The oldest first."""
+        if not self._reports.has_desk:
+            return
         async for batch in self._reports.batches(self._corrected().order_by(_C.at)):
             for row in batch:
                 yield _corrected(row)
 
     async def taught_apps(self) -> Sequence[str]:
         """Those with a correction that the backend has taken."""
+        if not self._reports.has_desk:
+            return []
         apps = select(_C.app).where(_C.annotation != "", *self._chosen).distinct()
         async with self._reports.snapshot() as connection:
             return sorted(await connection.scalars(apps))
@@ -127,9 +140,10 @@ class DeskReports:
 
 
 def _open_question(row: Row[*Columns]) -> OpenQuestion:
-    id, app, workspace, asked_at, outcome, stored = row
-    link, result = _https(json.loads(stored).get("link", "")), RESULTS[Outcome(outcome)]
-    return OpenQuestion(id, app, workspace, asked_at, result, link, public_text(stored))
+    id, app, workspace, asked_at, outcome, stored, unoffered = row
+    link, result = _https(str(json_object(stored).get("link"))), RESULTS[Outcome(outcome)]
+    question = public_text(stored)
+    return OpenQuestion(id, app, workspace, asked_at, result, link, question, bool(unoffered))
 
 
 def _corrected(row: Row[*Columns]) -> Corrected:

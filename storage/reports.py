@@ -15,13 +15,16 @@ from bot.language.text import clean
 from bot.records.lifecycle import Outcome
 from bot.rules import audience
 from bot.rules.quotas import DAY
+from storage.damage import DAMAGE
 from storage.database import Database
+from storage.older_questions import stored_question
 from storage.rows import load_question
 from storage.tables import COST_UNIT, answers, comments, marks, outbox
 
 BATCH = 2000
 MOST_DAYS = 366
 MOST_COMMENTS = 5
+UNREADABLE = "(The stored question is damaged.)"
 
 Columns = tuple[Any, ...]
 
@@ -105,7 +108,11 @@ class Disliked:
 
 def public_text(stored: str) -> str | None:
     """As much of a stored question's inputs and text as may be quoted, or None if nothing."""
-    if not (question := audience.quotable(load_question(stored))):
+    try:
+        question = audience.quotable(load_question(stored))
+    except DAMAGE:
+        return UNREADABLE
+    if not question:
         return None
     inputs = [f"{name}={value}" for name, value in question.values.items()]
     return clean(" ".join([*inputs, question.text]).strip())
@@ -116,9 +123,13 @@ class Reports:
 
     def __init__(self, database: Database, since: float = 0, app: str | None = None) -> None:
         self._database, self.since, self.app = database, since, app
-        self.chosen = [answers.c.outcome != Outcome.CORRECTION.value]
+        # Format 1 has neither outcomes nor corrections.
+        self.has_desk = database.format != 1
+        self.chosen = [answers.c.outcome != Outcome.CORRECTION.value] if self.has_desk else []
         self.chosen += [answers.c.asked_at >= since] if since else []
         self.chosen += [answers.c.app == app] if app else []
+        # SQLite takes text for a number, and sorts it after every number.
+        self.chosen += [_has_numbers()] if database.path else []
 
     async def app_names(self) -> Sequence[str]:
         """Of every stored answer. Some may have left the configuration."""
@@ -154,7 +165,7 @@ class Reports:
         tally = _tally()
         query = (
             select(*answers.c["id", "app", "workspace", "asked_at"], tally.c.likes)
-            .add_columns(tally.c.dislikes, answers.c.link, answers.c.question)
+            .add_columns(tally.c.dislikes, answers.c.link)
             .join_from(tally, answers, answers.c.id == tally.c.answer)
             .where(tally.c.dislikes >= tally.c.likes, *self.chosen)
             .order_by(tally.c.likes - tally.c.dislikes, tally.c.likes.desc())
@@ -164,7 +175,8 @@ class Reports:
         newest = select(comments.c.text, func.count().over()).order_by(comments.c.at.desc())
         found = []
         async with self.snapshot() as connection:
-            for row in (await connection.execute(query)).all():
+            question = await stored_question(connection, self._database.format)
+            for row in (await connection.execute(query.add_columns(question))).all():
                 its = newest.where(comments.c.answer == row.id, comments.c.text != "")
                 said = (await connection.execute(its.limit(MOST_COMMENTS))).all()
                 fields: dict[str, Any] = row._asdict() | {
@@ -175,19 +187,22 @@ class Reports:
                 found.append(Disliked(**fields))
         return found
 
-    def each_answer(self) -> AsyncIterator[Sequence[Row[*Columns]]]:
+    async def each_answer(self) -> AsyncIterator[Sequence[Row[*Columns]]]:
         """In batches, the oldest first."""
         said = select(func.aggregate_strings(comments.c.text, "\n"))
-        return self.batches(
-            select(
+        said = said.where(comments.c.answer == answers.c.id)
+        async with self.snapshot() as connection:
+            query = select(
                 *answers.c["id", "asked_at", "app", "workspace", "channel", "backend_user"],
                 *answers.c["state", "error", "tokens", "cost", "currency", "first_text_seconds"],
-                *answers.c["seconds", "rating", "message", "link", "question"],
-                said.where(comments.c.answer == answers.c.id).scalar_subquery().label("comments"),
+                *answers.c["seconds", "rating", "message", "link"],
+                await stored_question(connection, self._database.format),
+                said.scalar_subquery().label("comments"),
             )
-            .where(*self.chosen)
-            .order_by(answers.c.asked_at)
-        )
+            chosen = query.where(*self.chosen).order_by(answers.c.asked_at)
+            async with connection.stream(chosen) as result:
+                async for batch in result.partitions(BATCH):
+                    yield batch
 
     def verdicts(self, app: str) -> AsyncIterator[Sequence[Row[*Columns]]]:
         """In batches, an app's answers of any age that its backend has heard of or will."""
@@ -244,6 +259,11 @@ class Reports:
             yield connection
 
 
+def _has_numbers() -> ColumnElement[bool]:
+    numbers = answers.c["asked_at", "tokens", "cost", "first_text_seconds", "seconds"]
+    return func.max(*(func.coalesce(number, 0) for number in numbers)) < 1e18
+
+
 def _sums(facts: Subquery, currencies: Sequence[str]) -> Select[*Columns]:
     return select(
         func.count(),
@@ -289,7 +309,8 @@ def _tally() -> Subquery:
     age = func.row_number().over(
         partition_by=(marks.c.answer, marks.c.voter), order_by=marks.c.at.desc()
     )
-    votes = select(marks.c.answer, marks.c.rating, age.label("age")).where(marks.c.standing)
+    known = marks.c.rating.in_(["like", "dislike"])
+    votes = select(marks.c.answer, marks.c.rating, age.label("age")).where(marks.c.standing, known)
     vote = votes.where(marks.c.answer.in_(disliked)).subquery().c
     likes, dislikes = (func.count().filter(vote.rating == r) for r in ("like", "dislike"))
     return (
