@@ -32,6 +32,8 @@ class Details:
     posted: list[str] = field(default_factory=list)
     suggestions: list[str] = field(default_factory=list)
     desk: Desk | None = None
+    labels: dict[str, str] = field(default_factory=dict)
+    inline_files: dict[str, str] = field(default_factory=dict)
 
 
 _QUESTION, _DETAILS = TypeAdapter(Question), TypeAdapter(Details)

@@ -11,7 +11,7 @@ from dataclasses import replace
 from functools import partial
 
 from bot.answering import endings
-from bot.answering.outputs import Outputs
+from bot.answering.incoming import IncomingText
 from bot.answering.speech import StreamedAudio
 from bot.answering.suggestions import suggest
 from bot.answering.waiting import WorkerWait
@@ -31,7 +31,7 @@ from bot.errors import (
 from bot.language.phrases import say, say_n
 from bot.language.text import duration, listing
 from bot.pacing.budget import now
-from bot.ports.backend import MakesFiles, Pauses, Stops
+from bot.ports.backend import Pauses, Stops
 from bot.records.answer import Answer
 from bot.records.backend import (
     Audio,
@@ -82,8 +82,8 @@ class Generation:
         self._settled = asyncio.Event()
         self._wait = WorkerWait(answer, app, policy.limits.queue_seconds)
         self._conversation = self._form = ""
-        backend, room = app.backend, policy.limits.attachment_bytes
-        self._outputs = Outputs(answer, backend, room) if isinstance(backend, MakesFiles) else None
+        self._text = IncomingText(answer, app.backend, policy.limits.attachment_bytes)
+        self._outputs = self._text.outputs
 
     async def run(self, prepare: Callable[[], Awaitable[Request]]) -> None:
         """Ends the answer one way or another, and leaves nothing running at the backend."""
@@ -103,12 +103,13 @@ class Generation:
             elif self._open and isinstance(self._app.backend, Stops) and self._app.profile.streams:
                 await self._stop(reading)
             await self._close_stream(reading)
-            if self._outputs and answer.state is not State.DONE:
+            if answer.state is not State.DONE:
+                if answer.length:  # A text that was withdrawn stays empty.
+                    self._add("", finished=True)
                 await self._outputs.collect()
         finally:
             await self._close_stream(reading)
-            if self._outputs:
-                self._outputs.close()
+            self._outputs.close()
         if answer.length and not answer.usage.tokens:
             # Estimated, or people could get round every budget by stopping their answers.
             characters = self._prompt_length + answer.length
@@ -245,7 +246,8 @@ class Generation:
                     self._wait.started()
                     self._heard = clock()
                     if isinstance(event, Delta):
-                        self._grow(event.text)
+                        if not self._answer.ended:
+                            self._add(event.text)
                     elif isinstance(event, Finished | Pause):
                         at_the_server.close()
                         await self._finish(event)
@@ -283,28 +285,22 @@ class Generation:
             return False
         return refused or (profile.streams and not profile.has_effects)
 
-    def _grow(self, text: str) -> None:
-        if not self._answer.ended:
-            self._answer.append(text)
-            if self._outputs:
-                self._outputs.heard(text)
-            self._cut_if_too_long()
+    def _add(self, text: str, *, finished: bool = False) -> None:
+        self._text.add(text, finished=finished)
+        self._cut_if_too_long()
 
     def _take(self, event: Event) -> None:
         answer = self._answer
         match event:
             # Moderation can replace the text at the very end, even after a stop.
             case Replace(text) if not answer.ended or not text.startswith(answer.raw_text):
-                if self._outputs:
-                    self._outputs.drop()
-                    text = self._outputs.without_links(text, finished=True)
-                answer.replace(self._form + text)
+                answer.replace(self._form + self._text.replaced(text))
                 self._cut_if_too_long()
             case Started():
                 self._started(event)
             case Step(name) if self._policy.answers.show_steps:
                 answer.work_on(name)
-            case Output() if self._outputs and not answer.ended:
+            case Output() if not answer.ended:
                 self._outputs.add(event)
             case Audio(content):
                 self.audio.add(content)
@@ -348,9 +344,11 @@ class Generation:
         self._open, self._heard = False, math.inf
         if isinstance(event, Finished):
             answer.usage = event.usage
-        else:
-            self._grow("\n\n" * bool(answer.raw_text.strip()) + event.text)
-        if self._outputs and not answer.ended:
+        if not answer.ended:
+            self._add("", finished=True)
+        if isinstance(event, Pause) and not answer.ended:
+            self._add("\n\n" * bool(answer.raw_text.strip()) + event.text, finished=True)
+        if not answer.ended:
             await self._outputs.collect()
         # A private message may be uneditable, so its suggestions have to come first.
         if isinstance(event, Finished) and answer.question.private and not answer.ended:

@@ -4,6 +4,7 @@ from bot.answering.inline_files import InlineFiles
 from bot.answering.outputs import Outputs
 from bot.language.phrases import say
 from bot.language.text import clean
+from bot.markdown.reasoning import hide_reasoning
 from bot.markdown.widgets import Widgets
 from bot.records.answer import Answer
 
@@ -24,9 +25,8 @@ class IncomingText:
         if text:
             self._answer.append(text)
             self.outputs.heard(text)
-        answer = self._answer
-        if finished and self._widgets.has_form and answer.turn and _FORM not in answer.notes:
-            answer.add_note(_FORM)
+        if finished:
+            self._finish()
 
     def replaced(self, text: str) -> str:
         """The form of a text that takes the place of all so far, with its files and buttons."""
@@ -36,6 +36,15 @@ class IncomingText:
         self._widgets = Widgets(self._add_button)
         text = self._widgets.feed(self._inline.feed(text, finished=True), finished=True)
         return self.outputs.without_links(text, finished=True)
+
+    def _finish(self) -> None:
+        answer = self._answer
+        if self._widgets.has_form and answer.turn and _FORM not in answer.notes:
+            answer.add_note(_FORM)
+        if answer.labels:  # A button that the model only wrote in its reasoning is none.
+            shown = hide_reasoning(answer.text, finished=True)[0]
+            answer.labels = {m: it for m, it in answer.labels.items() if f"[{it}]" in shown}
+            answer.suggestions = list(answer.labels)
 
     def _add_button(self, label: str, message: str) -> None:
         answer, message = self._answer, clean(message).strip()

@@ -4,6 +4,7 @@ import binascii
 import mimetypes
 import re
 from base64 import b64decode, b64encode
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import IO
 from urllib.parse import unquote_to_bytes
@@ -38,19 +39,24 @@ class _Payload:
     spool: Spool | None
     size: int = 0
     checksum: int = 0
+    # The length of its last line. Some encoders wrap their lines, and end the last one too.
     line: int = 0
+    ended: bool = False
 
     def take(self, text: str, at: int) -> int:
-        """Returns where it ends in this text. Some encoders wrap their lines."""
-        while run := (_BASE64 if self.base64 else _ESCAPED).match(text, at):
+        """Returns how far it reaches in this text."""
+        while not self.ended and at < len(text):
+            run = (_BASE64 if self.base64 else _ESCAPED).match(text, at)
+            assert run
             piece, at = run[0].encode(), run.end()
             self.size, self.line = self.size + len(piece), self.line + len(piece)
             self.checksum = crc32(piece, self.checksum)
             if self.spool is not None and self.size <= LARGEST * 4 // 3:
                 self.spool.file.write(piece)
-            if not (self.base64 and self.line in (64, 76) and text.startswith("\n", at)):
-                break
-            self.line, at = 0, at + 1
+            if at < len(text):
+                is_full, wraps = self.base64 and self.line in (64, 76), self.size > self.line > 0
+                self.ended, self.line = not (is_full and text[at] == "\n"), 0
+                at += text[at] == "\n" and (is_full or wraps)
         return at
 
     @property
@@ -61,7 +67,9 @@ class _Payload:
 
     def decoded(self) -> bytes:
         if self.size > LARGEST * 4 // 3:
-            raise BadRequest(say("It is over the {limit} that were left.", limit=megabytes(LARGEST)))
+            raise BadRequest(
+                say("It is over the {limit} that were left.", limit=megabytes(LARGEST))
+            )
         if self.spool is None:
             raise BackendError(say("The bot has no room for it."))
         if not self.base64:
@@ -98,7 +106,7 @@ class InlineFiles:
             shown.append(words)
         return "".join(shown)
 
-    def links_in(self, text: str) -> list[tuple[int, int]]:
+    def links_in(self, text: str) -> Sequence[tuple[int, int]]:
         theirs = self._backend.links_in(text) if self._backend else []
         if not self._files:
             return theirs
@@ -123,7 +131,7 @@ class InlineFiles:
     def _read(self, text: str, at: int, finished: bool) -> tuple[int, str]:
         if payload := self._payload:
             at = payload.take(text, at)
-            if at == len(text) and not finished:
+            if not (payload.ended or finished):
                 return at, ""
             self._payload = None
             self._files.setdefault(payload.link, payload)

@@ -44,6 +44,8 @@ class Outputs:
         """One file can be named several times, and each time with another signature."""
         outputs = self._answer.outputs
         at = next((n for n, known in enumerate(outputs) if known.path == output.path), None)
+        if at is None and len(outputs) >= 5 * MOST_FILES:
+            return  # The answer already says that there are too many.
         if at is None:
             outputs.append(output)
         elif outputs[at].name in self._answer.posted:

@@ -27,4 +27,5 @@ async def suggest(answer: Answer, app: App, settings: Answers) -> None:
         log.warning("%s suggested no follow-ups: %r", app.name, error)
     else:
         questions = filter(None, (clean(question).strip() for question in found))
-        answer.suggestions = list(dict.fromkeys(questions))[:MOST_SUGGESTIONS]
+        new = [it for it in dict.fromkeys(questions) if it not in answer.suggestions]
+        answer.suggestions += new[:MOST_SUGGESTIONS]

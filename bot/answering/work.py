@@ -9,6 +9,7 @@ from functools import partial
 from bot.answering.conversations import Conversations
 from bot.answering.generation import Generation, stop
 from bot.answering.history import ThreadReader
+from bot.answering.inline_files import InlineFiles
 from bot.answering.outputs import Outputs
 from bot.answering.preparation import Preparation
 from bot.answering.queue import Queue, Ticket
@@ -18,7 +19,6 @@ from bot.errors import Refusal, StoreError, TimedOut
 from bot.files.memory import COPIES, INLINE
 from bot.language.phrases import say
 from bot.language.text import listing
-from bot.ports.backend import MakesFiles
 from bot.ports.chat import PATIENCE, KnowsGroupDms, KnowsPeople, Platform
 from bot.ports.store import AnswerStore
 from bot.records.answer import Answer
@@ -84,10 +84,9 @@ class Work:
     async def fetch_again(self, answer: Answer) -> None:
         """Files are not stored, but their links are good for a few minutes."""
         app = self._catalog.find(answer.question.app)
-        if answer.outputs and app and isinstance(app.backend, MakesFiles):
-            await Outputs(
-                answer, app.backend, self._catalog.policy.limits.attachment_bytes
-            ).collect()
+        if answer.outputs and app:
+            files = InlineFiles(answer, app.backend)
+            await Outputs(answer, files, self._catalog.policy.limits.attachment_bytes).collect()
 
     @asynccontextmanager
     async def _turn(self, answer: Answer, ticket: Ticket) -> AsyncIterator[None]:

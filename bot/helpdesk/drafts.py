@@ -92,6 +92,7 @@ def rewrite(answer: Answer, desk: Desk, helper: Person, given: Mapping[str, Valu
     if text == _text(answer):
         return answer.add_note(_posted_by(helper), first=True)
     answer.replace(text)
+    answer.drop_buttons()
     # The words are no longer the model's, so the backend should neither be rated nor read them.
     answer.message, desk.edited = "", True
     answer.add_note(say("Edited by {helper}.", helper=name_of(helper)), first=True)

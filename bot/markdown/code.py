@@ -5,12 +5,12 @@ import re
 _FENCE = re.compile(r"[ \t>]*(?:(?:[-*+]|\d+[.)]) +)?(`{3,}(?=[^`]*$)|~{3,})(.*)")
 _ITEM = re.compile(r" {0,3}(?:[-*+]|\d+[.)]) ")
 _CLOSED_SPAN = re.compile(r"\\`|(?<!`)(`++).*?(?<!`)\1(?!`)")
-_LONGEST_SPAN = 4000
+_LONGEST_SPAN = 2000
 
 
 class CodeTracker:
     def __init__(self) -> None:
-        # The last line, as far as it has come.
+        # The last line, as far as it has come. Of a very long one, its start and its end.
         self.line = ""
         self._fence = ""
         self._in_paragraph = self._in_list = False
@@ -21,13 +21,16 @@ class CodeTracker:
             *lines, self.line = self.line.split("\n")
             for line in lines:
                 self._end_line(line)
+        if len(self.line) > 2 * _LONGEST_SPAN:
+            self.line = self.line[:100] + self.line[-_LONGEST_SPAN:]
 
     @property
     def in_code(self) -> bool:
         """A span that is still open counts, since it may yet be closed."""
         if self._fence or self._is_indented_code(self.line):
             return True
-        return "`" in _CLOSED_SPAN.sub("", self.line[-_LONGEST_SPAN:])
+        end = self.line[-_LONGEST_SPAN:]
+        return "`" in end and "`" in _CLOSED_SPAN.sub("", end)
 
     def _is_indented_code(self, line: str) -> bool:
         return line.startswith(("    ", "\t")) and not (self._in_paragraph or self._in_list)

@@ -8,18 +8,19 @@ from bot.markdown.symbols import LOWERED, RAISED
 
 _ATTRIBUTES = r"""(?: +[\w-]+(?:=(?:"[^"<>\n]*"|'[^'<>\n]*'|[\w#%-]+))?){0,8} *"""
 _MARKS = {"b": "**", "strong": "**", "summary": "**", "i": "*", "em": "*", "s": "~~", "del": "~~"}
-_OTHERS = "a code kbd sub sup u span font mark small center p div li"
+_OTHERS = "a code kbd sub sup u ins span font mark small center p div li blockquote h[1-6]"
 _NAMES = "|".join([*_MARKS, *_OTHERS.split()])
 _PAIR = re.compile(rf"<({_NAMES})({_ATTRIBUTES})>(?! (?:and|or) <)([^<>]{{1,2000}}+)</\1>", re.I)
 _BREAK = re.compile(r"(?<! )<br ?/?>\n?|<br ?/?>(?![ .,])\n?", re.I)
 _IMAGE = re.compile(rf"<img({_ATTRIBUTES})/?>", re.I)
 _WRAPPERS = re.compile(rf"^[ \t]*(?:</?(?:details|div|center|[uo]l){_ATTRIBUTES}>)+", re.I | re.M)
+_RULE = re.compile(r"^[ \t]*<hr ?/?>[ \t]*$", re.I | re.M)
 _NESTING = 3
 
 
 def without_tags(prose: str) -> str:
     prose = "\n".join(_without_breaks(line) for line in prose.split("\n"))
-    prose = _IMAGE.sub(_image, prose)
+    prose = _RULE.sub("\n---\n", _IMAGE.sub(_image, prose))
     for _ in range(_NESTING):
         prose, changed = _PAIR.subn(_pair, prose)
         if not changed:
@@ -50,6 +51,10 @@ def _pair(found: re.Match[str]) -> str:
         )
     if name == "a" and (url := _attribute("href", found[2])):
         return f"[{text}]({url})"
+    if name[1:].isdigit():
+        return f"\n{'#' * int(name[1])} {' '.join(text.split())}\n"
+    if name == "blockquote":
+        return "\n> " + text.replace("\n", "\n> ") + "\n\n"
     return {"li": f"\n- {text}", "p": f"{text}\n"}.get(name, inner)
 
 

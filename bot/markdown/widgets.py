@@ -19,6 +19,7 @@ _OPENING = re.compile(
 )
 _LABEL = re.compile(r"\[([^\[\]]+)\]\Z")
 _TAG = re.compile(r"</?[a-zA-Z][^<>]*>")
+_WHOLE_OR_HALF_TAG = re.compile(r"""<(?:"[^"]*+"?|'[^']*+'?|[^"'<>])*+(>?)""")
 _TABLE_PARTS = re.compile(r"</?(?:thead|tbody|tfoot|caption|col|colgroup)\b[^<>]*>|</t[rhd]>", re.I)
 
 # Where something ends, and what is shown for it. None while more text is needed to tell.
@@ -110,8 +111,10 @@ class Widgets:
         if len(text) < limit and not finished:
             return None
         if name == "form" and has_children:  # Even half a form must not show its hidden fields.
-            end = text.rfind(">", at, limit) + 1
-            return end, self._draw(name, opening[0], text[inside:end]) or ""
+            *_, last = _WHOLE_OR_HALF_TAG.finditer(text, at, limit)
+            whole = last.end() if last[1] else last.start()
+            end = gap if (gap := text.find("\n\n", last.end(), limit)) >= 0 else limit
+            return end, self._draw(name, opening[0], text[inside:whole]) or ""
         return (inside, _media(opening[0])) if "src=" in attributes else as_typed
 
     def _draw(self, name: str, opening: str, inner: str) -> str | None:

@@ -76,9 +76,14 @@ class Answer:
     outputs: list[Output] = field(default_factory=list)
     # The names of the files that are attached, or that the platform has refused.
     posted: list[str] = field(default_factory=list)
+    # The follow-ups that its buttons ask.
     suggestions: list[str] = field(default_factory=list)
     desk: Desk | None = None
     outcome: Final[Outcome] = Outcome.NONE
+    # The label of each suggestion that the app wrote into its text as a button.
+    labels: dict[str, str] = field(default_factory=dict)
+    # The files that were a part of the text, in base64 by their link, if it `may_move`.
+    inline_files: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.status = self.step = ""
@@ -103,6 +108,11 @@ class Answer:
     def amendable(self) -> bool:
         """Whether it keeps what it needs to be shown again, changed, after it has closed."""
         return bool(self.desk and (self.desk.corrects or self.question.watched))
+
+    @property
+    def may_move(self) -> bool:
+        """Whether it is shown in one place first, and may be posted in another later."""
+        return self.question.private or bool(self.desk and self.desk.review_channel)
 
     @property
     def has_content(self) -> bool:
@@ -161,6 +171,10 @@ class Answer:
     def drop_notes(self, *kinds: NoteKind) -> None:
         self.notes = [text for text in self.notes if kind_of(text) not in kinds]
 
+    def drop_buttons(self) -> None:
+        """For when the text that they were written in is replaced."""
+        self.suggestions, self.labels = [], {}
+
     def can(self, transition: Transition) -> bool:
         return getattr(self, transition.field) in transition.sources
 
@@ -217,7 +231,8 @@ class Answer:
         self.address, self.closed = address, False
 
     def _erase(self) -> None:
-        self.pause, self.outputs, self.files = None, [], []
+        self.pause, self.outputs, self.files, self.inline_files = None, [], [], {}
+        self.drop_buttons()
         self.replace("")
 
     def _end(self, transition: Transition, note: str, error: str) -> None:

@@ -17,7 +17,7 @@ from bot.records.answer import Answer, WaitingFile
 from bot.records.backend import File
 from bot.records.button import LONGEST_LABEL, PRIVATELY, Action, Button
 from bot.records.frame import Frame
-from bot.records.lifecycle import State
+from bot.records.lifecycle import Outcome, State
 from bot.records.question import Person, Question, name_or
 from bot.rules import audience
 from bot.rules.silence import without_silence
@@ -114,6 +114,8 @@ class Layout:
         self._visible, thinking = hide_reasoning(text, finished=finished)
         if marker := self._answer.desk and self._answer.desk.silence:
             self._visible = self.language(without_silence(self._visible, marker, finished=finished))
+        if finished and self._answer.labels:
+            self._visible = self._without_last_buttons(self._visible)
         self._visible = self.language(review.preface(self._answer)) + self._visible
         pages, self.overflows = self.pager.pages(
             self._visible, finished=finished, most=self.max_pages
@@ -178,8 +180,12 @@ class Layout:
 
     def _buttons(self, has_text: bool) -> tuple[Button, ...]:
         answer, private = self._answer, self._answer.question.private
+        suggested = [
+            self._named(Action.SUGGESTION, str(number), label)
+            for number, label in enumerate(self._suggestion_labels())
+        ]
         if (only := review.only_actions(answer)) is not None:
-            return tuple(Button(action, answer.id) for action in only)
+            return (*suggested, *(Button(action, answer.id) for action in only))
         if pause := answer.pause:
             choices = [
                 self._named(Action.DECIDE, f"{pause.id}.{number}", choice.label)
@@ -189,10 +195,6 @@ class Layout:
             return (*choices, Button(Action.PUBLISH, answer.id)) if private else tuple(choices)
         if answer.error == Rejected.__name__:
             return (Button(Action.AMEND, answer.id),)
-        suggested = [
-            self._named(Action.SUGGESTION, str(number), question)
-            for number, question in enumerate(audience.suggestions_shown(answer))
-        ]
         actions = []
         if has_text and private:
             actions += [Action.PUBLISH, Action.LIKE, Action.DISLIKE]
@@ -208,6 +210,19 @@ class Layout:
         # The same holds for a follow-up to a preview.
         apart = {Action.FOLLOW_UP: PRIVATELY} if private else {}
         return (*suggested, *(Button(a, answer.id, apart.get(a, "")) for a in actions))
+
+    def _suggestion_labels(self) -> list[str]:
+        answer = self._answer
+        if answer.pause or answer.outcome not in (Outcome.NONE, Outcome.OPEN):
+            return []
+        return [answer.labels.get(text, text) for text in audience.suggestions_shown(answer)]
+
+    def _without_last_buttons(self, text: str) -> str:
+        """The words of buttons that end the text need not stand right above those buttons."""
+        rest = text
+        for label in reversed(self._suggestion_labels()):
+            rest = rest.rstrip().removesuffix(f"[{label}]")
+        return rest.rstrip() if rest.strip() else text
 
     def _named(self, action: Action, detail: str, label: str) -> Button:
         if action is Action.SUGGESTION and self._answer.question.private:

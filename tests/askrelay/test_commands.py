@@ -1,6 +1,7 @@
 """The command line, as real processes."""
 
 import asyncio
+import base64
 import json
 import os
 import shutil
@@ -134,9 +135,13 @@ async def test_ask_streams_in_the_terminal(shell):
         "what is this?",
         1,
     )
-    shell.dify.say(Script.of("Half", ending="error"))
+    chart = f"![Half](data:image/png;base64,{base64.b64encode(image().content).decode()})"
+    shell.dify.say(Script.of(f'{chart} <button data-message="m">No</button>', 0, 9, ending="error"))
     result = await shell.run("ask", "again")
-    assert (result.status, result.out, "model failed" in result.err) == (1, "Half\n", True)
+    assert (result.status, result.out, "model failed" in result.err) == (1, "Half [No]\n", True)
+    saved = Path(result.err.split("Saved ")[1].split()[0])
+    assert saved.read_bytes() == image().content
+    shutil.rmtree(saved.parent)
 
 
 async def test_ask_reads_a_pipe_and_the_usual_flags_work(shell):

@@ -54,6 +54,7 @@ def test_a_formula_is_unicode_only_where_that_is_certain(tex, shown):
         ("__init__ and snake_case_name", r"\_\_init\_\_ and snake_case_name"),
         ("*it*, **bold *both***, un**real**ly, ~~gone~~\n* item\n* 2 * 3", None),
         ("<b>H<sub>2</sub>O</b><br>or the <div> tag", "**H₂O**\nor the <div> tag"),
+        ("<h2>Title</h2><blockquote>Said</blockquote>x", "## Title\n\n> Said\n\nx"),
         ("<details>\n<summary>More</summary>\n\ntext\n</details>", "**More**\n\ntext"),
         ("npm i @here/maps-api https://a.example/_a_/b?to=@here", None),
     ],
