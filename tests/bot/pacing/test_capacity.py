@@ -70,10 +70,11 @@ def test_a_large_server_soon_gets_everything():
 @pytest.mark.parametrize("app", ["chat", "flow"])
 def test_a_burst_does_not_leave_the_bot_slower(app, spread):
     async def scene():
-        dice = random.Random(1)
+        # The first ten fill the server and end together, so the probe finds none still there.
+        dice, lengths = random.Random(1), [6] * 10 + [3] * 20
         async with Bot(Server(connections=10)) as bot:
             _, before = await bot.burst(app, [6] * 8)
-            await bot.burst(app, [6 * dice.uniform(1 - spread, 1 + spread) for _ in range(30)])
+            await bot.burst(app, [n * dice.uniform(1 - spread, 1 + spread) for n in lengths])
             _, after = await bot.burst(app, [6] * 8)
         return before, after
 
