@@ -2,10 +2,11 @@
 
 import time
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any
 from weakref import WeakKeyDictionary
 
-from sqlalchemy import Executable, Text, bindparam, select
-from sqlalchemy.ext.asyncio import AsyncConnection
+from sqlalchemy import Connection, Executable, Text, bindparam, select
 
 from bot.errors import Refusal
 from bot.records.answer import Answer
@@ -16,13 +17,15 @@ from bot.rules.quotas import Spent
 from bot.tasks import uninterrupted
 from storage.batches import Batches
 from storage.bounds import keep_newest
-from storage.damage import is_set_aside, readable, set_aside
+from storage.damage import is_set_aside, load, readable, set_aside
 from storage.database import Database
 from storage.rows import changing, dump_question, fixed, load_answer, load_question, workspace_of
 from storage.spending import Ledger
 from storage.tables import answers, claims, drafts, fresh_starts, pages
 
 _UPDATE = answers.update().where(answers.c.id == bindparam("which"))
+_INSERT, _KEEP_FORM = answers.insert(), drafts.insert()
+_CLAIMED = select(claims.c.key).where(claims.c.key == bindparam("key"))
 _SOUND = ~is_set_aside(answers)
 _ANSWERS = answers.select().where(_SOUND)
 _UNFINISHED = select(answers.c.id, answers.c.owner).where(~answers.c.closed, _SOUND)
@@ -47,6 +50,7 @@ class Answers:
         self._database, self._replica, self._limits = database, replica, limits
         self._admissions, self._saves = Batches(self._admit_all), Batches(self._save_all)
         self._saved_pages: WeakKeyDictionary[Answer, set[str]] = WeakKeyDictionary()
+        self._saved_rows: WeakKeyDictionary[Answer, dict[str, Any]] = WeakKeyDictionary()
         self._claim = database.insert(claims).on_conflict_do_nothing().returning(claims.c.key)
         # From a SELECT, so that a page of an answer that has just been erased is left out.
         self._add_page = (
@@ -60,20 +64,16 @@ class Answers:
             .on_conflict_do_nothing()
         )
 
-    @uninterrupted
     async def claim(self, key: str) -> bool:
-        async with self._database.transaction() as connection:
-            return key in await self._take(connection, {key})
+        return key in await self._database.run(lambda connection: self._take(connection, {key}))
 
     @uninterrupted
     async def release(self, key: str) -> None:
         async with self._database.transaction() as connection:
             await connection.execute(claims.delete().where(claims.c.key == key))
 
-    @uninterrupted
     async def claimed(self, key: str) -> bool:
-        async with self._database.transaction() as connection:
-            return bool(await connection.scalar(select(claims.c.key).where(claims.c.key == key)))
+        return bool(await self._database.rows(_CLAIMED, key=key))
 
     async def admit(self, answer: Answer, check: Check) -> bool:
         outcome = (await self._admissions.add((answer, check)))[answer]
@@ -92,16 +92,17 @@ class Answers:
         query = _ANSWERS.join(pages).where(pages.c.message.in_([message, _BESIDE + message]))
         return next(iter(await self._load(query)), None)
 
-    @uninterrupted
     async def thread(self, thread: str, asker: str) -> Thread:
         turns = _ANSWERS.where(answers.c.thread == thread)
         latest = turns.order_by(answers.c.asked_at.desc()).limit(MOST_TURNS)
         fresh = select(fresh_starts.c.at).filter_by(thread=thread, asker=asker)
-        async with self._database.transaction() as connection:
-            rows = await connection.execute(latest)
-            found = await readable(self._database, connection, answers, rows, load_answer)
-            fresh_at = await connection.scalar(fresh)
-        return Thread(found[::-1], fresh_at or 0.0)
+
+        def read(connection: Connection) -> Thread:
+            rows = connection.execute(latest)
+            found = readable(self._database, connection, answers, rows, load_answer)
+            return Thread(found[::-1], connection.scalar(fresh) or 0.0)
+
+        return await self._database.run(read)
 
     async def open_turns(self, thread: str) -> Sequence[Answer]:
         query = _ANSWERS.where(answers.c.thread == thread, ~answers.c.closed)
@@ -113,7 +114,6 @@ class Answers:
         async with self._database.transaction() as connection:
             return set(await connection.scalars(select(answers.c.id).where(*here)))
 
-    @uninterrupted
     async def start_afresh(self, thread: str, asker: str) -> None:
         now = {"at": time.time()}
         upsert = (
@@ -121,9 +121,12 @@ class Answers:
             .values(thread=thread, asker=asker, **now)
             .on_conflict_do_update(index_elements=["thread", "asker"], set_=now)
         )
-        async with self._database.transaction() as connection:
-            await connection.execute(upsert)
-            await keep_newest(connection, fresh_starts, MOST_FRESH_STARTS_EACH, asker=asker)
+
+        def write(connection: Connection) -> None:
+            connection.execute(upsert)
+            keep_newest(connection, fresh_starts, MOST_FRESH_STARTS_EACH, asker=asker)
+
+        await self._database.run(write)
 
     @uninterrupted
     async def reopen(self, answer: Answer) -> bool:
@@ -139,7 +142,6 @@ class Answers:
             taken = await connection.execute(waiting.values(closed=False, owner=self._replica))
         return bool(taken.rowcount)
 
-    @uninterrupted
     async def take_closed(self, id: str) -> Answer | None:
         closed = answers.update().where(answers.c.id == id, answers.c.closed, _SOUND)
         take = closed.values(closed=False, owner=self._replica).returning(answers)
@@ -148,23 +150,17 @@ class Answers:
     async def expired(self) -> Sequence[Answer]:
         return await self._load(_EXPIRED, now=time.time())
 
-    @uninterrupted
     async def unfinished(self) -> Mapping[str, int]:
-        async with self._database.transaction() as connection:
-            return {row.id: row.owner for row in await connection.execute(_UNFINISHED)}
+        return {row.id: row.owner for row in await self._database.rows(_UNFINISHED)}
 
-    @uninterrupted
     async def adopt(self, id: str, owner: int) -> Answer | None:
         theirs = answers.update().where(answers.c.id == id, answers.c.owner == owner)
         take = theirs.where(~answers.c.closed).values(owner=self._replica).returning(answers)
         return next(iter(await self._load(take)), None)
 
-    @uninterrupted
     async def set_aside(self, id: str, why: str) -> None:
-        async with self._database.transaction() as connection:
-            await set_aside(self._database, connection, answers, id, why)
+        await self._database.run(partial(set_aside, self._database, table=answers, key=id, why=why))
 
-    @uninterrupted
     async def keep_draft(self, id: str, question: Question) -> None:
         row = {
             "id": id,
@@ -172,77 +168,98 @@ class Answers:
             "question": dump_question(question),
             "at": time.time(),
         }
-        async with self._database.transaction() as connection:
-            await connection.execute(drafts.insert(), row)
-            await keep_newest(connection, drafts, MOST_FORMS_EACH, asker=question.asker.id)
-            await keep_newest(connection, drafts, MOST_FORMS)
 
-    @uninterrupted
+        def write(connection: Connection) -> None:
+            connection.execute(_KEEP_FORM, row)
+            keep_newest(connection, drafts, MOST_FORMS_EACH, asker=question.asker.id)
+            keep_newest(connection, drafts, MOST_FORMS)
+
+        await self._database.run(write)
+
     async def load_draft(self, id: str) -> Question | None:
-        async with self._database.transaction() as connection:
-            rows = await connection.execute(drafts.select().where(drafts.c.id == id))
-            found = await readable(
-                self._database, connection, drafts, rows, lambda row: load_question(row.question)
-            )
+        query = drafts.select().where(drafts.c.id == id)
+        found = await load(self._database, drafts, query, lambda row: load_question(row.question))
         return next(iter(found), None)
 
-    @uninterrupted
     async def _load(self, query: Executable, **values: object) -> list[Answer]:
-        async with self._database.transaction() as connection:
-            rows = await connection.execute(query, values)
-            return await readable(self._database, connection, answers, rows, load_answer)
+        return await load(self._database, answers, query, load_answer, **values)
 
-    async def _take(self, connection: AsyncConnection, keys: set[str]) -> set[str]:
+    def _take(self, connection: Connection, keys: set[str]) -> set[str]:
         rows = [{"key": key, "at": time.time()} for key in sorted(keys)]
-        return set(await connection.scalars(self._claim, rows))
+        return set(connection.scalars(self._claim, rows))
 
     async def _admit_all(self, batch: list[tuple[Answer, Check]]) -> dict[Answer, bool | Refusal]:
-        asked = [answer for answer, _ in batch]
-        outcomes: dict[Answer, bool | Refusal] = dict.fromkeys(asked, False)
         # Summing a workspace's day is costly, and locks other replicas out. Only a limit needs it.
         limits = self._limits()
         wide = bool(limits.questions_per_workspace_per_day or limits.tokens_per_workspace_per_day)
+        rows = {answer: changing(answer, self._replica) for answer, _ in batch}
+        outcomes = await self._database.run(partial(self._insert, batch, rows, wide))
+        self._note_saved({it: row for it, row in rows.items() if outcomes[it] is True})
+        return outcomes
+
+    def _insert(
+        self,
+        batch: list[tuple[Answer, Check]],
+        rows: Mapping[Answer, dict[str, Any]],
+        wide: bool,
+        connection: Connection,
+    ) -> dict[Answer, bool | Refusal]:
+        asked = list(rows)
+        outcomes: dict[Answer, bool | Refusal] = dict.fromkeys(asked, False)
         scopes = {workspace_of(answer) if wide else answer.question.asker.key for answer in asked}
-        async with self._database.transaction() as connection:
-            await self._database.lock(connection, *scopes)
-            new = await self._take(connection, {answer.question.event for answer in asked})
-            ledger, rows, refused = Ledger(), [], []
-            await ledger.read(connection, asked, workspaces=wide)
-            for answer, check in batch:
-                if (event := answer.question.event) not in new:
-                    continue
-                new.remove(event)
-                try:
-                    check(ledger.before(answer))
-                except Refusal as refusal:
-                    outcomes[answer] = refusal
-                    refused.append(event)
-                else:
-                    outcomes[answer] = True
-                    ledger.add(answer)
-                    rows.append(fixed(answer) | changing(answer, self._replica))
-            if refused:
-                await connection.execute(claims.delete().where(claims.c.key.in_(refused)))
-            if rows:
-                await connection.execute(answers.insert(), rows)
+        self._database.keep_others_out(connection, *scopes)
+        new = self._take(connection, {answer.question.event for answer in asked})
+        ledger, admitted, refused = Ledger(), [], []
+        ledger.read(connection, asked, workspaces=wide)
+        for answer, check in batch:
+            if (event := answer.question.event) not in new:
+                continue
+            new.remove(event)
+            try:
+                check(ledger.before(answer))
+            except Refusal as refusal:
+                outcomes[answer] = refusal
+                refused.append(event)
+            else:
+                outcomes[answer] = True
+                ledger.add(answer)
+                admitted.append(fixed(answer) | rows[answer])
+        if refused:
+            connection.execute(claims.delete().where(claims.c.key.in_(refused)))
+        if admitted:
+            connection.execute(_INSERT, admitted)
         return outcomes
 
     async def _save_all(self, saves: list[Answer]) -> None:
-        batch = dict.fromkeys(saves)
-        async with self._database.transaction() as connection:
-            rows = [{"which": answer.id} | changing(answer, self._replica) for answer in batch]
-            added = [
-                (answer, page)
-                for answer in batch
-                for page in _messages(answer)
-                if page not in self._saved_pages.get(answer, ())
-            ]
-            await connection.execute(_UPDATE, rows)
-            if added:
-                new_pages = [{"which": answer.id, "page": page} for answer, page in added]
-                await connection.execute(self._add_page, new_pages)
+        rows = {answer: changing(answer, self._replica) for answer in dict.fromkeys(saves)}
+        changed = [
+            {"which": answer.id} | row
+            for answer, row in rows.items()
+            if row != self._saved_rows.pop(answer, None)
+        ]
+        added = [
+            (answer, page)
+            for answer in rows
+            for page in _messages(answer)
+            if page not in self._saved_pages.get(answer, ())
+        ]
+        new_pages = [{"which": answer.id, "page": page} for answer, page in added]
+
+        def write(connection: Connection) -> None:
+            if changed:
+                connection.execute(_UPDATE, changed)
+            if new_pages:
+                connection.execute(self._add_page, new_pages)
+
+        if changed or new_pages:
+            await self._database.run(write)
+        self._note_saved(rows)
         for answer, page in added:
             self._saved_pages.setdefault(answer, set()).add(page)
+
+    def _note_saved(self, rows: Mapping[Answer, dict[str, Any]]) -> None:
+        """So that the same row is not written again. A closed answer's is anyone's to change."""
+        self._saved_rows.update({it: row for it, row in rows.items() if not row["closed"]})
 
 
 def _messages(answer: Answer) -> list[str]:

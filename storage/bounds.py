@@ -2,13 +2,12 @@
 
 from functools import cache
 
-from sqlalchemy import Delete, Table, bindparam, select, tuple_
-from sqlalchemy.ext.asyncio import AsyncConnection
+from sqlalchemy import Connection, Delete, Table, bindparam, select, tuple_
 
 
-async def keep_newest(connection: AsyncConnection, table: Table, most: int, **whose: str) -> None:
+def keep_newest(connection: Connection, table: Table, most: int, **whose: str) -> None:
     """Of the rows that have the values in `whose`."""
-    await connection.execute(_surplus(table, most, *whose), whose)
+    connection.execute(_surplus(table, most, *whose), whose)
 
 
 @cache

@@ -8,7 +8,7 @@ from sqlalchemy import literal, select
 from bot.records.answer import Answer
 from bot.records.rating import Mark
 from bot.tasks import uninterrupted
-from storage.damage import is_set_aside, readable
+from storage.damage import is_set_aside, load
 from storage.database import Database
 from storage.rows import load_answer, load_mark
 from storage.tables import answers, checkpoints, marks
@@ -34,7 +34,6 @@ class CatchUps:
         async with self._database.transaction() as connection:
             await connection.execute(theirs.values(last_at=time.time()))
 
-    @uninterrupted
     async def recent(self, platform: str, since: float, most: int) -> Sequence[Answer]:
         columns = (literal("").label("text") if it.name == "text" else it for it in answers.c)
         query = (
@@ -43,13 +42,8 @@ class CatchUps:
             .where(~is_set_aside(answers))
             .order_by(answers.c.asked_at.desc())
         )
-        async with self._database.transaction() as connection:
-            rows = await connection.execute(query.limit(most))
-            return await readable(self._database, connection, answers, rows, load_answer)
+        return await load(self._database, answers, query.limit(most), load_answer)
 
-    @uninterrupted
     async def standing_marks(self, answer: str, message: str) -> Sequence[Mark]:
         query = marks.select().filter_by(answer=answer, message=message, standing=True)
-        async with self._database.transaction() as connection:
-            rows = await connection.execute(query)
-            return await readable(self._database, connection, marks, rows, load_mark)
+        return await load(self._database, marks, query, load_mark)

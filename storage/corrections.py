@@ -3,7 +3,7 @@
 import time
 from typing import Any
 
-from sqlalchemy import Row, bindparam, case, select
+from sqlalchemy import Connection, Row, bindparam, case, select
 
 from bot.ports.store import Peers
 from bot.records.rating import Correction, PendingCorrection
@@ -54,20 +54,13 @@ class Corrections:
 
     @uninterrupted
     async def take_due(self) -> PendingCorrection | None:
-        now = {"now": time.time()}
+        if not await self._database.rows(_DUE, now=time.time()):
+            return None
         async with self._database.transaction() as connection:
-            if not await connection.scalar(_DUE, now):
-                return None
             await self._database.lock(connection, "corrections")
             others = await self._peers.alive() - {self._peers.id}
             busy = await connection.scalar(select(_C.answer).where(_C.owner.in_(others)).limit(1))
-            rows = [] if busy else (await connection.execute(_DUE, now)).all()
-            for pending in await readable(self._database, connection, corrections, rows, _pending):
-                # Noted before it is sent, so that a reply that was lost can be made up for.
-                mine = corrections.update().where(_C.answer == pending.answer)
-                await connection.execute(mine.values(owner=self._peers.id, tried=pending.tried))
-                return pending
-        return None
+            return None if busy else await connection.run_sync(self._take_first)
 
     @uninterrupted
     async def settle(
@@ -82,6 +75,15 @@ class Corrections:
             this = this.values(due_at=time.time() + retry_in, attempts=pending.attempts + 1)
         async with self._database.transaction() as connection:
             await connection.execute(this.values(owner=None))
+
+    def _take_first(self, connection: Connection) -> PendingCorrection | None:
+        rows = connection.execute(_DUE, {"now": time.time()})
+        if not (found := readable(self._database, connection, corrections, rows, _pending)):
+            return None
+        # Noted before it is sent, so that a reply that was lost can be made up for.
+        mine = corrections.update().where(_C.answer == found[0].answer)
+        connection.execute(mine.values(owner=self._peers.id, tried=found[0].tried))
+        return found[0]
 
 
 def _pending(row: Row[Any]) -> PendingCorrection:

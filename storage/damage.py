@@ -6,8 +6,17 @@ import time
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
-from sqlalchemy import Column, ColumnElement, Row, Table, exists, func, select
-from sqlalchemy.ext.asyncio import AsyncConnection
+from sqlalchemy import (
+    Column,
+    ColumnElement,
+    Connection,
+    Executable,
+    Row,
+    Table,
+    exists,
+    func,
+    select,
+)
 
 from storage.database import Database
 from storage.tables import answers, corrections, damaged, drafts, marks
@@ -32,20 +41,18 @@ def is_set_aside(table: Table) -> ColumnElement[bool]:
     return exists().where(damaged.c.source == table.name, damaged.c.key == KEYS[table])
 
 
-async def set_aside(
-    database: Database, connection: AsyncConnection, table: Table, key: str, why: str
-) -> None:
+def set_aside(database: Database, connection: Connection, table: Table, key: str, why: str) -> None:
     if database.format < _FIRST_FORMAT:
         return
     entry = {"source": table.name, "key": key, "why": why, "at": time.time()}
     listed = database.insert(damaged).on_conflict_do_nothing().returning(damaged.c.key)
-    if await connection.scalar(listed, entry):
+    if connection.scalar(listed, entry):
         log.error("A damaged row of %s is set aside (%s): %s", table.name, key, why)
 
 
-async def readable(
+def readable(
     database: Database,
-    connection: AsyncConnection,
+    connection: Connection,
     table: Table,
     rows: Iterable[Row[Any]],
     read: Callable[[Row[Any]], T],
@@ -58,25 +65,39 @@ async def readable(
         except DAMAGE as error:
             # The error's message could quote someone's question.
             why = f"it cannot be read ({type(error).__name__})"
-            await set_aside(database, connection, table, getattr(row, KEYS[table].name), why)
+            set_aside(database, connection, table, getattr(row, KEYS[table].name), why)
     return found
+
+
+async def load(
+    database: Database,
+    table: Table,
+    query: Executable,
+    read: Callable[[Row[Any]], T],
+    **values: object,
+) -> list[T]:
+    """The readable rows of one query."""
+    return await database.run(
+        lambda connection: readable(
+            database, connection, table, connection.execute(query, values), read
+        )
+    )
 
 
 async def count_damaged(database: Database) -> dict[str, int]:
     """By table."""
     if database.format < _FIRST_FORMAT:
         return {}
-    query = select(damaged.c.source, func.count()).group_by(damaged.c.source)
-    async with database.transaction() as connection:
-        return dict((await connection.execute(query)).all())
+    query = select(damaged.c.source, func.count().label("rows")).group_by(damaged.c.source)
+    return {row.source: row.rows for row in await database.rows(query)}
 
 
-async def unlist_deleted(database: Database, connection: AsyncConnection) -> None:
+def unlist_deleted(database: Database, connection: Connection) -> None:
     if database.format < _FIRST_FORMAT:
         return
     for table, key in KEYS.items():
         gone = damaged.c.source == table.name, ~exists().where(key == damaged.c.key)
-        await connection.execute(damaged.delete().where(*gone))
+        connection.execute(damaged.delete().where(*gone))
 
 
 def json_object(stored: str) -> dict[str, Any]:

@@ -4,20 +4,23 @@ import asyncio
 import json
 import os
 import sqlite3
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
-from sqlalchemy import URL, Connection, Table, event, make_url, text
+from sqlalchemy import URL, Connection, Executable, Row, Table, event, make_url, text
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import ArgumentError, SQLAlchemyError
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine, create_async_engine
 
 from bot.errors import ConfigError, StoreError
+from bot.tasks import uninterrupted
 from storage import migrating, sqlite_file
 from storage.location import is_postgres
+from storage.sqlite_thread import SqliteThread
 
+T = TypeVar("T")
 # Makes an INSERT that can be given an ON CONFLICT clause.
 Insert = Callable[[Table], sqlite.Insert | postgresql.Insert]
 
@@ -46,6 +49,7 @@ class Database:
         # None for PostgreSQL.
         self.path = None if is_postgres(location) else Path(location).expanduser().resolve()
         self.engine = _sqlite(self.path, read_only) if self.path else _postgres(location)
+        self._thread = SqliteThread(self.engine, _SQLITE_OPTIONS) if self.path else None
         self.name = str(self.path or make_url(location).set(query={}))
         self.insert: Insert = sqlite.insert if self.path else postgresql.insert
         self.format = 0  # Of the store, once it is open. 0 if there is none.
@@ -117,10 +121,34 @@ class Database:
         finally:
             self._transactions -= 1
 
-    async def lock(self, connection: AsyncConnection, *names: str) -> None:
+    async def run(self, work: Callable[[Connection], T]) -> T:
+        """One transaction, which cancelling does not stop. It costs less than `transaction`.
+
+        `work` may run in another thread, so it must leave alone what the event loop is changing.
+        """
+        if self._closed or not (self._thread and self._thread.idle):
+            return await self._run_in_turn(work)
+        try:
+            return await self._thread.run(work)
+        except self._failures as error:
+            raise _failure(self.name, self.path, error) from None
+
+    async def rows(self, query: Executable, **values: object) -> Sequence[Row[Any]]:
+        return await self.run(lambda connection: connection.execute(query, values).all())
+
+    @uninterrupted
+    async def _run_in_turn(self, work: Callable[[Connection], T]) -> T:
+        async with self.transaction() as connection:
+            return await (self._thread.run(work) if self._thread else connection.run_sync(work))
+
+    def keep_others_out(self, connection: Connection, *names: str) -> None:
         """Keep other replicas out until the transaction ends. SQLite has one writer anyway."""
         if not self.path:
-            await connection.execute(_LOCK, {"names": sorted(names)})
+            connection.execute(_LOCK, {"names": sorted(names)})
+
+    async def lock(self, connection: AsyncConnection, *names: str) -> None:
+        """`keep_others_out`, for a `transaction`."""
+        await connection.run_sync(self.keep_others_out, *names)
 
     async def check_writable(self) -> None:
         """Raises if this user could not write to the store, or create it. It writes nothing."""
@@ -215,14 +243,16 @@ def _json_or_text(stored: str) -> Any:
         return stored
 
 
+_SQLITE_OPTIONS: dict[str, Any] = {"hide_parameters": True, "json_deserializer": _json_or_text}
+
+
 def _sqlite(path: Path, read_only: bool) -> AsyncEngine:
     engine = create_async_engine(
         _read_only(path) if read_only or sqlite_file.why_read_only(path) else _private(path),
         pool_size=1,
         max_overflow=0,
         pool_timeout=None,  # A long queue is load, not failure: what is in it must still be stored.
-        hide_parameters=True,
-        json_deserializer=_json_or_text,
+        **_SQLITE_OPTIONS,
     )
 
     @event.listens_for(engine.sync_engine, "connect")

@@ -4,8 +4,9 @@ import json
 import time
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from functools import partial
 
-from sqlalchemy import ColumnElement, Table, exists, func, or_, select, true, union
+from sqlalchemy import ColumnElement, Connection, Table, exists, func, or_, select, true, union
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from bot.errors import StoreError
@@ -51,11 +52,14 @@ async def prune(database: Database, retention_days: float) -> None:
             async with database.transaction() as connection:
                 result = await connection.execute(key.table.delete().where(key.in_(old)))
                 deleted = result.rowcount
-    async with database.transaction() as connection:
-        await unlist_deleted(database, connection)
-        for table, most in ((claims, MOST_CLAIMS), (fresh_starts, MOST_FRESH_STARTS)):
-            if (await connection.scalar(select(func.count()).select_from(table)) or 0) > most:
-                await keep_newest(connection, table, most)
+    await database.run(partial(unlist_deleted, database))
+    await database.run(_enforce_totals)
+
+
+def _enforce_totals(connection: Connection) -> None:
+    for table, most in ((claims, MOST_CLAIMS), (fresh_starts, MOST_FRESH_STARTS)):
+        if (connection.scalar(select(func.count()).select_from(table)) or 0) > most:
+            keep_newest(connection, table, most)
 
 
 @dataclass(frozen=True)
@@ -170,14 +174,8 @@ async def forget(database: Database, user: str, keep: Collection[str] = ()) -> F
         # The app has been taught their corrections, which stay as its own, under no name.
         by_them = corrections.update().where(corrections.c.helper == person)
         await connection.execute(by_them.values(helper="", helper_name=""))
-        touched = union(*(select(t.c.answer).where(t.c.voter == person) for t in (marks, comments)))
-        counts = {marks: 0, comments: 0}
-        for answer in (await connection.scalars(touched)).all():
-            async with recounting(database, connection, answer):
-                for table in counts:
-                    theirs = table.delete().where(table.c.answer == answer, table.c.voter == person)
-                    counts[table] += (await connection.execute(theirs)).rowcount
-        await unlist_deleted(database, connection)
+        votes, said = await connection.run_sync(_erase_votes, database, person)
+        await connection.run_sync(partial(unlist_deleted, database))
     if database.path:
         async with database.transaction() as connection:
             # Deleted rows would otherwise linger in the write-ahead log.
@@ -187,4 +185,16 @@ async def forget(database: Database, user: str, keep: Collection[str] = ()) -> F
                     "The rows are erased, but a copy stays in the database's log while another "
                     "program is reading it. Run this again when that has ended."
                 )
-    return Forgotten(asked.rowcount, counts[marks], counts[comments], len(quoted))
+    return Forgotten(asked.rowcount, votes, said, len(quoted))
+
+
+def _erase_votes(connection: Connection, database: Database, person: str) -> tuple[int, int]:
+    """Returns how many marks and comments there were."""
+    touched = union(*(select(t.c.answer).where(t.c.voter == person) for t in (marks, comments)))
+    counts = {marks: 0, comments: 0}
+    for answer in connection.scalars(touched).all():
+        with recounting(database, connection, answer):
+            for table in counts:
+                theirs = table.delete().where(table.c.answer == answer, table.c.voter == person)
+                counts[table] += connection.execute(theirs).rowcount
+    return counts[marks], counts[comments]

@@ -27,7 +27,7 @@ async def _posted(connection: AsyncConnection, format: int) -> list[str]:
     """With the copies that Try again made, which have no trace of their own."""
     traced = await connection.execute(select(_A.channel, _A.question).where(_has_trace(format)))
     posted = {words: channel for channel, stored in traced if (words := _words(stored))}
-    channels = bindparam("channels", list(set(posted.values())), literal_execute=True)
+    channels = bindparam("channels", list(set(posted.values())), Text, literal_execute=True)
     nearby = select(_A.id, _A.question).where(_A.channel.in_(channels))
     async with connection.stream(nearby) as rows:
         return [id async for id, stored in rows if _words(stored) in posted]

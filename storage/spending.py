@@ -4,8 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
-from sqlalchemy import bindparam, case, func, select
-from sqlalchemy.ext.asyncio import AsyncConnection
+from sqlalchemy import Connection, bindparam, case, func, select
 
 from bot.records.answer import Answer
 from bot.records.lifecycle import Outcome
@@ -46,9 +45,7 @@ class Ledger:
         self._workspaces: dict[str, tuple[int, int]] = {}
         self._latest: dict[tuple[str, str], float] = {}
 
-    async def read(
-        self, connection: AsyncConnection, batch: Sequence[Answer], *, workspaces: bool
-    ) -> None:
+    def read(self, connection: Connection, batch: Sequence[Answer], *, workspaces: bool) -> None:
         at = max(answer.asked_at for answer in batch)
         midnight = at - at % DAY
         scope = {
@@ -58,12 +55,12 @@ class Ledger:
             "minute_ago": at - 60,
             "earliest": min(midnight, at - 60),
         }
-        for row in await connection.execute(_BY_PERSON, scope):
+        for row in connection.execute(_BY_PERSON, scope):
             workspace, asker, recent, first, count, tokens, latest = row[:7]
             self._latest[workspace, asker] = latest
             self._people[workspace, asker] = Spent(recent, first, count, int(tokens))
         if workspaces:
-            for workspace, count, tokens in await connection.execute(_BY_WORKSPACE, scope):
+            for workspace, count, tokens in connection.execute(_BY_WORKSPACE, scope):
                 self._workspaces[workspace] = count, int(tokens)
 
     def before(self, answer: Answer) -> Spent:

@@ -1,6 +1,7 @@
 """Moving a SQLite store to PostgreSQL, whole or not at all."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from sqlalchemy import JSON, Column, Integer, RowMapping, Table, func, inspect, select
@@ -11,6 +12,7 @@ from storage.database import Database
 from storage.tables import metadata
 
 BATCH = 2000
+_MISFIT = "a value that did not fit was not moved"
 
 
 async def transfer(source: Database, target: Database, others: Sequence[Table]) -> dict[str, int]:
@@ -38,7 +40,7 @@ async def transfer(source: Database, target: Database, others: Sequence[Table]) 
                     sequence = func.pg_get_serial_sequence(table.name, key.name)
                     await writing.execute(select(func.setval(sequence, func.max(key))))
         for table, id in misfits:
-            await set_aside(target, writing, table, id, "a value that did not fit was not moved")
+            await writing.run_sync(partial(set_aside, target, table=table, key=id, why=_MISFIT))
     return copied
 
 

@@ -2,18 +2,16 @@
 
 import time
 from collections import defaultdict
-from collections.abc import AsyncIterator, Collection, Sequence
-from contextlib import asynccontextmanager
-from functools import cache
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache, partial
 from typing import Any
 
-from sqlalchemy import Executable, Row, bindparam, literal, select
-from sqlalchemy.ext.asyncio import AsyncConnection
+from sqlalchemy import Connection, Executable, Row, Text, bindparam, literal, select
 
 from bot.ports.store import Peers
 from bot.rating.votes import latest, verdict
 from bot.records.rating import Ballot, Mark
-from bot.tasks import uninterrupted
 from storage.batches import Batches
 from storage.damage import is_set_aside, readable
 from storage.database import Database, Insert
@@ -22,7 +20,7 @@ from storage.tables import answers, comments, marks, outbox, pages
 
 MOST_MARKS_EACH = 50  # Of one person on one answer, those taken back included.
 
-_IDS = bindparam("ids", expanding=True)
+_IDS = bindparam("ids", type_=Text, expanding=True)
 _THIS = answers.c.id == bindparam("which")
 _ANSWER_AT = select(pages.c.answer).where(pages.c.message == bindparam("message"))
 _WRITING_IN = (
@@ -80,40 +78,38 @@ def _mark(insert: Insert) -> Executable:
     )
 
 
-@asynccontextmanager
-async def recounting(
-    database: Database, connection: AsyncConnection, *ids: str
-) -> AsyncIterator[Collection[str]]:
+@contextmanager
+def recounting(database: Database, connection: Connection, *ids: str) -> Iterator[Collection[str]]:
     """Around a change to answers' votes: queue them for the backend, then store the verdicts.
 
     Yields those of the answers that exist.
     """
     # First, because the lock on these rows is what keeps two replicas' recounts apart.
-    queued = set(await connection.scalars(_queue(database.insert), {"ids": ids}))
+    queued = set(connection.scalars(_queue(database.insert), {"ids": ids}))
     yield queued
-    found, changed = await _marks(database, connection, ids), []
-    for id, asker, before in (await connection.execute(_VERDICTS, {"ids": ids})).all():
-        kept = await _drop_surplus(connection, id, found[id])
+    found, changed = _marks(database, connection, ids), []
+    for id, asker, before in (connection.execute(_VERDICTS, {"ids": ids})).all():
+        kept = _drop_surplus(connection, id, found[id])
         if (rating := verdict(latest(kept), asker)) != before:
             changed.append({"which": id, "rating": rating and rating.value})
     if changed:
-        await connection.execute(_RATE, changed)
+        connection.execute(_RATE, changed)
 
 
-async def _marks(
-    database: Database, connection: AsyncConnection, ids: Sequence[str]
+def _marks(
+    database: Database, connection: Connection, ids: Sequence[str]
 ) -> defaultdict[str, list[Mark]]:
     def read(row: Row[Any]) -> tuple[str, Mark]:
         return row.answer, load_mark(row)
 
     found = defaultdict(list)
-    rows = await connection.execute(_MARKS, {"ids": ids})
-    for id, mark in await readable(database, connection, marks, rows, read):
+    rows = connection.execute(_MARKS, {"ids": ids})
+    for id, mark in readable(database, connection, marks, rows, read):
         found[id].append(mark)
     return found
 
 
-async def _drop_surplus(connection: AsyncConnection, answer: str, found: list[Mark]) -> list[Mark]:
+def _drop_surplus(connection: Connection, answer: str, found: list[Mark]) -> list[Mark]:
     """Returns the rest. Marks that were taken back go first, and then the oldest."""
     kept: defaultdict[str, list[Mark]] = defaultdict(list)
     for mark in sorted(found, key=lambda mark: (mark.standing, mark.at), reverse=True):
@@ -121,7 +117,7 @@ async def _drop_surplus(connection: AsyncConnection, answer: str, found: list[Ma
             kept[mark.voter].append(mark)
         else:
             this = {"voter": mark.voter, "message": mark.message, "emoji": mark.emoji}
-            await connection.execute(marks.delete().filter_by(answer=answer, **this))
+            connection.execute(marks.delete().filter_by(answer=answer, **this))
     return [mark for theirs in kept.values() for mark in theirs]
 
 
@@ -131,34 +127,29 @@ class Votes:
         self._marks = Batches(self._mark_all)
         self._next_sweep = 0.0
 
-    @uninterrupted
     async def answer_at(self, message: str) -> str | None:
-        async with self._database.transaction() as connection:
-            answer: str | None = await connection.scalar(_ANSWER_AT, {"message": message})
-        return answer
+        rows = await self._database.rows(_ANSWER_AT, message=message)
+        return rows[0].answer if rows else None
 
-    @uninterrupted
     async def writing_in(self, channel: str) -> bool:
-        async with self._database.transaction() as connection:
-            return await connection.scalar(_WRITING_IN, {"channel": channel}) is not None
+        return bool(await self._database.rows(_WRITING_IN, channel=channel))
 
     async def mark(self, answer: str, mark: Mark) -> None:
         await self._marks.add((answer, mark))
 
-    @uninterrupted
     async def clear(self, answer: str, message: str, emoji: str | None, at: float) -> None:
         cleared = marks.update().where(
             marks.c.answer == answer, marks.c.message == message, marks.c.at < at
         )
         if emoji:
             cleared = cleared.where(marks.c.emoji == emoji)
-        async with (
-            self._database.transaction() as connection,
-            recounting(self._database, connection, answer),
-        ):
-            await connection.execute(cleared.values(standing=False, at=at))
 
-    @uninterrupted
+        def write(connection: Connection) -> None:
+            with recounting(self._database, connection, answer):
+                connection.execute(cleared.values(standing=False, at=at))
+
+        await self._database.run(write)
+
     async def comment(self, answer: str, voter: str, text: str) -> bool:
         said = {"text": text, "at": time.time()}
         upsert = (
@@ -166,25 +157,40 @@ class Votes:
             .values(answer=answer, voter=voter, **said)
             .on_conflict_do_update(index_elements=["answer", "voter"], set_=said)
         )
-        async with (
-            self._database.transaction() as connection,
-            recounting(self._database, connection, answer),
-        ):
-            await connection.execute(upsert)
-            return bool(
-                await connection.scalar(select(answers.c.rating).where(answers.c.id == answer))
-            )
 
-    @uninterrupted
+        def write(connection: Connection) -> bool:
+            with recounting(self._database, connection, answer):
+                connection.execute(upsert)
+                return bool(connection.scalar(select(answers.c.rating).filter_by(id=answer)))
+
+        return await self._database.run(write)
+
     async def take_due(self, limit: int) -> Sequence[Ballot]:
         await self._free_the_dead()
-        async with self._database.transaction() as connection:
-            rows = (await connection.execute(_DUE, {"now": time.time(), "most": limit})).all()
-            if not (ids := [row.answer for row in rows]):
-                return []
-            await connection.execute(_TAKE, {"ids": ids, "owner": self._peers.id})
-            found = await _marks(self._database, connection, ids)
-            said = (await connection.execute(_COMMENTS, {"ids": ids})).all()
+        return await self._database.run(partial(self._take, limit))
+
+    async def settle(self, ballot: Ballot, retry_in: float | None) -> None:
+        freed: dict[str, object] = {"which": ballot.answer, "owner": None}
+
+        def write(connection: Connection) -> None:
+            if retry_in is not None:
+                later = {"due_at": time.time() + retry_in, "attempts": ballot.attempts + 1}
+                connection.execute(_PUT_BACK, freed | later)
+                return
+            # A vote that came in meanwhile has raised the revision, and keeps the row.
+            sent = {"which": ballot.answer, "sent": ballot.revision}
+            if not connection.execute(_SENT, sent).rowcount:
+                connection.execute(_PUT_BACK, freed)
+
+        await self._database.run(write)
+
+    def _take(self, limit: int, connection: Connection) -> list[Ballot]:
+        rows = connection.execute(_DUE, {"now": time.time(), "most": limit}).all()
+        if not (ids := [row.answer for row in rows]):
+            return []
+        connection.execute(_TAKE, {"ids": ids, "owner": self._peers.id})
+        found = _marks(self._database, connection, ids)
+        said = connection.execute(_COMMENTS, {"ids": ids}).all()
         return [
             Ballot(
                 answer=row.answer,
@@ -193,46 +199,32 @@ class Votes:
                 user=row.backend_user,
                 asker=row.asker,
                 marks=found[row.answer],
-                comments=[text for answer, text in said if answer == row.answer],
+                comments=[str(text) for answer, text in said if answer == row.answer],
                 revision=row.revision,
                 attempts=row.attempts,
             )
             for row in rows
         ]
 
-    @uninterrupted
-    async def settle(self, ballot: Ballot, retry_in: float | None) -> None:
-        freed: dict[str, object] = {"which": ballot.answer, "owner": None}
-        async with self._database.transaction() as connection:
-            if retry_in is None:
-                # A vote that came in meanwhile has raised the revision, and keeps the row.
-                sent = {"which": ballot.answer, "sent": ballot.revision}
-                if not (await connection.execute(_SENT, sent)).rowcount:
-                    await connection.execute(_PUT_BACK, freed)
-            else:
-                later = {"due_at": time.time() + retry_in, "attempts": ballot.attempts + 1}
-                await connection.execute(_PUT_BACK, freed | later)
-
     async def _mark_all(self, batch: list[tuple[str, Mark]]) -> None:
-        async with (
-            self._database.transaction() as connection,
-            recounting(self._database, connection, *dict(batch)) as existing,
-        ):
-            rows = [
-                vars(mark) | {"answer": answer, "rating": mark.rating.value}
-                for answer, mark in batch
-                if answer in existing
-            ]
-            if rows:
-                await connection.execute(_mark(self._database.insert), rows)
+        def write(connection: Connection) -> None:
+            with recounting(self._database, connection, *dict(batch)) as existing:
+                rows = [
+                    vars(mark) | {"answer": answer, "rating": mark.rating.value}
+                    for answer, mark in batch
+                    if answer in existing
+                ]
+                if rows:
+                    connection.execute(_mark(self._database.insert), rows)
+
+        await self._database.run(write)
 
     async def _free_the_dead(self) -> None:
         """Put back the ballots that a replica was sending when it died."""
         if time.monotonic() < self._next_sweep:
             return
         self._next_sweep = time.monotonic() + 2
-        async with self._database.transaction() as connection:
-            owners = set(await connection.scalars(_OTHER_OWNERS, {"me": self._peers.id}))
-            if owners and (dead := owners - await self._peers.alive()):
-                freed = outbox.update().where(outbox.c.owner.in_(dead)).values(owner=None)
-                await connection.execute(freed)
+        owners = {row.owner for row in await self._database.rows(_OTHER_OWNERS, me=self._peers.id)}
+        if owners and (dead := owners - await self._peers.alive()):
+            freed = outbox.update().where(outbox.c.owner.in_(dead)).values(owner=None)
+            await self._database.run(lambda connection: connection.execute(freed).close())

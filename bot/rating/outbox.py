@@ -29,21 +29,29 @@ class Outbox(ABC, Generic[Item]):
 
     def __init__(self) -> None:
         self._news, self._sending = asyncio.Event(), Tasks()
+        # Whether something may be waiting for room, or for its answer's last item to be settled.
+        self._held_up = False
 
     async def run(self, supervisor: Supervisor, pause: Callable[[], Awaitable[None]]) -> None:
         """For ever. `pause` returns when the bot has time for this."""
 
         async def send_due() -> None:
             await pause()
+            self._held_up = bool(self._sending)
             if room := self.at_once - len(self._sending):
                 for item in await self._take(room):
                     task = self._sending.spawn(self._deliver(item))
-                    task.add_done_callback(lambda _: self._news.set())
+                    task.add_done_callback(self._delivered)
+                self._held_up |= len(self._sending) == self.at_once
 
         try:
             await supervisor.repeat(self.name, send_due, 1.0, self._news)
         finally:
             await self._sending.close(2.0)
+
+    def _delivered(self, _: object) -> None:
+        if self._held_up:
+            self._news.set()
 
     async def _deliver(self, item: Item) -> None:
         receipt, retry_in = "", None

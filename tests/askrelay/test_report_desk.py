@@ -43,6 +43,14 @@ async def test_an_unused_desk_is_in_no_output(store):
         assert not re.search("desk|watched|correction|open question", output, re.I)
 
 
+async def test_a_draft_that_could_not_be_offered_comes_first_and_says_so(store):
+    await store(outcome=Outcome.DRAFT, closed=False, pages=[], asked_at=time.time() - 60)
+    await store(outcome=Outcome.DRAFT, pages=["C2/1"])
+    terminal, as_json, _, page = await outputs()
+    assert [one["not_offered"] for one in json.loads(as_json)["desk"]["open"]] == [True, False]
+    assert terminal.count("Not yet offered") == page.count("Not yet offered") == 1
+
+
 async def test_results_are_counted_and_the_unsolved_are_open(store, correct):
     for outcome in Outcome:
         await store(outcome=outcome, question={"text": f"is {outcome}", "link": LINK})

@@ -1,3 +1,5 @@
+import asyncio
+
 import pytest
 from sqlalchemy import select
 
@@ -43,6 +45,30 @@ async def test_a_full_disk_is_named_and_nothing_is_half_written(sqlite):
     assert await answers.claim(large.question.event)
 
 
+async def test_work_stays_out_of_a_transaction_that_is_under_way(sqlite):
+    answers = Answers(sqlite, 1, lambda: LIMITS)
+    async with sqlite.transaction() as connection:
+        await connection.execute(tables.claims.insert(), {"key": "undone", "at": 1})
+        claiming = asyncio.create_task(answers.claim("kept"))
+        for _ in range(3):
+            await connection.execute(select(1))
+        await connection.rollback()
+    assert await claiming
+    assert (await answers.claimed("kept"), await answers.claimed("undone")) == (True, False)
+
+
+async def test_work_outlives_its_caller_and_a_lost_connection(database):
+    answers = Answers(database, 1, lambda: LIMITS)
+    claiming = asyncio.create_task(answers.claim("first"))
+    await asyncio.sleep(0)
+    claiming.cancel()
+    while not await answers.claimed("first"):
+        await asyncio.sleep(0)
+    async with database.engine.connect() as connection:
+        await connection.invalidate()
+    assert await answers.claim("second")
+
+
 async def test_a_file_that_is_not_a_database_is_left_alone(tmp_path):
     (notes := tmp_path / "notes.txt").write_text("precious " * 100)
     with pytest.raises(StoreError, match="Point ASKRELAY_DATABASE"):
@@ -60,6 +86,7 @@ async def test_a_store_moves_to_postgres_whole_and_only_into_an_empty_one(sqlite
     answer = await stored(answers)
     await answers.keep_draft("d", answer.question)
     await answers.start_afresh("t", "U1")
+    await answers.set_aside(answer.id, "its address is unusable")
     await CatchUps(sqlite).unheard_since("slack", 0)
     await votes.mark(answer.id, Mark("U2", "m", "+1", Rating.LIKE, 1.5))
     await votes.comment(answer.id, "U2", "héllo 😀")
