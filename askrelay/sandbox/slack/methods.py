@@ -52,6 +52,14 @@ class Request:
         require(not channel.archived, "is_archived")
         return channel
 
+    def team(self) -> str:
+        """The workspace that a list is about. An org-wide token has to name it."""
+        if not self.install.org_wide:
+            return self.install.workspace.id
+        require(self.args.get("team_id"), "missing_argument")
+        require(self.args["team_id"] in self.state.reach(self.install), "team_access_not_granted")
+        return str(self.args["team_id"])
+
     def post(self, key: str = "ts") -> Post:
         channel = self.joined(self.args.get("channel"), self.args.get(key))
         require(not channel.archived, "is_archived")
