@@ -108,6 +108,7 @@ class CatchingUp:
 
     async def _answer(self, source: str, messages: AsyncIterator[Missed]) -> None:
         store, runner, taken = self._services.store, self._services.runner, 0
+        began = time.time()
         async for missed in messages:
             if missed.answered or await store.claimed(missed.event):
                 continue
@@ -117,7 +118,9 @@ class CatchingUp:
             if runner.queue.waiting:
                 await asyncio.sleep(1)  # Live questions go first.
             await asyncio.wait([self._tasks.spawn(missed.deliver())])  # Its failure is its own.
-            if (taken := taken + await store.claimed(missed.event)) == MOST_MISSED:
+            # A newer message was probably on its way, so it is no sign of a fault.
+            taken += missed.at < began and await store.claimed(missed.event)
+            if taken == MOST_MISSED:
                 log.warning("More than %d messages were missed. The rest stay unanswered", taken)
                 break
         if taken:

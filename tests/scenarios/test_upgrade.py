@@ -40,6 +40,8 @@ async def old(bot, chat, dify, helper):
     dify.default.annotations += [Annotation(**taught) for taught in released["annotations"]]
     restore = restore_slack if chat.name == "slack" else restore_discord
     messages = restore(chat.stand_in, released["messages"])
+    for mark in released["rows"]["marks"]:  # The pinned messages leave their reactions out.
+        messages[mark["message"].partition("/")[2]].reactions[mark["emoji"]] = {mark["voter"]}
     for _ in chat.said:
         await chat.next(lambda _: True)
     (store := bot.folder / "askrelay.db").unlink()
