@@ -19,6 +19,8 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import psutil
+
 from askrelay.sandbox.chat import Delivery, Message
 from askrelay.sandbox.dify import Dify
 from askrelay.sandbox.discord import Discord
@@ -93,9 +95,11 @@ async def measure(
     async with asyncio.TaskGroup() as group:
         voting = group.create_task(crowd.keep_voting(group))
         with throttled(pid, share):
+            used = -sum(psutil.Process(pid).cpu_times()[:2])
             for number in range(1, questions + 1):
                 await asyncio.sleep(began + number / rate - time.monotonic())
                 group.create_task(crowd.ask(number))
+            used += sum(psutil.Process(pid).cpu_times()[:2])
             await asyncio.sleep(SETTLE_SECONDS)
             whole, refused = (len(crowd.said(whole=it)) for it in (True, False))
             accepted, sent = count(folder, "answers"), list(crowd.commands)
@@ -109,7 +113,8 @@ async def measure(
     lost = crowd.votes - count(folder, "marks")
     prompt = sum(bool(it.acked_at and it.acked_at - it.sent_at <= 3) for it in sent) / questions
     print(
-        f"{questions} commands at {rate:g} a second, with {share:.0%} of a core\n"
+        f"{questions} commands at {rate:g} a second, with {share:.0%} of a core "
+        f"(it used {used / seconds:.0%})\n"
         f"acknowledged in 3 s: {prompt:.1%} (at least 99%)\n"
         f"accepted: {accepted}, of which whole {SETTLE_SECONDS:.0f} s after the last: {whole}\n"
         f"refused, with the question kept: {refused}\n"

@@ -219,7 +219,8 @@ class Intake:
     async def _offer_form(
         self, form: PendingForm, dialog: Dialog, why: str, *, at_once: bool = True
     ) -> None:
-        await self._store.keep_draft(form.id, form.question)
+        with self._runner.load.timing():  # Under overload, most writes are for such refusals.
+            await self._store.keep_draft(form.id, form.question)
         is_new = await self._store.claim(form.question.event)
         if is_new and not (at_once and await dialog.show_form(form)):
             await dialog.tell(why, Button(Action.FORM, form.id))
