@@ -210,7 +210,7 @@ class Answers:
         self._database.keep_others_out(connection, *scopes)
         new = self._take(connection, {answer.question.event for answer in asked})
         ledger, admitted, refused = Ledger(), [], []
-        ledger.read(connection, asked, workspaces=wide)
+        ledger.load(connection, asked, workspaces=wide)
         for answer, check in batch:
             if (event := answer.question.event) not in new:
                 continue

@@ -6,6 +6,7 @@ import os
 import sqlite3
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
+from operator import methodcaller
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -21,8 +22,10 @@ from storage.location import is_postgres
 from storage.sqlite_thread import SqliteThread
 
 T = TypeVar("T")
-# Makes an INSERT that can be given an ON CONFLICT clause.
-Insert = Callable[[Table], sqlite.Insert | postgresql.Insert]
+INSERTS: dict[str, Callable[[Table], sqlite.Insert | postgresql.Insert]] = {
+    "sqlite": sqlite.insert,
+    "postgresql": postgresql.insert,
+}
 
 _PRAGMAS = ("journal_mode=WAL", "synchronous=NORMAL", "foreign_keys=ON", "secure_delete=ON")
 _LOCK = text(
@@ -51,7 +54,6 @@ class Database:
         self.engine = _sqlite(self.path, read_only) if self.path else _postgres(location)
         self._thread = SqliteThread(self.engine, _SQLITE_OPTIONS) if self.path else None
         self.name = str(self.path or make_url(location).set(query={}))
-        self.insert: Insert = sqlite.insert if self.path else postgresql.insert
         self.format = 0  # Of the store, once it is open. 0 if there is none.
         self._closed, self._transactions = False, 0
         self._failures: tuple[type[Exception], ...] = (SQLAlchemyError, OSError)
@@ -165,6 +167,10 @@ class Database:
                 )
                 raise _unwritable(self.name, cause)
 
+    def insert(self, table: Table) -> sqlite.Insert | postgresql.Insert:
+        """An INSERT that can be given an ON CONFLICT clause."""
+        return INSERTS[self.engine.dialect.name](table)
+
     def _read_format(self, connection: Connection, may_be_empty: bool) -> None:
         self.format = migrating.format_of(connection, self.name)
         if not (self.format or may_be_empty):
@@ -257,6 +263,8 @@ def _sqlite(path: Path, read_only: bool) -> AsyncEngine:
 
     @event.listens_for(engine.sync_engine, "connect")
     def configure(connection: Any, _: Any) -> None:
+        # By default, one value that is not UTF-8 would fail every row of its query.
+        connection.driver_connection.text_factory = methodcaller("decode", "utf-8", "replace")
         cursor = connection.cursor()
         for pragma in () if read_only else _PRAGMAS:
             cursor.execute(f"PRAGMA {pragma}")

@@ -21,7 +21,7 @@ from storage.damage import DAMAGE, is_set_aside, unlist_deleted
 from storage.database import Database
 from storage.rows import dump_question, load_question
 from storage.tables import answers, claims, comments, corrections, drafts, fresh_starts, marks
-from storage.votes import recounting
+from storage.votes import changing_votes
 
 BATCH = 1000  # Rows in one transaction, so that questions are not kept waiting.
 DRAFT_DAYS = 1
@@ -193,7 +193,7 @@ def _erase_votes(connection: Connection, database: Database, person: str) -> tup
     touched = union(*(select(t.c.answer).where(t.c.voter == person) for t in (marks, comments)))
     counts = {marks: 0, comments: 0}
     for answer in connection.scalars(touched).all():
-        with recounting(database, connection, answer):
+        with changing_votes(database, connection, answer):
             for table in counts:
                 theirs = table.delete().where(table.c.answer == answer, table.c.voter == person)
                 counts[table] += connection.execute(theirs).rowcount

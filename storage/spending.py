@@ -45,7 +45,7 @@ class Ledger:
         self._workspaces: dict[str, tuple[int, int]] = {}
         self._latest: dict[tuple[str, str], float] = {}
 
-    def read(self, connection: Connection, batch: Sequence[Answer], *, workspaces: bool) -> None:
+    def load(self, connection: Connection, batch: Sequence[Answer], *, workspaces: bool) -> None:
         at = max(answer.asked_at for answer in batch)
         midnight = at - at % DAY
         scope = {

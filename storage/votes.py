@@ -14,7 +14,7 @@ from bot.rating.votes import latest, verdict
 from bot.records.rating import Ballot, Mark
 from storage.batches import Batches
 from storage.damage import is_set_aside, readable
-from storage.database import Database, Insert
+from storage.database import INSERTS, Database
 from storage.rows import load_mark
 from storage.tables import answers, comments, marks, outbox, pages
 
@@ -52,13 +52,13 @@ _OTHER_OWNERS = select(outbox.c.owner).where(outbox.c.owner != bindparam("me")).
 
 
 @cache
-def _queue(insert: Insert) -> Executable:
+def _queue(dialect: str) -> Executable:
     """From a SELECT, so that an answer that has just been erased is left out."""
     existing = select(answers.c.id, literal(0), literal(0), literal(0)).where(
         answers.c.id.in_(_IDS)
     )
     return (
-        insert(outbox)
+        INSERTS[dialect](outbox)
         # Ordered, so that replicas take their locks in the same order.
         .from_select(["answer", "revision", "attempts", "due_at"], existing.order_by(answers.c.id))
         .on_conflict_do_update(
@@ -69,8 +69,8 @@ def _queue(insert: Insert) -> Executable:
 
 
 @cache
-def _mark(insert: Insert) -> Executable:
-    new = insert(marks)
+def _mark(dialect: str) -> Executable:
+    new = INSERTS[dialect](marks)
     return new.on_conflict_do_update(
         index_elements=["answer", "voter", "message", "emoji"],
         set_={name: new.excluded[name] for name in ("rating", "at", "standing")},
@@ -79,13 +79,15 @@ def _mark(insert: Insert) -> Executable:
 
 
 @contextmanager
-def recounting(database: Database, connection: Connection, *ids: str) -> Iterator[Collection[str]]:
+def changing_votes(
+    database: Database, connection: Connection, *ids: str
+) -> Iterator[Collection[str]]:
     """Around a change to answers' votes: queue them for the backend, then store the verdicts.
 
     Yields those of the answers that exist.
     """
     # First, because the lock on these rows is what keeps two replicas' recounts apart.
-    queued = set(connection.scalars(_queue(database.insert), {"ids": ids}))
+    queued = set(connection.scalars(_queue(connection.dialect.name), {"ids": ids}))
     yield queued
     found, changed = _marks(database, connection, ids), []
     for id, asker, before in (connection.execute(_VERDICTS, {"ids": ids})).all():
@@ -145,7 +147,7 @@ class Votes:
             cleared = cleared.where(marks.c.emoji == emoji)
 
         def write(connection: Connection) -> None:
-            with recounting(self._database, connection, answer):
+            with changing_votes(self._database, connection, answer):
                 connection.execute(cleared.values(standing=False, at=at))
 
         await self._database.run(write)
@@ -159,7 +161,7 @@ class Votes:
         )
 
         def write(connection: Connection) -> bool:
-            with recounting(self._database, connection, answer):
+            with changing_votes(self._database, connection, answer):
                 connection.execute(upsert)
                 return bool(connection.scalar(select(answers.c.rating).filter_by(id=answer)))
 
@@ -208,14 +210,14 @@ class Votes:
 
     async def _mark_all(self, batch: list[tuple[str, Mark]]) -> None:
         def write(connection: Connection) -> None:
-            with recounting(self._database, connection, *dict(batch)) as existing:
+            with changing_votes(self._database, connection, *dict(batch)) as existing:
                 rows = [
                     vars(mark) | {"answer": answer, "rating": mark.rating.value}
                     for answer, mark in batch
                     if answer in existing
                 ]
                 if rows:
-                    connection.execute(_mark(self._database.insert), rows)
+                    connection.execute(_mark(connection.dialect.name), rows)
 
         await self._database.run(write)
 

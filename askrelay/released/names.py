@@ -124,6 +124,7 @@ NAMES = {
         "persist": ":retry_briefly",
     },
     "bot.threads": {"by_one_person": _FUNCTIONS},
+    "storage.votes": {"recounting": "askrelay.released.storage"},
 }
 
 ADRIFT, APART = ("adrift", "question_was_deleted"), ("apart", "review_surface")
@@ -170,4 +171,5 @@ SHIMS = {
     "bot.showing.stream": "arguments:stream",
     "storage.answers": "arguments:answers",
     "storage.corrections": "arguments:corrections",
+    "storage.spending": "storage:spending",
 }

@@ -36,7 +36,14 @@ DAMAGE = (
     "notes = '5'",
     "pages = '{}'",
 )
-ONLY_IN_SQLITE = ("pages = '['", "notes = ''", "asked_at = 'x'", "cost = 'x'", "seconds = 'x'")
+ONLY_IN_SQLITE = (
+    "pages = '['",
+    "notes = ''",
+    "asked_at = 'x'",
+    "cost = 'x'",
+    "seconds = 'x'",
+    "question = CAST(x'ff' AS TEXT)",
+)
 
 
 async def execute(database, statement):
