@@ -16,6 +16,7 @@ from bot.pacing.budget import now
 from bot.ports.chat import CatchesUp
 from bot.ports.store import CatchUpStore, Peers
 from bot.rating.emoji import rating_of
+from bot.rating.votes import PAGE_SECONDS
 from bot.records.answer import Answer
 from bot.records.thread import Missed
 from bot.rules.quotas import DAY
@@ -102,6 +103,8 @@ class CatchingUp:
             async with asyncio.TaskGroup() as group:
                 group.create_task(self._answer(source, missed))
                 group.create_task(self._recount(source, platform, answers, store))
+                for answer in (it for it in answers if it.posting and not it.closed):
+                    group.create_task(self._recount_lost_post(source, platform, answer, store))
         finally:
             with suppress(StoreError):
                 await self._peers.drop(lock)
@@ -127,6 +130,18 @@ class CatchingUp:
             )
             if self._advice[source]:  # Its events may still be turned off.
                 self._due.setdefault(source, now() + RECHECK_SECONDS)
+
+    async def _recount_lost_post(
+        self, source: str, platform: CatchesUp, answer: Answer, store: CatchUpStore
+    ) -> None:
+        """A page that was posted just before a crash is stored only when it has been found."""
+        give_up = now() + PAGE_SECONDS
+        while now() < give_up and (latest := await self._services.store.load(answer.id)):
+            if latest.pages != answer.pages:
+                return await self._recount(source, platform, [latest], store)
+            if not latest.posting:
+                return
+            await asyncio.sleep(1)
 
     async def _recount(
         self, source: str, platform: CatchesUp, answers: Sequence[Answer], store: CatchUpStore

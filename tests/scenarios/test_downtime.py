@@ -1,5 +1,7 @@
 """What happens while the bot is not listening is made up for: votes, and missed questions."""
 
+import asyncio
+
 import pytest
 
 from askrelay.sandbox.server import until
@@ -74,6 +76,25 @@ async def test_votes_follow_the_reactions_that_stand_after_a_restart(bot, chat, 
     await chat.ben.unreact(answer, chat.dislike)
     await bot.start()
     await rating(dify, None)
+
+
+@discord_only
+async def test_a_vote_counts_on_a_page_that_the_dead_bot_never_stored(bot, chat, dify):
+    await bot.start()
+    store = bot.service.relay.runner._store
+    save = store.save
+
+    async def save_until_posted(answer):
+        await (asyncio.Event().wait() if answer.pages else save(answer))
+
+    store.save = save_until_posted
+    await chat.ada.mention("hi")
+    answer = await chat.answer()
+    await bot.crash()
+    await chat.ada.react(answer, chat.dislike)
+    chat.stand_in.fail(HISTORY["discord"], 429)  # So the page is found after catching up began.
+    await bot.start()
+    await rating(dify, "dislike")
 
 
 async def test_a_failed_read_takes_no_vote_away(bot, chat, dify):
