@@ -3,15 +3,14 @@
 import logging
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Sequence
-from contextlib import suppress
 from functools import partial
 
 from adapters.catching_up import FRESH_SECONDS, TRIES, merged, skipping
 from adapters.slack.api import Refused
 from adapters.slack.events import is_addressed, is_said
 from adapters.slack.history import HISTORY, REPLIES, Json, Reader
-from adapters.slack.people import People
-from bot.errors import MessageGone, Unavailable
+from adapters.slack.people import Member, People
+from bot.errors import MessageGone, PlatformError
 from bot.records.question import Question
 from bot.records.thread import Missed
 from bot.tasks import retry_briefly
@@ -155,7 +154,7 @@ class MissedMessages:
         )
         answered = False
         for user in set(others) - {message["user"]}:
-            member = await self._people.look_up(self._reader.api, user)
+            member = await self._look_up(user)
             if answered := member.human or not member.team:
                 break
         deliver = partial(self._deliver, channel, message, at)
@@ -164,8 +163,7 @@ class MissedMessages:
     async def _deliver(self, channel: str, message: Json, read_at: float) -> None:
         if time.monotonic() > read_at + FRESH_SECONDS and await self._is_gone(channel, message):
             return
-        with suppress(Unavailable):  # Whoever stays unknown counts as an outsider.
-            await retry_briefly(partial(self._look_up, message["user"]), tries=TRIES)
+        await self._look_up(message["user"])  # Whoever stays unknown counts as an outsider.
         # A new message has no edits or replies yet. `team` may be ours, whoever wrote it.
         dropped = {"edited", "team"} | ({"thread_ts"} if _is_parent(message) else set())
         event = {key: value for key, value in message.items() if key not in dropped}
@@ -185,9 +183,13 @@ class MissedMessages:
             return isinstance(error, MessageGone)
         return bool(found["message"].get("subtype") == "tombstone")
 
-    async def _look_up(self, user: str) -> None:
-        if not (await self._people.look_up(self._reader.api, user)).team:
-            raise Unavailable("Slack did not say who that is.")
+    async def _look_up(self, user: str) -> Member:
+        """It waits out a rate limit, which the last process may have used up."""
+        ask = partial(self._people.member, self._reader.api, user)
+        try:
+            return await retry_briefly(ask, tries=TRIES)
+        except PlatformError:
+            return Member()
 
 
 def _is_parent(message: Json) -> bool:

@@ -62,12 +62,16 @@ class People:
 
     async def look_up(self, api: Api, user: str) -> Member:
         """A blank member if Slack does not say."""
-        if known := self._members.get(user):
-            return known
         try:
-            info = (await api.query("users.info", user=user, include_locale=True))["user"]
+            return await self.member(api, user)
         except PlatformError:
             return Member()
+
+    async def member(self, api: Api, user: str) -> Member:
+        """Raises the reason if Slack does not say, for a caller that can wait and ask again."""
+        if known := self._members.get(user):
+            return known
+        info = (await api.query("users.info", user=user, include_locale=True))["user"]
         profile = info.get("profile", {})
         member = Member(
             name=profile.get("display_name") or profile.get("real_name") or info.get("name", ""),

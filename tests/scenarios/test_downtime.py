@@ -4,7 +4,7 @@ import asyncio
 
 import pytest
 
-from askrelay.sandbox.server import until
+from askrelay.sandbox.server import Window, until
 from bot.pacing.budget import now
 from tests.scenarios import test_workspaces
 from tests.world import Bot, become, discord_only, rating, slack_only
@@ -186,6 +186,20 @@ async def test_a_missed_mention_passes_the_gate_and_is_refused_once(bot, chat, d
         await caught_up(bot)
         await bot.stop()
     assert (len(chat.said), dify.runs) == (1, [])
+
+
+@slack_only
+async def test_a_rate_limit_makes_no_outsider_of_a_missed_asker(bot, chat, monkeypatch):
+    monkeypatch.setattr("adapters.slack.missed.TRIES", 2)
+    await bot.start()
+    await caught_up(bot)
+    await bot.stop()
+    await chat.ada.mention("missed")
+    chat.stand_in.limits["users.info"] = window = Window(1, 3)
+    window.take(chat.workspace)
+    await bot.start()
+    assert (await chat.answer()).text == "echo: missed"
+    assert chat.stand_in.called("users.info")[0].status == 429
 
 
 async def test_a_missed_post_in_a_watched_channel_is_answered(bot, chat, dify):
