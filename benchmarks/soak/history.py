@@ -123,6 +123,8 @@ class History:
     # How often a reaction was added or taken away.
     reactions: int = 0
     messages: list[Message] = field(default_factory=list)
+    # The addresses of the messages whose call lost its reply.
+    unconfirmed: set[str] = field(default_factory=set)
     # Dify's ratings, by its ID for the message.
     ratings: dict[str, str] = field(default_factory=dict)
     # Dify's annotations, each a question and its answer.

@@ -17,11 +17,12 @@ from benchmarks.soak.crowd import Crowd
 from benchmarks.soak.dify import ScriptedDify
 from benchmarks.soak.faults import Faults
 from benchmarks.soak.history import History, Reaction
+from benchmarks.soak.lost_replies import note_lost_replies
 from benchmarks.soak.people import People
 from benchmarks.soak.plan import ODDS, SERVERS, Plan
 from benchmarks.soak.replica import Replica
 from benchmarks.soak.settings import settings
-from benchmarks.soak.tally import count
+from benchmarks.soak.tally import needs_catching_up
 from benchmarks.soak.words import question_in
 
 LATENCY = 0.06  # Long enough for kills to land in the middle of calls.
@@ -41,6 +42,8 @@ class Soak:
         self._faults: Counter[str] = Counter()
         self._slack.subscribe("message.channels")
         self._discord.message_content = True
+        for chat in (self._slack, self._discord):
+            note_lost_replies(chat, self._history)
 
     async def run(self) -> History:
         (self._folder / "askrelay.toml").write_text(settings(self._people))
@@ -89,11 +92,14 @@ class Soak:
                 while True:
                     await self._until_quiet(crowd)
                     await self._observe()
-                    if not count(self._history).incomplete:
+                    if not needs_catching_up(self._history):
                         return
 
     async def _until_quiet(self, crowd: Crowd) -> None:
-        pending = "SELECT id FROM answers WHERE NOT closed UNION SELECT answer FROM outbox"
+        pending = (
+            "SELECT id FROM answers WHERE NOT closed UNION SELECT answer FROM outbox"
+            " UNION SELECT answer FROM corrections WHERE due_at IS NOT NULL"
+        )
         quiet_since = time.monotonic()
         while time.monotonic() < quiet_since + QUIET_SECONDS:
             await asyncio.sleep(0.2)

@@ -1,10 +1,19 @@
 """Reading the bot's messages as a person would: whose they are, and what they say."""
 
 from collections import defaultdict
+from itertools import pairwise
 
 from askrelay.sandbox.chat import Message
 from benchmarks.soak.history import Asked, History
-from benchmarks.soak.words import Word, corrections_in, form_in, from_the_app, question_in, words
+from benchmarks.soak.words import (
+    Word,
+    corrections_in,
+    first_word,
+    form_in,
+    from_the_app,
+    question_in,
+    words,
+)
 
 Replies = defaultdict[int, list[Message]]
 
@@ -40,8 +49,9 @@ def replies_by_question(history: History) -> Replies:
 
     for message in filter(_is_reply, history.messages):
         buttons = " ".join(message.buttons.values()).replace(":", " ").split()
+        word = first_word(message.text) or first_word(_filed_text(message))
         guesses = (
-            *(word.question for word in (words(message.text) or filed(message))[:1]),
+            word.question if word else None,
             form_in(message.text),
             question_in(" ".join(message.small_print)),
             # Before the place and the person, which the turns of a conversation share.
@@ -61,7 +71,20 @@ def _is_reply(message: Message) -> bool:
     to_a_press = any(notice in message.text for notice in _TO_A_PRESS)
     if to_a_press or corrections_in(message.text):
         return False
-    return message.from_bot and (not message.files or bool(filed(message)))
+    return message.from_bot and (not message.files or bool(first_word(_filed_text(message))))
+
+
+def repeated_blindly(history: History, replies: list[Message]) -> list[Message]:
+    """Private notes that were sent again because the bot never learnt that they had arrived.
+
+    No platform lets it look for one, as it does for a public message.
+    """
+    notes = [m for m in replies if m.only_for and not from_the_app(m.text)]
+    return [
+        note
+        for note, again in pairwise(notes)
+        if address(note) in history.unconfirmed and note.text == again.text
+    ]
 
 
 def address(message: Message) -> str:
@@ -74,8 +97,11 @@ def standing(messages: list[Message]) -> list[Message]:
 
 def filed(message: Message) -> list[Word]:
     """The words of an answer that came as a file."""
-    texts = (file.content.decode() for file in message.files if file.name.endswith(".md"))
-    return [word for text in texts for word in words(text)]
+    return words(_filed_text(message))
+
+
+def _filed_text(message: Message) -> str:
+    return " ".join(file.content.decode() for file in message.files if file.name.endswith(".md"))
 
 
 def words_shown(messages: list[Message]) -> set[Word]:

@@ -15,6 +15,7 @@ from benchmarks.soak.screens import (
     is_promise,
     looks_busy,
     offers_form,
+    repeated_blindly,
     replies_by_question,
     standing,
 )
@@ -65,6 +66,7 @@ class Tally:
     named_files: list[str] = field(default_factory=list)
     unreached_files: list[str] = field(default_factory=list)
     decided_again_blindly: list[int] = field(default_factory=list)
+    told_again_blindly: list[int] = field(default_factory=list)
     standing_promises: int = 0
     tracebacks: int = 0
     # Bytes early and late in the life of the longest-lived process.
@@ -72,18 +74,24 @@ class Tally:
 
     @property
     def passed(self) -> bool:
-        answers = self.doubled, self.hanging, self.left_running, self.crashes
+        answers = self.lost, self.doubled, self.hanging, self.missed, self.left_running
+        votes = self.unstored_votes, self.differing
         conversations = self.misplaced, self.overlapping
         files = self.lost_files, self.doubled_files
         forms = self.decided_twice, self.hanging_forms
-        helpers = self.doubled_drafts, self.unapproved_drafts, self.doubled_corrections
-        return not any((self.incomplete, *answers, *conversations, *files, *forms, *helpers))
+        drafts = self.lost_drafts, self.doubled_drafts, self.unapproved_drafts
+        corrections = self.lost_corrections, self.doubled_corrections
+        counts = *answers, *votes, *conversations, *files, *forms, *drafts, *corrections
+        return not (any(counts) or self.crashes)
 
-    @property
-    def incomplete(self) -> bool:
-        """Whether something is lacking that a bot which is still at work could yet supply."""
-        answers = self.lost, self.missed, self.lost_drafts, self.lost_corrections
-        return any((*answers, self.unstored_votes, self.differing))
+
+def needs_catching_up(history: History) -> bool:
+    """Whether a message or a vote has yet to be found. This is far quicker than a full count."""
+    tally, replies, stored = Tally(), replies_by_question(history), set(history.stored.values())
+    for asked in history.asked:
+        if not (asked.number in stored or replies[asked.number]):
+            _count_unaccepted(tally, asked, history)
+    return bool(tally.missed or ratings.unstored(history))
 
 
 def count(history: History) -> Tally:
@@ -188,7 +196,10 @@ def _count_forms(tally: Tally, history: History, replies: Replies) -> None:
 
 
 def _judge(tally: Tally, number: int, replies: list[Message], history: History) -> None:
-    shown, runs = standing(replies), history.generations.get(number, [])
+    if repeated := repeated_blindly(history, replies):
+        tally.told_again_blindly.append(number)
+    shown = [message for message in standing(replies) if message not in repeated]
+    runs = history.generations.get(number, [])
     paged = [word for message in shown for word in words(message.text)]
     attached = [word for message in shown for word in filed(message)]
     reasons = [message for message in shown if gives_reason(message)]

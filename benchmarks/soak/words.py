@@ -23,6 +23,10 @@ def words(text: str) -> list[Word]:
     return [Word(*map(int, found)) for found in _WORD.findall(text)]
 
 
+def first_word(text: str) -> Word | None:
+    return Word(*map(int, found.groups())) if (found := _WORD.search(text)) else None
+
+
 def question_in(text: str) -> int | None:
     return int(found[1]) if (found := _QUESTION.search(text)) else None
 

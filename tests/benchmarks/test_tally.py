@@ -6,7 +6,7 @@ from askrelay.sandbox.chat import Delivery, File, Message, Version
 from benchmarks.soak.history import Asked, MadeFile, Reaction, Submission
 from benchmarks.soak.plan import EMOJI
 from benchmarks.soak.report import report
-from benchmarks.soak.tally import Tally, count
+from benchmarks.soak.tally import Tally, count, needs_catching_up
 from tests.benchmarks.histories import AGAIN, REASON, generation, history, page, said
 
 
@@ -144,7 +144,8 @@ def test_votes_are_judged_against_the_reactions_that_stand(reactions, marks, wro
     run = answered(marks=marks, ratings={"d1": "like"} if liked else {})
     run.messages[0].reactions = reactions
     tally = count(run)
-    assert (tally.unstored_votes, tally.passed, tally.incomplete) == (wrong, not wrong, bool(wrong))
+    assert (tally.unstored_votes, tally.passed) == (wrong, not wrong)
+    assert needs_catching_up(run) == bool(wrong)
 
 
 def unaccepted(how, **rest):
@@ -180,6 +181,28 @@ def test_only_a_first_discord_dm_cannot_be_found_later():
 def test_a_question_that_is_refused_as_too_busy_is_counted_apart():
     refusal = page("The bot is too busy. Try again.", parent=None, only_for="U7")
     assert count(history(refusal, runs=[])) == Tally(too_busy=[7])
+
+
+def test_a_run_waits_for_a_missed_message_but_not_for_a_command():
+    assert needs_catching_up(history(runs=[], connected=False))
+    assert not needs_catching_up(history(runs=[], connected=False, how="slack command"))
+
+
+@pytest.mark.parametrize(
+    ("only_for", "unconfirmed", "excused"),
+    [
+        ("U7", {"C1/m1"}, True),
+        ("U7", {"C1/m2"}, False),
+        ("U7", set(), False),
+        (None, {"C1/m1"}, False),
+    ],
+)
+def test_a_refusal_may_come_twice_only_in_private_after_a_lost_reply(
+    only_for, unconfirmed, excused
+):
+    refusals = (page("The bot is too busy.", id, only_for=only_for) for id in ("m1", "m2"))
+    tally = count(history(*refusals, runs=[], unconfirmed=unconfirmed))
+    assert (tally.told_again_blindly, tally.doubled) == (([7], []) if excused else ([], [7]))
 
 
 def test_a_crash_fails_the_run():
