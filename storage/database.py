@@ -130,18 +130,26 @@ class Database:
         """
         if self._closed or not (self._thread and self._thread.idle):
             return await self._run_in_turn(work)
-        try:
-            return await self._thread.run(work)
-        except self._failures as error:
-            raise _failure(self.name, self.path, error) from None
+        return await self._run_in(self._thread, work)
 
     async def rows(self, query: Executable, **values: object) -> Sequence[Row[Any]]:
         return await self.run(lambda connection: connection.execute(query, values).all())
 
     @uninterrupted
     async def _run_in_turn(self, work: Callable[[Connection], T]) -> T:
+        if self._thread:
+            # Taking the connection instead would make all later work wait its turn too, for good.
+            await self._thread.until_returned()
+            if self._thread.idle and not self._closed:
+                return await self._run_in(self._thread, work)
         async with self.transaction() as connection:
             return await (self._thread.run(work) if self._thread else connection.run_sync(work))
+
+    async def _run_in(self, thread: SqliteThread, work: Callable[[Connection], T]) -> T:
+        try:
+            return await thread.run(work)
+        except self._failures as error:
+            raise _failure(self.name, self.path, error) from None
 
     def keep_others_out(self, connection: Connection, *names: str) -> None:
         """Keep other replicas out until the transaction ends. SQLite has one writer anyway."""

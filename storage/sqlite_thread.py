@@ -4,6 +4,7 @@ Driven from the event loop, each statement takes four trips, and each trip costs
 of our statements do.
 """
 
+import asyncio
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -20,7 +21,8 @@ class SqliteThread:
         self._options = options
         self._driver: Any = None
         self._connection: Connection | None = None
-        self._lent = False
+        self._returned = asyncio.Event()
+        self._returned.set()
         for name, listener in (
             ("connect", self._connected),
             ("close", self._closed),
@@ -32,7 +34,12 @@ class SqliteThread:
     @property
     def idle(self) -> bool:
         """Whether the connection is open, and nobody can be halfway through a transaction."""
-        return self._driver is not None and not self._lent
+        return self._driver is not None and self._returned.is_set()
+
+    async def until_returned(self) -> None:
+        """Wait for whoever has the connection. All who wait here then go on together."""
+        while not self._returned.is_set():
+            await self._returned.wait()
 
     async def run(self, work: Callable[[Connection], T]) -> T:
         """Call it while `idle`, or while holding the connection. The thread keeps the order."""
@@ -62,7 +69,7 @@ class SqliteThread:
         self._driver = None
 
     def _checked_out(self, *_: object) -> None:
-        self._lent = True
+        self._returned.clear()
 
     def _checked_in(self, *_: object) -> None:
-        self._lent = False
+        self._returned.set()

@@ -67,7 +67,7 @@ class Runner:
     async def start(self, answer: Answer, app: App, surface: Surface) -> None:
         """Returns once the question is stored: from then on it ends in an answer or a reason."""
         self._refuse_if_closing()
-        self.load.refuse_if_overloaded()
+        self.load.refuse_if_overloaded(self._budget.bucket(surface.rates.post))
         ticket = self.queue.join(answer.question.asker.key, app)
         answer.address = surface.address
         if app.converses:

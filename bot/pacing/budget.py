@@ -28,6 +28,8 @@ TRANSIT = 1.0  # A call is taken to have reached the platform by its reply, or a
 LONGEST_NAP = 2.0  # A waiting answer looks again after this, since its page may have filled.
 TICK = 0.1  # Gaps longer than a nap end together, so that the loop wakes once for many answers.
 WORKING = 0.5  # The part of its time that the loop may work. The rest is for whoever asks next.
+# The longest wait for a post that a new question is taken with: in its channel, and anywhere.
+LONGEST_BACKLOG, WIDER_BACKLOG = 120.0, 15.0
 PEER_MEMORY = 120.0  # A replica that is silent for this long loses its reservations.
 
 
@@ -94,6 +96,15 @@ class Bucket:
     def refills_in(self) -> float:
         return self._returns[0] - now() if self._spent() else self.rate.seconds
 
+    @property
+    def backed_up(self) -> bool:
+        """Whether one more call would wait too long to be worth taking on."""
+        if self._backlog(0) > LONGEST_BACKLOG:
+            return True
+        # Some answers that have been accepted have yet to ask for their call.
+        outer = self._outer
+        return bool(outer and outer._backlog(int(outer.rate.calls * HEADROOM)) > WIDER_BACKLOG)
+
     def affords(self, calls: int, patience: float) -> bool:
         """Whether so many more calls could all be made within about `patience` seconds."""
         later_windows = int(patience / self.rate.seconds) * self.capacity
@@ -157,6 +168,14 @@ class Bucket:
         if lower:
             self._next_lowering = now() + max(seconds, self.rate.seconds)
         self._paused_until = max(self._paused_until, now() + seconds)
+
+    def _backlog(self, more: int) -> float:
+        """About how many seconds a call would wait, behind so many more than are queued."""
+        if (over := self._spent() + self._queued + more - self.rate.calls) < 0:
+            return 0.0
+        windows, place = divmod(over, self.rate.calls)
+        first = self._returns[place] - now() if place < len(self._returns) else self.rate.seconds
+        return first + windows * self.rate.seconds
 
     def _spent(self) -> int:
         del self._returns[: bisect_right(self._returns, now())]

@@ -10,9 +10,9 @@ from contextlib import contextmanager
 
 from bot.errors import Refusal
 from bot.language.phrases import say
-from bot.pacing.budget import now
+from bot.pacing.budget import Bucket, now
 
-SLOW = 0.5
+SLOW = 0.4
 STRETCH = 1.5
 
 
@@ -20,29 +20,35 @@ class Load:
     def __init__(self) -> None:
         # When the first and the last of the present run of slow writes ended.
         self._slow: tuple[float, float] | None = None
-        self.refusals = 0
+        self._writing = self.refusals = 0
 
     @property
     def overloaded(self) -> bool:
         if not self._slow:
             return False
         first, last = self._slow
-        return last - first >= STRETCH and now() - last < STRETCH
+        return last - first >= STRETCH and (self._writing > 0 or now() - last < STRETCH)
 
-    def refuse_if_overloaded(self) -> None:
-        if self.overloaded:
+    def refuse_if_overloaded(self, posts: Bucket | None = None) -> None:
+        """`posts` is the rate limit that the answer would have to be posted under."""
+        if self.overloaded or (posts and posts.backed_up):
             self.refusals += 1
             raise Refusal(say("The bot is too busy to take this now. Try again in a minute."))
 
     @contextmanager
     def timing(self) -> Iterator[None]:
         began = now()
-        yield
+        if self._slow and not self._writing and began - self._slow[1] >= STRETCH:
+            self._slow = None
+        self._writing += 1
+        try:
+            yield
+        finally:
+            self._writing -= 1
         if now() - began < SLOW:
             self._slow = None
         else:
-            goes_on = self._slow and began < self._slow[1] + STRETCH
-            self._slow = self._slow[0] if self._slow and goes_on else now(), now()
+            self._slow = self._slow[0] if self._slow else now(), now()
 
     async def eased(self) -> None:
         """Wait until it is not overloaded, for work that can wait."""

@@ -3,7 +3,9 @@ import asyncio
 import pytest
 
 from bot.errors import Refusal
+from bot.pacing.budget import WIDER_BACKLOG, Budget
 from bot.pacing.load import SLOW, STRETCH, Load
+from bot.pacing.rates import Rate
 from tests.world import simulate
 
 
@@ -37,5 +39,41 @@ def test_overload_refuses_and_ends_by_itself_when_nothing_is_left_to_write():
             load.refuse_if_overloaded()
         await asyncio.wait_for(load.eased(), STRETCH + 1)
         load.refuse_if_overloaded()
+
+    simulate(scene())
+
+
+def test_overload_lasts_while_a_write_is_still_waiting():
+    load = Load()
+
+    async def look_later():
+        await asyncio.sleep(20)
+        return load.overloaded
+
+    slow = [write(load, n / 4, 2 * SLOW) for n in range(int(8 * STRETCH))]
+    assert simulate(*slow, write(load, 3, 30), look_later())[-1]
+
+
+def test_a_question_is_refused_if_the_platforms_limit_would_keep_its_post_waiting():
+    budget, workspace = Budget(), Rate("workspace", 300, 60)
+
+    def channel(name):
+        return budget.bucket(Rate(name, 1, 1, within=workspace))
+
+    async def post(name):
+        async with channel(name).call():
+            pass
+
+    async def scene():
+        queued = [asyncio.create_task(post("busy")) for _ in range(125)]
+        await asyncio.sleep(0.1)
+        assert (channel("busy").backed_up, channel("quiet").backed_up) == (True, False)
+        await asyncio.gather(*queued)
+        await asyncio.sleep(60)
+        await asyncio.gather(*(post(f"channel {n}") for n in range(295)))
+        with pytest.raises(Refusal, match="too busy"):
+            Load().refuse_if_overloaded(channel("quiet"))
+        await asyncio.sleep(60 - WIDER_BACKLOG + 1)
+        assert not channel("quiet").backed_up
 
     simulate(scene())
