@@ -55,7 +55,7 @@ class Runner:
             catalog, store, budget, self.platform, self._background, self._work
         )
         self.queue, self.speech = self._work.queue, self._work.speech
-        self.closing, self.load = False, Load()
+        self.closing, self.load = False, Load(lambda: self.queue.waiting)
         # For each answer that could not be shown: its failures, and when to try again.
         self._retries: dict[str, tuple[int, float]] = {}
         peers.subscribe("stop", lambda _, id: self._stop_here(id))

@@ -103,7 +103,7 @@ class Bucket:
             return True
         # Some answers that have been accepted have yet to ask for their call.
         outer = self._outer
-        return bool(outer and outer._backlog(int(outer.rate.calls * HEADROOM)) > WIDER_BACKLOG)
+        return bool(outer and outer._backlog(outer.rate.calls // 10) > WIDER_BACKLOG)
 
     def affords(self, calls: int, patience: float) -> bool:
         """Whether so many more calls could all be made within about `patience` seconds."""

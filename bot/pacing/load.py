@@ -5,7 +5,7 @@ write is a stall, which passes. Overload is a stretch of time in which no write 
 """
 
 import asyncio
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from bot.errors import Refusal
@@ -13,11 +13,14 @@ from bot.language.phrases import say
 from bot.pacing.budget import Bucket, now
 
 SLOW = 0.4
+# A long queue hides work from the writes, so less delay is enough to show that it is too much.
+LONG_QUEUE, SLOW_BEHIND_A_QUEUE = 12, 0.12
 STRETCH = 1.5
 
 
 class Load:
-    def __init__(self) -> None:
+    def __init__(self, queued: Callable[[], int] = lambda: 0) -> None:
+        self._queued = queued
         # When the first and the last of the present run of slow writes ended.
         self._slow: tuple[float, float] | None = None
         self._writing = self.refusals = 0
@@ -45,7 +48,7 @@ class Load:
             yield
         finally:
             self._writing -= 1
-        if now() - began < SLOW:
+        if now() - began < (SLOW if self._queued() < LONG_QUEUE else SLOW_BEHIND_A_QUEUE):
             self._slow = None
         else:
             self._slow = self._slow[0] if self._slow else now(), now()

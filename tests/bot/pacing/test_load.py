@@ -77,3 +77,11 @@ def test_a_question_is_refused_if_the_platforms_limit_would_keep_its_post_waitin
         assert not channel("quiet").backed_up
 
     simulate(scene())
+
+
+@pytest.mark.parametrize(
+    ("queued", "takes", "overloaded"), [(0, 0.25, False), (50, 0.25, True), (500, 0.07, False)]
+)
+def test_a_long_queue_is_overload_only_if_the_bot_itself_is_slow(queued, takes, overloaded):
+    load = Load(lambda: queued)
+    assert simulate(*(write(load, n / 4, takes) for n in range(12)))[-1] is overloaded
