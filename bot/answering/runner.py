@@ -55,7 +55,7 @@ class Runner:
             catalog, store, budget, self.platform, self._background, self._work
         )
         self.queue, self.speech = self._work.queue, self._work.speech
-        self.closing, self.load = False, Load()
+        self.closing, self.load = False, Load(lambda: self.queue.waiting)
         # For each answer that could not be shown: its failures, and when to try again.
         self._retries: dict[str, tuple[int, float]] = {}
         peers.subscribe("stop", lambda _, id: self._stop_here(id))
@@ -67,7 +67,7 @@ class Runner:
     async def start(self, answer: Answer, app: App, surface: Surface) -> None:
         """Returns once the question is stored: from then on it ends in an answer or a reason."""
         self._refuse_if_closing()
-        self.load.refuse_if_overloaded()
+        self.load.refuse_if_overloaded(self._budget.bucket(surface.rates.post))
         ticket = self.queue.join(answer.question.asker.key, app)
         answer.address = surface.address
         if app.converses:

@@ -5,44 +5,53 @@ write is a stall, which passes. Overload is a stretch of time in which no write 
 """
 
 import asyncio
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from bot.errors import Refusal
 from bot.language.phrases import say
-from bot.pacing.budget import now
+from bot.pacing.budget import Bucket, now
 
-SLOW = 0.5
+SLOW = 0.4
+# A long queue hides work from the writes, so less delay is enough to show that it is too much.
+LONG_QUEUE, SLOW_BEHIND_A_QUEUE = 12, 0.12
 STRETCH = 1.5
 
 
 class Load:
-    def __init__(self) -> None:
+    def __init__(self, queued: Callable[[], int] = lambda: 0) -> None:
+        self._queued = queued
         # When the first and the last of the present run of slow writes ended.
         self._slow: tuple[float, float] | None = None
-        self.refusals = 0
+        self._writing = self.refusals = 0
 
     @property
     def overloaded(self) -> bool:
         if not self._slow:
             return False
         first, last = self._slow
-        return last - first >= STRETCH and now() - last < STRETCH
+        return last - first >= STRETCH and (self._writing > 0 or now() - last < STRETCH)
 
-    def refuse_if_overloaded(self) -> None:
-        if self.overloaded:
+    def refuse_if_overloaded(self, posts: Bucket | None = None) -> None:
+        """`posts` is the rate limit that the answer would have to be posted under."""
+        if self.overloaded or (posts and posts.backed_up):
             self.refusals += 1
             raise Refusal(say("The bot is too busy to take this now. Try again in a minute."))
 
     @contextmanager
     def timing(self) -> Iterator[None]:
         began = now()
-        yield
-        if now() - began < SLOW:
+        if self._slow and not self._writing and began - self._slow[1] >= STRETCH:
+            self._slow = None
+        self._writing += 1
+        try:
+            yield
+        finally:
+            self._writing -= 1
+        if now() - began < (SLOW if self._queued() < LONG_QUEUE else SLOW_BEHIND_A_QUEUE):
             self._slow = None
         else:
-            goes_on = self._slow and began < self._slow[1] + STRETCH
-            self._slow = self._slow[0] if self._slow and goes_on else now(), now()
+            self._slow = self._slow[0] if self._slow else now(), now()
 
     async def eased(self) -> None:
         """Wait until it is not overloaded, for work that can wait."""

@@ -1,8 +1,10 @@
 """What happens while the bot is not listening is made up for: votes, and missed questions."""
 
+import asyncio
+
 import pytest
 
-from askrelay.sandbox.server import until
+from askrelay.sandbox.server import Window, until
 from bot.pacing.budget import now
 from tests.scenarios import test_workspaces
 from tests.world import Bot, become, discord_only, rating, slack_only
@@ -74,6 +76,25 @@ async def test_votes_follow_the_reactions_that_stand_after_a_restart(bot, chat, 
     await chat.ben.unreact(answer, chat.dislike)
     await bot.start()
     await rating(dify, None)
+
+
+@discord_only
+async def test_a_vote_counts_on_a_page_that_the_dead_bot_never_stored(bot, chat, dify):
+    await bot.start()
+    store = bot.service.relay.runner._store
+    save = store.save
+
+    async def save_until_posted(answer):
+        await (asyncio.Event().wait() if answer.pages else save(answer))
+
+    store.save = save_until_posted
+    await chat.ada.mention("hi")
+    answer = await chat.answer()
+    await bot.crash()
+    await chat.ada.react(answer, chat.dislike)
+    chat.stand_in.fail(HISTORY["discord"], 429)  # So the page is found after catching up began.
+    await bot.start()
+    await rating(dify, "dislike")
 
 
 async def test_a_failed_read_takes_no_vote_away(bot, chat, dify):
@@ -165,6 +186,20 @@ async def test_a_missed_mention_passes_the_gate_and_is_refused_once(bot, chat, d
         await caught_up(bot)
         await bot.stop()
     assert (len(chat.said), dify.runs) == (1, [])
+
+
+@slack_only
+async def test_a_rate_limit_makes_no_outsider_of_a_missed_asker(bot, chat, monkeypatch):
+    monkeypatch.setattr("adapters.slack.missed.TRIES", 2)
+    await bot.start()
+    await caught_up(bot)
+    await bot.stop()
+    await chat.ada.mention("missed")
+    chat.stand_in.limits["users.info"] = window = Window(1, 3)
+    window.take(chat.workspace)
+    await bot.start()
+    assert (await chat.answer()).text == "echo: missed"
+    assert chat.stand_in.called("users.info")[0].status == 429
 
 
 async def test_a_missed_post_in_a_watched_channel_is_answered(bot, chat, dify):
