@@ -30,6 +30,7 @@ from bot.language.text import fold, listing, megabytes
 from bot.markdown.reasoning import hide_reasoning
 from bot.records.answer import Answer, Turn, WaitingFile
 from bot.records.backend import Decision, Pause
+from bot.records.form import Field, Value
 from bot.records.lifecycle import State
 from bot.records.note import STOPPED
 from bot.records.question import Attachment, Person, Place, Question
@@ -148,11 +149,24 @@ def _decision(pause: Pause) -> Decision | None:
     if not (sys.stdin and sys.stdin.isatty()):
         return None
     choices = {fold(choice.label): choice for choice in pause.choices}
-    inputs = {f.name: typer.prompt(f.label, f.default or "", err=True) for f in pause.fields}
+    inputs = {field.name: _typed_value(field) for field in pause.fields}
     offer, typed = _CONTROL.sub("", listing([c.label for c in pause.choices], "or")), ""
     while fold(typed) not in choices:
         typed = typer.prompt(offer, err=True)
     return Decision(_ASKER.key, choices[fold(typed)].id, inputs)
+
+
+def _typed_value(field: Field) -> Value:
+    """Ask until the field takes what is typed. A choice lists its options."""
+    options = f" ({' / '.join(field.options)})" if field.options else ""
+    prompt, default = _CONTROL.sub("", field.label + options), field.default or ""
+    while True:
+        try:
+            return field.read(
+                typer.prompt(prompt, None if field.needs_value else default, err=True)
+            )
+        except ValueError as problem:
+            print(_CONTROL.sub("", str(problem)), file=sys.stderr)
 
 
 async def _keep(file: WaitingFile) -> str:

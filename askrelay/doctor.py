@@ -101,7 +101,10 @@ async def _app(
     for finding in _for_helpers(app, config):
         yield finding
     # In a graph's prompts an empty input stays empty.
-    writes_none = isinstance(backend, DifyBackend) and backend.mode != "advanced-chat"
+    writes_none = isinstance(backend, DifyBackend) and backend.mode not in (
+        "advanced-chat",
+        "workflow",
+    )
     for field in app.profile.form.fields if writes_none else ():
         unset = field.default is None and (field.hidden or not field.required)
         if unset and field.kind in ("select", "number"):
@@ -114,7 +117,14 @@ async def _app(
 
 def _for_helpers(app: App, config: Config) -> Iterator[Finding]:
     profile = app.profile
-    if config.settings.has_helpers(app.policy) and not profile.learns:
+    in_doubt = config.settings.has_helpers(app.policy) and not profile.learns
+    if in_doubt and profile.may_learn:
+        yield Finding(
+            "note",
+            "Helpers' corrections change what it answers only if its annotation reply is on. "
+            "Dify's API does not tell that for a chatflow, so check it in Dify.",
+        )
+    elif in_doubt:
         cure = " To teach it, turn on its annotation reply in Dify." * profile.keeps_corrections
         yield Finding("note", f"Helpers' corrections do not change what it answers.{cure}")
     watches = (w for w in config.settings.watch.values() if fold(w.app) == fold(app.name))

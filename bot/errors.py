@@ -79,6 +79,14 @@ class WrongAppType(Misconfigured):
     pass
 
 
+class AppBroken(Misconfigured):
+    """The app could not start a run, through no fault of the inputs."""
+
+
+class ModelUnavailable(Misconfigured):
+    """The app's model is missing, or has no credentials."""
+
+
 class OutOfQuota(BackendError):
     pass
 
@@ -93,6 +101,10 @@ class NotFound(BackendError):
 
 class GenerationFailed(BackendError):
     pass
+
+
+class StepFailed(GenerationFailed):
+    """A step of the app other than a model failed, such as a tool or a piece of code."""
 
 
 class Unreachable(BackendError):

@@ -48,3 +48,26 @@ def _parse(path: Path) -> Recording:
         headers=dict(header.split(": ", 1) for header in headers),
         body=path.with_suffix(".body").read_bytes(),
     )
+
+
+def load_logged(reference: Path) -> dict[str, Recording]:
+    """The further recordings of 1.15, which were logged without their headers or their app."""
+    folder = reference / "dify-wire" / "1.15" / "more"
+    return {path.stem: _parse_logged(path) for path in sorted(folder.glob("*.http"))}
+
+
+def _parse_logged(path: Path) -> Recording:
+    request, status = filter(None, path.read_text(encoding="utf-8").splitlines())
+    _, method, target, sent = request.split(" ", 3)
+    body = path.with_suffix(".body").read_bytes()
+    kind = "application/json" if body.startswith(b"{") else "text/event-stream; charset=utf-8"
+    return Recording(
+        name=path.stem,
+        method=method,
+        path=target,
+        app=None,
+        request=json.loads(sent) if sent else None,
+        status=int(status.removeprefix("< ")),
+        headers={"content-type": kind},
+        body=body,
+    )

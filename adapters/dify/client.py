@@ -13,10 +13,10 @@ from urllib.parse import quote
 import httpx
 
 from adapters import http
-from adapters.dify import events, results, wire
-from adapters.dify.errors import dify_error, refused_run
+from adapters.dify import events, resumption, wire
+from adapters.dify.errors import dify_error, run_error
 from adapters.dify.files import DifyFiles, origin
-from bot.errors import BackendError, BadRequest, Misconfigured, NotFound, Unreachable
+from bot.errors import BackendError, BadRequest, Misconfigured, NotFound
 from bot.files.kinds import extension
 from bot.language.phrases import say
 from bot.language.text import listing
@@ -26,13 +26,10 @@ from bot.records.backend import (
     Delta,
     Event,
     File,
-    Finished,
     Pause,
     Rating,
-    Replace,
     Resumed,
     Started,
-    Usage,
 )
 
 CLOUD = "https://api.dify.ai/v1"
@@ -77,7 +74,7 @@ class DifyClient:
         A `queued` run goes to a background worker, so a ping before its first event is `Queued`.
         """
         path = "/workflows/run" if workflow else f"/{_messages(chat)}"
-        options: dict[str, Any] = {"json": body, "timeout": http.PATIENT, "error": refused_run}
+        options: dict[str, Any] = {"json": body, "timeout": http.PATIENT, "error": run_error}
         run = events.Run(chat=chat, queued=queued)
         run.has_steps = workflow
         async with (
@@ -86,43 +83,33 @@ class DifyClient:
         ):
             async for event in read:
                 yield event
-        if not run.ended:
-            raise Unreachable(http.BROKE_OFF, "the stream ended with no final event")
 
     async def resume(
         self, pause: Pause, decision: Decision, user: str, started: Started
     ) -> AsyncGenerator[Event]:
         """The stream is opened first: once the run is over, it has no text to give."""
         path = f"/workflow/{quote(pause.run, safe='')}/events"
-        run = events.Run(chat=bool(started.message))
+        run = events.Run(chat=bool(started.message), resumed=True)
         run.has_steps = True
         options: dict[str, Any] = {"params": {"user": user}, "timeout": http.PATIENT}
         async with self._request("GET", path, **options) as response:
             elsewhere = not await self.submit(pause.token, decision)
             yield Resumed(elsewhere)
             async with aclosing(_read(response, run)) as read:
-                async for event in _at_its_end(read) if elsewhere else read:
-                    if isinstance(event, Finished | Pause) and elsewhere:
-                        # The run was under way before this stream began.
-                        for missed in await self._saved(started, user):
-                            yield missed
+                rest = (
+                    resumption.rest_of_chatflow(
+                        read, run, pause, lambda: self._saved(started, user)
+                    )
+                    if started.message
+                    else resumption.rest_of_workflow(read, late=elsewhere)
+                )
+                async for event in rest:
                     if not isinstance(event, Started):  # Its IDs stay, or else are wrong.
                         yield event
-        if run.ended:
-            return
-        if not (run.succeeded and (saved := await self._saved(started, user))):
-            raise Unreachable(http.BROKE_OFF, "the stream ended with no final event")
-        for event in saved:
-            yield event
-        yield Finished(Usage(run.succeeded.total_tokens))
 
-    async def _saved(self, started: Started, user: str) -> list[Event]:
-        """A chatflow's whole message, as far as Dify has stored it."""
-        newest = await self.messages(started.conversation, user) if started.message else []
-        message = next((message for message in newest if message.id == started.message), None)
-        if not (message and (message.answer or message.message_files)):
-            return []
-        return [Replace(message.answer), *results.made(message.message_files)]
+    async def _saved(self, started: Started, user: str) -> wire.Message | None:
+        newest = await self.messages(started.conversation, user)
+        return next((message for message in newest if message.id == started.message), None)
 
     async def submit(self, token: str, decision: Decision) -> bool:
         """False if the form had been answered already."""
@@ -278,26 +265,10 @@ def _messages(chat: bool) -> str:
     return "chat-messages" if chat else "completion-messages"
 
 
-async def _at_its_end(read: AsyncIterator[Event]) -> AsyncIterator[Event]:
-    """A run that was joined late has a gap in its text, which only its end can fill."""
-    held: list[str] = []
-    async for event in read:
-        if isinstance(event, Delta):
-            held.append(event.text)
-            event = Delta("")  # Still a sign of life.
-        elif isinstance(event, Replace):
-            held = []
-        elif isinstance(event, Finished | Pause):
-            yield Delta("".join(held))
-            held = []
-        yield event
-
-
 async def _read(response: httpx.Response, run: events.Run) -> AsyncGenerator[Event]:
     if "text/event-stream" not in response.headers.get("content-type", ""):
         for event in events.from_reply(json.loads(await http.read(response))):
             yield event
-        run.ended = True
         return
     wordless = True
     async with aclosing(http.gathered_events(response, lambda: wordless)) as reads:
@@ -305,3 +276,5 @@ async def _read(response: httpx.Response, run: events.Run) -> AsyncGenerator[Eve
             for event in run.read_all(frames):
                 wordless = wordless and not (isinstance(event, Delta) and event.text)
                 yield event
+    for event in run.close():
+        yield event

@@ -65,6 +65,8 @@ def profile_of(
         remembers=chat,
         keeps_corrections=chat,
         learns=chat and parameters.annotation_reply.enabled,
+        # A chatflow's switch always reads as off, and an old server does not name its chatflows.
+        may_learn=chat and info.mode in ("advanced-chat", ""),
         transcribes=parameters.speech_to_text.enabled,
         suggests=chat and parameters.suggested_questions_after_answer.enabled,
     )

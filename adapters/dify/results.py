@@ -9,7 +9,7 @@ from adapters.dify import wire
 from bot.errors import Misconfigured
 from bot.language.phrases import say
 from bot.records.backend import Choice, Event, Output, Pause, Replace
-from bot.records.form import Field, Kind
+from bot.records.form import Field
 
 _INPUT_MARK = re.compile(r"\{\{#\$output\.[^#]*#\}\}")
 
@@ -19,7 +19,7 @@ def outputs(values: Mapping[str, Any]) -> Iterator[Event]:
     files: list[Output] = []
     texts = {name: text for name, value in values.items() if (text := _shown(value, files))}
     if len(texts) == 1:
-        yield Replace(*texts.values())
+        yield Replace(next(iter(texts.values())))
     elif texts:
         yield Replace("\n\n".join(f"**{name}**\n\n{text}" for name, text in texts.items()))
     yield from files
@@ -60,9 +60,23 @@ def pause(forms: Iterable[Mapping[str, Any]], run: str) -> Pause:
 def _field(entry: wire.HumanInput, defaults: Mapping[str, Any]) -> Field:
     name = entry.output_variable_name
     default = defaults.get(name, entry.default.value)
-    kind: Kind = "text" if entry.type == "text-input" else "paragraph"
+    default = None if default in (None, "") else str(default)
     label = name.replace("_", " ").capitalize()
-    return Field(name, label, kind, default=None if default in (None, "") else str(default))
+    if entry.type != "select":
+        return Field(
+            name, label, "text" if entry.type == "text-input" else "paragraph", default=default
+        )
+    # Dify wants a choice whatever the action. Options that come from a variable may be unlisted.
+    options = tuple(dict.fromkeys(filter(str.strip, entry.option_source.value)))
+    default = default if default in options else None
+    return Field(
+        name,
+        label,
+        "select" if options else "text",
+        required=True,
+        default=default,
+        options=options,
+    )
 
 
 def _output(file: Mapping[str, Any]) -> Output:

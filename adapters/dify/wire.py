@@ -116,10 +116,15 @@ class Default(Wire):
     value: Any = None
 
 
+class OptionSource(Wire):
+    value: list[str] = []
+
+
 class HumanInput(Wire):
     output_variable_name: str
     type: str = ""
     default: Default = Default()
+    option_source: OptionSource = OptionSource()
 
 
 class HumanAction(Wire):

@@ -78,6 +78,8 @@ class Pause:
         default_factory=lambda: {"approve": "Approve", "reject": "Reject"}
     )
     seconds: float = 3600
+    # The inputs that are a choice: name to options.
+    selects: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
 
 # What a script holds besides the answer's text. A backend that has no such thing passes it over.

@@ -17,6 +17,7 @@ from bot.answering.suggestions import suggest
 from bot.answering.waiting import WorkerWait
 from bot.apps import App
 from bot.errors import (
+    AppBroken,
     BackendError,
     BadRequest,
     Busy,
@@ -81,7 +82,9 @@ class Generation:
         self._open = False
         self._settled = asyncio.Event()
         self._wait = WorkerWait(answer, app, policy.limits.queue_seconds)
-        self._conversation = self._form = ""
+        self._conversation = ""
+        # After a pause: the form's text, and all the text up to its end.
+        self._form = self._before_resuming = ""
         backend, room = app.backend, policy.limits.attachment_bytes
         self._outputs = Outputs(answer, backend, room) if isinstance(backend, MakesFiles) else None
 
@@ -208,9 +211,9 @@ class Generation:
         self._save()
         try:
             await self._stream_with_retries(request)
-        except (BadRequest, GenerationFailed) as error:
+        except (AppBroken, BadRequest, GenerationFailed) as error:
             links = [upload.url for upload in request.files if upload.url]
-            if not (links and self._may_repeat(refused=isinstance(error, BadRequest))):
+            if not (links and self._may_repeat(refused=not isinstance(error, GenerationFailed))):
                 raise
             # The link may be dead, or lead where the backend cannot go. It stays in the text.
             files = tuple(upload for upload in request.files if not upload.url)
@@ -298,7 +301,7 @@ class Generation:
                 if self._outputs:
                     self._outputs.drop()
                     text = self._outputs.without_links(text, finished=True)
-                answer.replace(self._form + text)
+                answer.replace((self._before_resuming if event.since_pause else self._form) + text)
                 self._cut_if_too_long()
             case Started():
                 self._started(event)
@@ -340,6 +343,7 @@ class Generation:
         if decided:
             answer.add_note(decided)
         answer.append("\n\n")
+        self._before_resuming = answer.raw_text
         self._settled.set()
         self._save()
 

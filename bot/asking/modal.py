@@ -77,9 +77,14 @@ def rows(draft: PendingForm, *, most: int, longest: int, redraws: bool) -> list[
 
 
 def rows_of(fields: Sequence[Field], *, most: int, longest: int) -> list[Row]:
-    """The rows of a paused app's form. One that has no room keeps its default."""
+    """The rows of a paused app's form. Those that have to be filled in get room first.
+
+    One that has no room keeps its default.
+    """
     found = [Row(INPUT + f.name, f, f.needs_value, _prefill(f, {})) for f in fields]
-    return [row for row in found if len(str(row.value)) <= longest][:most]
+    found = [row for row in found if len(str(row.value)) <= longest]
+    kept = sorted(found, key=lambda row: not row.required)[:most]
+    return [row for row in found if row in kept]
 
 
 def inputs(given: Mapping[str, Value]) -> dict[str, Value]:

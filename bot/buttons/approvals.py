@@ -42,8 +42,9 @@ def _chosen(button: Button, answer: Answer) -> tuple[Pause, Choice]:
 
 
 def decided_inputs(pause: Pause, given: Mapping[str, Value]) -> dict[str, Value]:
-    """A box that was emptied stays empty. One that had no room keeps its default."""
-    emptied = {name: "" for name, value in given.items() if not str(value).strip()}
+    """An optional box that was emptied stays empty. One that had no room keeps its default."""
+    optional = (field.name for field in pause.fields if not field.required)
+    emptied = {name: "" for name in optional if name in given and not str(given[name]).strip()}
     return Form(pause.fields).fill(given) | emptied
 
 

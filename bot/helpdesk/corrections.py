@@ -124,6 +124,12 @@ def _what_happens(app: App) -> str:
             "Thank you. {app} is being taught this, and will give it to the next who asks.",
             app=app.name,
         )
+    if profile.may_learn:
+        return say(
+            "Thank you. This goes to {app} as an annotation. It will answer with it if its "
+            "annotation reply is on, which Dify does not tell the bot.",
+            app=app.name,
+        )
     if profile.keeps_corrections:
         return say(
             "Thank you. This goes to {app} as an annotation, but its annotation reply is off, "

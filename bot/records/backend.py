@@ -62,6 +62,8 @@ class Profile:
     keeps_corrections: bool = False
     learns: bool = False
     takes_gif: bool = True
+    # Whether it may answer with corrections though it does not say that it `learns`.
+    may_learn: bool = False
     # Whether a run needs one of its server's background workers, and may be `Queued` for one.
     needs_worker: bool = False
 
@@ -136,6 +138,8 @@ class Delta:
 @dataclass(slots=True)
 class Replace:
     text: str
+    # Whether it replaces only what has come since the run went on after a `Pause`.
+    since_pause: bool = False
 
 
 @dataclass(frozen=True)
@@ -183,6 +187,10 @@ class Pause:
     fields: tuple[Field, ...]
     choices: tuple[Choice, ...]
     expires_at: float
+    # For the backend, when the run goes on: the app's own text so far, if that is known, and
+    # whether moderation has replaced it.
+    said: str | None = None
+    moderated: bool = False
 
     @property
     def id(self) -> str:

@@ -38,7 +38,8 @@ async def test_a_hit_costs_nothing_and_only_a_chatflow_leaves_it_unmarked(api, d
     annotation = Annotation("Where?", "Upstairs.")
     dify.default.mode, dify.default.annotation_reply = mode, True
     dify.default.annotations.append(annotation)
-    assert (await api.get("/parameters")).json()["annotation_reply"] == {"enabled": True}
+    switch = (await api.get("/parameters")).json()["annotation_reply"]
+    assert switch == {"enabled": mode != "advanced-chat"}  # A chatflow's always reads as off.
     heard = events(await api.post(CHAT, json=turn(" where?\n")))
     [notes] = [event["metadata"] for event in heard if event["event"] == "message_end"]
     assert "".join(event.get("answer", "") for event in heard) == "Upstairs."

@@ -164,12 +164,15 @@ async def test_a_chatflows_outputs_keep_what_moderation_withheld(api, dify):
 
 @pytest.mark.parametrize("mode", ["completion", "workflow", *CHAT_MODES])
 async def test_an_app_rejects_a_run_as_it_does_a_bad_input(api, dify, mode):
-    dify.default.mode, dify.default.rejects = mode, "Not today."
+    dify.default.mode, dify.default.rejects = mode, "pin is required"
     reply = await run(api, dify)
     if mode in ("workflow", "advanced-chat"):
-        assert events(reply)[-1]["data"]["error"] == "Not today."
+        assert events(reply)[-1]["data"]["error"] == "pin is required in input form"
     else:
-        assert (reply.status_code, reply.json()["message"]) == (400, "Not today.")
+        assert (reply.status_code, reply.json()["message"]) == (
+            400,
+            "pin is required in input form",
+        )
     assert not dify.runs and not dify.conversations
 
 

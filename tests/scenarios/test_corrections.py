@@ -112,10 +112,14 @@ async def test_a_persons_reply_is_picked_as_the_right_answer(bot, peer, chat, di
 
 @pytest.mark.parametrize(
     ("mode", "told", "annotations"),
-    [("completion", "cannot be taught", 0), ("chat", "annotation reply is off", 1)],
+    [
+        ("completion", "cannot be taught", 0),
+        ("chat", "annotation reply is off", 1),
+        ("advanced-chat", "if its annotation reply is on", 1),
+    ],
 )
 async def test_a_helper_is_told_when_it_cannot_teach(bot, chat, dify, mode, told, annotations):
-    if mode == "chat":
+    if mode != "completion":
         become(dify, mode)
     await bot.start(f'access.helpers = "{chat.ben.id}"')
     await chat.command(chat.ada, "hi")

@@ -56,7 +56,9 @@ def prepare(dify: State, visit: Visit) -> Report:
         raise invalid("query is required")
     conversation = conversations.continued(dify, visit) if chats else None
     if app.rejects:
-        raise invalid(app.rejects)
+        raise invalid(f"{app.rejects} in input form")
+    if app.fault:
+        raise invalid(app.fault)
     values = inputs.check(app, body["inputs"])
     beside, by_input = _attachments(dify, visit, values)
     attached = beside + [attachment for group in by_input.values() for attachment in group]

@@ -126,13 +126,19 @@ class App:
     id: str = field(default_factory=new_id)
     # The questions that it suggests after an answer. None switches that off.
     follow_ups: Sequence[str] | None = None
-    # If set, every run is turned down with this reason, as for a bad input.
+    # If set, every run is turned down with this reason, in Dify's words for a bad input.
     rejects: str = ""
     # What it hears in any recording. None switches speech to text off.
     transcript: str | None = None
     annotation_reply: bool = False
     # Oldest first.
     annotations: list[Annotation] = field(default_factory=list)
+    # If set, no run can start, for this reason: a missing model, or a node that does not load.
+    fault: str = ""
+    # The code of a model's failure outside a workflow. Some providers' come as `invalid_param`.
+    failure_code: str = "completion_request_error"
+    # Some versions end a chatflow that has succeeded without `message_end`.
+    sends_message_end: bool = True
 
     @property
     def variables(self) -> list[tuple[str, Json]]:
@@ -173,7 +179,7 @@ class App:
             "speech_to_text": {"enabled": self.transcript is not None},
             "text_to_speech": speech,
             "retriever_resource": {"enabled": self.mode != "workflow"},
-            "annotation_reply": {"enabled": self.annotation_reply},
+            "annotation_reply": {"enabled": self.annotation_reply and self.mode != "advanced-chat"},
             "more_like_this": {"enabled": False},
             "user_input_form": form,
             "sensitive_word_avoidance": self.moderation,

@@ -6,8 +6,8 @@ from functools import cached_property
 from askrelay.sandbox.dify.errors import invalid
 from askrelay.sandbox.dify.nodes import Node
 from askrelay.sandbox.dify.outputs import Output
-from askrelay.sandbox.dify.workflows import MODEL, Workflow, stillborn
-from askrelay.sandbox.model import Json, Outcome, Replace, new_id
+from askrelay.sandbox.dify.workflows import MODEL, NO_FINAL_EVENT, Workflow, stillborn
+from askrelay.sandbox.model import Aside, Json, Outcome, Pause, Replace, new_id
 
 
 @dataclass(kw_only=True)
@@ -18,6 +18,12 @@ class Chatflow(Workflow):
     # Events that wait for the end: text that does not stream, and moderation's last check.
     held_text: list[Json] = field(default_factory=list)
     last_check: list[Json] = field(default_factory=list)
+    replaced: bool = False
+    # The text before the first pause, and how much of `said` has had its Answer node.
+    before_pause: str = ""
+    answered: int = 0
+    # Whether text has stopped reaching the stream and the saved message.
+    muted: bool = False
 
     @cached_property
     def flow(self) -> str:
@@ -38,10 +44,32 @@ class Chatflow(Workflow):
             return [self._delta(chunk, None)]
         return super().progress(chunk)
 
+    def aside(self, chunk: Aside) -> list[Json]:
+        if not isinstance(chunk, Pause):
+            return super().aside(chunk)
+        if not self.asked:
+            self.before_pause = self.said
+        answer = self._conclude() if self.said[self.answered :] else []
+        return answer + super().aside(chunk)
+
+    def resumption(self) -> list[Json]:
+        """Dify's faults: it repeats the first text, and an Answer node after another is silent.
+
+        So is one that follows a branch.
+        """
+        self.muted = bool(self.said) or any(node.kind == "if-else" for node in self.visited)
+        begun, *rest = super().resumption()
+        if not self.before_pause:
+            return [begun, *rest]
+        if not self.replaced:
+            self.moderated += self.before_pause
+        return [begun, self._delta(self.before_pause, [MODEL, "text"]), *rest]
+
     def closing(self, outcome: Outcome) -> list[Json]:
         if self.annotated and outcome != "error":
-            reason = "Workflow stream ended without a terminal event"
-            spurious = stillborn(self.app, self.run.task, self.flow, self.run.inputs, reason)
+            spurious = stillborn(
+                self.app, self.run.task, self.flow, self.run.inputs, NO_FINAL_EVENT
+            )
             return self._ending([]) + (spurious if self.latest else [])
         *events, last = super().closing(outcome)
         status, error = self._verdict(outcome)
@@ -50,7 +78,9 @@ class Chatflow(Workflow):
         if self.old and status != "paused":
             return [*events, last, *self.last_check, *self._ending(None)]
         if status == "succeeded":
-            events += self.last_check + self._ending(self._files())
+            events += self.last_check + (
+                self._ending(self._files()) if self.app.sends_message_end else []
+            )
         return [*events, last]
 
     def whole(self, outcome: Outcome) -> Json:
@@ -80,6 +110,8 @@ class Chatflow(Workflow):
 
     def _say(self, text: str) -> list[Json]:
         self.said += text
+        if self.muted:
+            return []
         self.moderated += text
         return self._send_or_hold(self._delta(text, [MODEL, "text"]))
 
@@ -91,7 +123,7 @@ class Chatflow(Workflow):
         return self._event("reasoning_chunk", data=data)
 
     def _replace(self, chunk: Replace) -> list[Json]:
-        self.moderated = chunk.text
+        self.moderated, self.replaced = chunk.text, True
         event = self._event("message_replace", answer=chunk.text, reason="output_moderation")
         script = self.script
         ends_now = script.ending in ("done", "length", "filter") and not script.hold
@@ -107,10 +139,11 @@ class Chatflow(Workflow):
         return []
 
     def _conclude(self) -> list[Json]:
-        events = self._leave() + self.held_text
-        answer = Node(
-            "end", "answer", "answer", {"outputs": self._outputs(), "files": self._files()}
-        )
+        """An Answer node, with the text since the last one."""
+        events, self.held_text = self._leave() + self.held_text, []
+        outputs = self._outputs() | {"answer": self.said[self.answered :]}
+        self.answered = len(self.said)
+        answer = Node("end", "answer", "answer", {"outputs": outputs, "files": self._files()})
         return events + self._enter(answer) + self._leave()
 
     def _inputs(self) -> Json:

@@ -23,6 +23,10 @@ class Form:
     id: str = field(default_factory=new_id)
     token: str = field(default_factory=lambda: secrets.token_hex(11))
 
+    @property
+    def names(self) -> list[str]:
+        return [*self.pause.inputs, *self.pause.selects]
+
     def check_open(self) -> None:
         if self.action:
             problem = f"This form has already been submitted by another user, form_id={self.id}"
@@ -35,8 +39,12 @@ class Form:
         self.check_open()
         if action not in self.pause.actions:
             raise Refusal(400, "invalid_form_data", f"Invalid action: {action}")
-        if absent := [name for name in self.pause.inputs if name not in values]:
+        if absent := [name for name in self.names if name not in values]:
             raise Refusal(400, "invalid_form_data", f"Missing required inputs: {', '.join(absent)}")
+        for name, options in self.pause.selects.items():
+            if values[name] not in options:
+                problem = f"Invalid value for select input '{name}': {values[name]}"
+                raise Refusal(400, "invalid_form_data", problem)
         self.action, self.values = action, values
 
     def page(self) -> Json:
@@ -53,7 +61,7 @@ class Form:
 
     def filled(self) -> Json:
         content = self._content(self.pause.content)
-        for name in self.pause.inputs:
+        for name in self.names:
             content = content.replace(_slot(name), str(self.values[name]))
         return {
             **self._node(),
@@ -81,7 +89,7 @@ class Form:
 
     def _content(self, text: str) -> str:
         """An input that the text gives no place comes after it."""
-        slots = (_slot(name) for name in self.pause.inputs)
+        slots = (_slot(name) for name in self.names)
         return "\n\n".join([text, *(slot for slot in slots if slot not in text)])
 
     def _definition(self, text: str) -> Json:
@@ -92,6 +100,14 @@ class Form:
                 "default": {"type": "constant", "selector": [], "value": default},
             }
             for name, default in self.pause.inputs.items()
+        ]
+        inputs += [
+            {
+                "output_variable_name": name,
+                "type": "select",
+                "option_source": {"type": "constant", "selector": [], "value": list(options)},
+            }
+            for name, options in self.pause.selects.items()
         ]
         actions = [
             {"id": action, "title": title, "button_style": "default" if at else "primary"}

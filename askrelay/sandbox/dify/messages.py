@@ -27,7 +27,7 @@ class Completion(Report):
 
     def closing(self, outcome: Outcome) -> list[Json]:
         if outcome == "error":
-            return [self._failure("completion_request_error", self.script.error)]
+            return [self._failure(self.app.failure_code, self.script.error)]
         complete = outcome in ("done", "length") and not self.annotated
         events = self._last_words() if complete else []
         files = self.files + [output.vague_listing() for output in self.made]
@@ -35,7 +35,7 @@ class Completion(Report):
 
     def whole(self, outcome: Outcome) -> Json:
         if outcome == "error":
-            raise Refusal(400, "completion_request_error", self.script.error)
+            raise Refusal(400, self.app.failure_code, self.script.error)
         return self._message()
 
     def _last_words(self) -> list[Json]:

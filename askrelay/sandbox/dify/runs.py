@@ -12,9 +12,10 @@ from askrelay.sandbox.dify.forms import Form
 from askrelay.sandbox.dify.report import frames
 from askrelay.sandbox.dify.state import State
 from askrelay.sandbox.dify.visits import Visit, reply
-from askrelay.sandbox.dify.workflows import Workflow, stillborn
+from askrelay.sandbox.dify.workflows import NO_FINAL_EVENT, Workflow, stillborn
 from askrelay.sandbox.model import (
     Aside,
+    Json,
     Made,
     Outcome,
     Pause,
@@ -121,9 +122,7 @@ def _work(dify: State, visit: Visit, stream: Stream, ping: bytes) -> None:
     except Refusal as refusal:
         visit.call.error = refusal.code
         if dify.latest:
-            flow = new_id()
-            events = stillborn(visit.app, flow, flow, visit.body["inputs"], refusal.message)
-            stream.send(ping + frames(events, old=False))
+            stream.send(ping + frames(_never_begun(visit, refusal), old=False))
             stream.end()
         else:
             # The refusal reaches nobody, and the stream stays open.
@@ -138,6 +137,15 @@ def _work(dify: State, visit: Visit, stream: Stream, ping: bytes) -> None:
     stream.send(ping + broadcast.report.frames(broadcast.report.opening()))
     dify.listen(broadcast, stream)
     dify.spawn(play())
+
+
+def _never_begun(visit: Visit, refusal: Refusal) -> list[Json]:
+    """A bad input is the reason of a failed run. A fault of the app is an error before that."""
+    ending = partial(stillborn, visit.app, flow := new_id(), flow, visit.body["inputs"])
+    if refusal.message != visit.app.fault:
+        return ending(refusal.message)
+    error = {"code": refusal.code, "status": refusal.status, "message": refusal.message}
+    return [{"event": "error", "workflow_run_id": None, **error}, *ending(NO_FINAL_EVENT)]
 
 
 def _form(dify: State, visit: Visit) -> Form:

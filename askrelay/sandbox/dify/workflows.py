@@ -14,6 +14,7 @@ from askrelay.sandbox.model import Aside, Json, Made, Outcome, Pause, Reasoning,
 
 # The name of the node whose text is the script's.
 MODEL = "llm"
+NO_FINAL_EVENT = "Workflow stream ended without a terminal event"
 
 
 def stillborn(app: App, task: str, flow: str, inputs: Json, reason: str) -> list[Json]:
