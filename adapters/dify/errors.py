@@ -138,9 +138,7 @@ def failure(said: str, *, began: bool, node: str = "") -> BackendError:
     """
     said = _QUOTED_INPUT.sub("", said)
     if not began and _ABOUT_INPUTS.search(said):
-        # Its words may quote the inputs, so they stay out of the detail, which is logged.
-        refused = say("The app did not accept the inputs.")
-        return BadRequest(refused, "invalid_param: the asker is told why", shorten(said, 300))
+        return rejected(said)
     verdict: tuple[type[BackendError], str]
     if node and node not in _MODEL_NODES:
         verdict = _STEP_FAILED
@@ -152,3 +150,9 @@ def failure(said: str, *, began: bool, node: str = "") -> BackendError:
         verdict = _STEP_FAILED if began else _BROKEN
     kind, sentence = verdict
     return kind(sentence, shorten(said, 300))
+
+
+def rejected(said: str) -> BackendError:
+    """Its words may quote the inputs, so they stay out of the detail, which is logged."""
+    reason = shorten(_QUOTED_INPUT.sub("", said), 300)
+    return BadRequest(say("The app did not accept the inputs."), "the asker is told why", reason)

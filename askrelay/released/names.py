@@ -63,6 +63,7 @@ SPLIT = {
 # The names that a module has lost. Each is now at "module:name", less the part that is the same.
 NAMES = {
     "adapters.coalescing": {"Gulps": ":ReadCoalescer"},
+    "adapters.dify.errors": {"refused_run": ":run_error"},
     "adapters.dify.events": {"from_frame": _FUNCTIONS},
     "adapters.discord.components": {"COMMENT": "bot.buttons.handlers"},
     "adapters.discord.invite": {"WHERE": "adapters.discord.settings"},
