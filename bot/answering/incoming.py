@@ -2,6 +2,8 @@
 
 from bot.answering.inline_files import InlineFiles
 from bot.answering.outputs import Outputs
+from bot.errors import BackendError
+from bot.files.memory import MEGABYTE
 from bot.language.phrases import say
 from bot.language.text import clean
 from bot.markdown.reasoning import hide_reasoning
@@ -9,18 +11,22 @@ from bot.markdown.widgets import Widgets
 from bot.records.answer import Answer
 
 MOST_BUTTONS = 10
+MOST_BESIDE_THE_TEXT = 40 * MEGABYTE  # Files and markup, which the answer's limit does not count.
 _FORM = say("The app's form cannot be filled in here. Reply with your answers.")
 
 
 class IncomingText:
     def __init__(self, answer: Answer, backend: object, most_bytes: int) -> None:
-        self._answer = answer
+        self._answer, self._received = answer, 0
         self._inline = InlineFiles(answer, backend)
         self.outputs = Outputs(answer, self._inline, most_bytes)
         self._widgets = Widgets(self._add_button)
 
     def add(self, text: str, *, finished: bool = False) -> None:
         """With `finished`, what was held back is added too."""
+        self._received += len(text)
+        if self._received > self._answer.length + MOST_BESIDE_THE_TEXT and not finished:
+            raise BackendError(say("The app wrote more files into its text than can be posted."))
         text = self._widgets.feed(self._inline.feed(text, finished=finished), finished=finished)
         if text:
             self._answer.append(text)

@@ -2,7 +2,7 @@
 
 import base64
 
-from askrelay.sandbox.model import Replace, Script
+from askrelay.sandbox.model import Pause, Replace, Script
 from askrelay.sandbox.server import until
 from tests.world import become, image, slack_only, small_print, with_button
 
@@ -80,3 +80,16 @@ async def test_moderation_takes_the_picture_and_the_button_with_the_text(bot, ch
     answer = await chat.answer()
     await bot.stop()
     assert (answer.text, "No" in answer.buttons, chat.said) == ("Removed.", False, [answer])
+
+
+@slack_only
+async def test_a_picture_on_each_side_of_an_approval_is_posted_once(bot, chat, dify):
+    become(dify, "advanced-chat")
+    other = f"![second](data:image/png;base64,{base64.b64encode(image().content).decode()})"
+    dify.say(Script([CHART, Pause("Send it?"), other]))
+    await bot.start()
+    await chat.ada.mention("hi")
+    await chat.ada.click(await with_button(chat, "Approve"), "Approve")
+    assert (await chat.answer()).text.split() == ["chart", "Send", "it?", "second"]
+    await bot.stop()
+    assert [file.content for m in chat.said for file in m.files] == [PICTURE, image().content]

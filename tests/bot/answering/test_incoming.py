@@ -4,8 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bot.answering import inline_files
+from bot.answering import incoming, inline_files
 from bot.answering.incoming import MOST_BUTTONS, IncomingText
+from bot.errors import BackendError
 from bot.records.answer import Answer, Turn
 from bot.records.question import Person, Place, Question
 
@@ -57,12 +58,12 @@ def new_answer():
 async def taken_in(text, size=10**9, room=10**6):
     """The answer, and every version of its text on the way."""
     answer = new_answer()
-    incoming, versions = IncomingText(answer, None, room), []
+    reader, versions = IncomingText(answer, None, room), []
     for at in range(0, len(text), size):
-        incoming.add(text[at : at + size])
+        reader.add(text[at : at + size])
         versions.append(answer.text)
-    incoming.add("", finished=True)
-    await incoming.outputs.collect()
+    reader.add("", finished=True)
+    await reader.outputs.collect()
     return answer, versions
 
 
@@ -152,3 +153,13 @@ async def test_a_picture_over_a_limit_is_named_and_is_no_text(monkeypatch):
     for answer in (over_the_answers, too_large):
         assert (answer.text, answer.files) == ("chart", [])
         assert "picture.png could not be had. It is over" in answer.notes[0]
+
+
+def test_a_picture_that_never_ends_is_given_up(monkeypatch):
+    monkeypatch.setattr(incoming, "MOST_BESIDE_THE_TEXT", 10_000)
+    text = IncomingText(answer := new_answer(), None, 10**6)
+    text.add("See ![chart](data:image/png;base64,")
+    with pytest.raises(BackendError, match="more files"):
+        for _ in range(11):
+            text.add("A" * 1000)
+    assert "AAAA" not in answer.text
