@@ -10,11 +10,11 @@ from aiohttp import web
 
 from bot.errors import PlatformError, Unavailable
 from bot.ports.chat import Platform
-from bot.tasks import backoff, cancel_and_wait
+from bot.tasks import backoff, cancel_and_wait, wait_for_any, wait_up_to
 
 log = logging.getLogger(__name__)
 
-OPEN_SECONDS = LONGEST_PAUSE = 60.0
+OPEN_SECONDS = FIRST_CONTACT_SECONDS = LONGEST_PAUSE = 60.0
 PATIENCE = 5.0  # For the other platform, once one is up.
 
 
@@ -41,7 +41,7 @@ class Link:
         self.name, self._open = name, open
         self.platform: Connection | None = None
         self.trouble: PlatformError | None = None
-        self.tried, self._hung_up = asyncio.Event(), asyncio.Event()
+        self.tried, self.reached, self._hung_up = asyncio.Event(), asyncio.Event(), asyncio.Event()
 
     @property
     def connected(self) -> bool:
@@ -63,8 +63,10 @@ class Link:
                     self.trouble = error
                     self.tried.set()
                     failures += 1
-                    await asyncio.sleep(backoff(failures, LONGEST_PAUSE, first=2))
+                    # Often at first, while the whole start may be waiting for it.
+                    await asyncio.sleep(backoff(failures, 5 if failures < 15 else LONGEST_PAUSE, 1))
             opened(self.platform)
+            self.reached.set()
             self.tried.set()
             async with asyncio.TaskGroup() as group:
                 listening = group.create_task(self.platform.listen())
@@ -86,17 +88,14 @@ class Link:
 
 
 async def first_contact(links: Sequence[Link]) -> None:
-    """Wait until there is a platform to serve. With none, being started again is the cure."""
-    waits = [asyncio.create_task(link.tried.wait()) for link in links]
-    try:
-        for tried in asyncio.as_completed(waits):
-            await tried
-            if any(link.platform for link in links):
-                await asyncio.wait(waits, timeout=PATIENCE)
-                for link in (link for link in links if not link.tried.is_set()):
-                    log.warning("%s has not answered yet", link.name.title())
-                return
-    finally:
-        for wait in waits:
-            wait.cancel()
-    raise next(link.trouble for link in links if link.trouble)
+    """Wait a minute for a platform to serve. With none, being started again is the cure."""
+    await wait_for_any(FIRST_CONTACT_SECONDS, *(link.reached for link in links))
+    if not any(link.platform for link in links):
+        for link in links:
+            await link.tried.wait()
+    if not any(link.platform for link in links):
+        raise next(link.trouble for link in links if link.trouble)
+    for link in links:
+        await wait_up_to(PATIENCE, unless=link.tried)
+        if not link.tried.is_set():
+            log.warning("%s has not answered yet", link.name.title())

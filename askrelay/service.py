@@ -25,6 +25,7 @@ from storage.catching_up import CatchUps
 from storage.corrections import Corrections
 from storage.database import Database
 from storage.erasure import prune
+from storage.parts import Parts
 from storage.peers import join
 from storage.votes import Votes
 
@@ -89,6 +90,7 @@ async def running(config: Config) -> AsyncIterator[Service]:
             corrections=Corrections(database, peers),
             peers=peers,
             catch_up=CatchUps(database),
+            parts=Parts(database),
             budget=_shared_budget(peers),
         )
         links = list(_links(config, relay, http, database, peers))

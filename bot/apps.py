@@ -219,7 +219,7 @@ class Catalog:
         here = self.watch_at(question.place)
         watches = (w for w in (here, *self.policy.watch.values()) if w and self.find(w.app) is app)
         if watch := next(watches, None):
-            settings = watch.model_dump(exclude={"app"})
+            settings = watch.model_dump(exclude={"app", "settle_seconds"})
             desk = replace(desk, **(settings if question.watched else {"silence": watch.silence}))
         return desk if desk.corrects or watch else None
 

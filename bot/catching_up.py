@@ -45,7 +45,7 @@ class CatchingUp:
         self._due: dict[str, float] = {}
         self._advice: dict[str, str] = {}
         self._reading: dict[str, asyncio.Task[None]] = {}
-        self._tasks, self._news, self._refusals = Tasks(), asyncio.Event(), 0
+        self._tasks, self._news = Tasks(), asyncio.Event()
 
     def connected(self, source: str, advice: str = "") -> None:
         """Events may have been lost before this: it is a start, or a new session."""
@@ -73,10 +73,6 @@ class CatchingUp:
     async def _step(self, store: CatchUpStore) -> None:
         self._reading = {source: it for source, it in self._reading.items() if not it.done()}
         load = self._services.runner.load
-        # Nobody is told when a watched post is refused under overload, so it is read again.
-        if load.refusals > self._refusals and self._services.catalog.policy.watch:
-            self._refusals = load.refusals
-            self._due |= dict.fromkeys(self._listening, now())
         for source in self._listening - self._reading.keys():
             if self._due.get(source, math.inf) <= now() and not load.overloaded:
                 del self._due[source]

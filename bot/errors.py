@@ -32,6 +32,10 @@ class Refusal(RelayError):
     """A person asked for something that cannot be done. They are told in private."""
 
 
+class TooBusy(Refusal):
+    """The same question would be taken a little later."""
+
+
 class InvalidInputs(Refusal):
     """Values that the app's form does not accept, with a sentence for each input by name."""
 
@@ -139,6 +143,10 @@ class ContentBlocked(PlatformError):
 
 class MessageGone(PlatformError):
     pass
+
+
+class QuestionDeleted(MessageGone):
+    """The message that an answer replies to is gone, so the answer would stand alone."""
 
 
 class Uneditable(PlatformError):

@@ -10,11 +10,12 @@ from bot.asking.press import Services
 from bot.buttons.controls import Controls
 from bot.catching_up import CatchingUp
 from bot.helpdesk.review import ReviewingPresenter
+from bot.helpdesk.settling import Settling
 from bot.helpdesk.triggers import Triggers
 from bot.helpdesk.watching import Watching
 from bot.language.languages import Languages
 from bot.pacing.budget import Budget
-from bot.ports.store import AnswerStore, CatchUpStore, CorrectionStore, Peers, VoteStore
+from bot.ports.store import AnswerStore, CatchUpStore, CorrectionStore, PartStore, Peers, VoteStore
 from bot.rating.corrections import CorrectionOutbox
 from bot.rating.votes import Votes
 from bot.rules.policy import Policy
@@ -33,6 +34,7 @@ class Relay:
         peers: Peers,
         budget: Budget,
         catch_up: CatchUpStore | None = None,
+        parts: PartStore | None = None,
     ) -> None:
         self.catalog, self.budget, self.supervisor = catalog, budget, Supervisor()
         self.runner = Runner(
@@ -40,7 +42,10 @@ class Relay:
         )
         self.intake = Intake(catalog, store=answers, runner=self.runner)
         self.votes = Votes(votes, catalog)
-        self.watching = Watching(catalog, self.intake)
+        self._settling = (
+            Settling(catalog, parts, self.intake, self.runner, peers) if parts else None
+        )
+        self.watching = Watching(catalog, self.intake, self._settling)
         self.triggers = Triggers(catalog, answers, self.intake)
         self._corrections = CorrectionOutbox(corrections, catalog) if corrections else None
         services = Services(
@@ -57,6 +62,12 @@ class Relay:
         self.catalog.change(apps, policy, languages)
         self._reconfigured.set()
 
+    async def message_deleted(self, message: str) -> None:
+        """If it is a question that has no answer yet, it gets none."""
+        if self._settling and self.catalog.policy.watch:
+            await self._settling.store.drop([message])
+        self.runner.drop_answers_to(message)
+
     async def run(self) -> None:
         """The work that goes on between events, until cancelled."""
         supervisor, eased = self.supervisor, self.runner.load.eased
@@ -66,6 +77,8 @@ class Relay:
             group.create_task(supervisor.repeat("repair", self.runner.repair_once, REPAIR_SECONDS))
             group.create_task(self.catching_up.run())
             group.create_task(self.votes.run(supervisor, eased))
+            if self._settling:
+                group.create_task(self._settling.run(supervisor))
             if self._corrections:
                 group.create_task(self._corrections.run(supervisor, eased))
 

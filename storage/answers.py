@@ -269,7 +269,7 @@ def _messages(answer: Answer) -> list[str]:
         and question.message
         and not question.origin.quotes_a_message
     )
-    asked = [question.message] if followed else []
+    asked = list(question.messages) if followed else []
     if question.watched and question.place.root:  # A forum's post.
         asked.append(question.place.root)
     return [*answer.pages, *(_BESIDE + message for message in (*asked, *answer.file_messages))]

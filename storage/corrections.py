@@ -20,6 +20,7 @@ _DUE = (
     .order_by(_C.due_at, _C.at)
     .limit(1)
 )
+_DROP_WITHDRAWN = corrections.delete().where(_C.text == "", _C.due_at.is_(None))
 MOST_TRIED = 20  # Wordings of one correction's question that the backend may hold unconfirmed.
 
 
@@ -50,7 +51,22 @@ class Corrections:
     async def of(self, answer: str) -> Correction | None:
         async with self._database.transaction() as connection:
             found = await connection.execute(corrections.select().where(_C.answer == answer))
-            return next(map(_correction, found), None)
+            return next((it for it in map(_correction, found) if not it.withdrawn), None)
+
+    @uninterrupted
+    async def withdraw(self, answer: str, text: str) -> None:
+        this = corrections.update().where(_C.answer == answer, _C.text == text)
+        due = {"due_at": 0, "attempts": 0, "revision": _C.revision + 1}
+        async with self._database.transaction() as connection:
+            taken = await connection.execute(this.values(text="", **due).returning(corrections))
+            if not (row := taken.first()):
+                return
+            # Another answer's correction may share its stored reply, and is then taught again.
+            others = _C.app == row.app, _C.question == row.question, _C.text != ""
+            newest = select(_C.answer).where(*others).order_by(_C.at.desc()).limit(1)
+            if other := await connection.scalar(newest):
+                again = corrections.update().where(_C.answer == other)
+                await connection.execute(again.values(due | {"due_at": 1}))
 
     @uninterrupted
     async def take_due(self) -> PendingCorrection | None:
@@ -75,6 +91,7 @@ class Corrections:
             this = this.values(due_at=time.time() + retry_in, attempts=pending.attempts + 1)
         async with self._database.transaction() as connection:
             await connection.execute(this.values(owner=None))
+            await connection.execute(_DROP_WITHDRAWN)
 
     def _take_first(self, connection: Connection) -> PendingCorrection | None:
         rows = connection.execute(_DUE, {"now": time.time()})

@@ -19,7 +19,7 @@ from sqlalchemy import (
 )
 
 from storage.database import Database
-from storage.tables import answers, corrections, damaged, drafts, marks
+from storage.tables import answers, corrections, damaged, drafts, marks, parts
 
 log = logging.getLogger(__name__)
 
@@ -32,6 +32,7 @@ DAMAGE = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, R
 KEYS: dict[Table, Column[str]] = {
     answers: answers.c.id,
     drafts: drafts.c.id,
+    parts: parts.c.id,
     marks: marks.c.answer,
     corrections: corrections.c.answer,
 }

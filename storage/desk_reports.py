@@ -26,7 +26,7 @@ RESULTS = {
 _LAST_TIME = 1e11  # Leaves out a damaged time: SQLite sorts text after every number.
 _A, _C = answers.c, corrections.c
 _UNSOLVED = [outcome.value for outcome in RESULTS if outcome is not Outcome.SOLVED]
-_OPEN = _A.outcome.in_(_UNSOLVED) & _A.id.not_in(select(_C.answer))
+_OPEN = _A.outcome.in_(_UNSOLVED) & _A.id.not_in(select(_C.answer).where(_C.text != ""))
 _NOT_OFFERED = (_A.outcome == Outcome.DRAFT.value) & ~_A.closed & (cast(_A.pages, Text) == "[]")
 
 
@@ -76,7 +76,10 @@ class DeskReports:
 
     def __init__(self, reports: Reports) -> None:
         self._reports = reports
-        self._chosen: list[ColumnElement[bool]] = [_C.at.between(reports.since, _LAST_TIME)]
+        self._chosen: list[ColumnElement[bool]] = [
+            _C.at.between(reports.since, _LAST_TIME),
+            _C.text != "",
+        ]
         self._chosen += [_C.app == reports.app] if reports.app else []
 
     async def watched(self, most: int) -> Watched:

@@ -11,7 +11,6 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 
 from bot.errors import StoreError
 from bot.ports.store import CLAIM_DAYS
-from bot.records.lifecycle import Outcome
 from bot.records.question import Question
 from bot.rules import audience
 from bot.rules.quotas import DAY
@@ -19,14 +18,22 @@ from bot.tasks import uninterrupted
 from storage.bounds import keep_newest
 from storage.damage import DAMAGE, is_set_aside, unlist_deleted
 from storage.database import Database
-from storage.rows import dump_question, load_question
-from storage.tables import answers, claims, comments, corrections, drafts, fresh_starts, marks
+from storage.rows import IS_ASKED, dump_question, load_question
+from storage.tables import (
+    answers,
+    claims,
+    comments,
+    corrections,
+    drafts,
+    fresh_starts,
+    marks,
+    parts,
+)
 from storage.votes import changing_votes
 
 BATCH = 1000  # Rows in one transaction, so that questions are not kept waiting.
 DRAFT_DAYS = 1
 MOST_CLAIMS, MOST_FRESH_STARTS = 1_000_000, 100_000
-_CORRECTION = Outcome.CORRECTION.value
 
 
 @uninterrupted
@@ -39,6 +46,7 @@ async def prune(database: Database, retention_days: float) -> None:
             retention_days,
             answers.c.closed | is_set_aside(answers),
         ),
+        (parts.c.id, parts.c.at, min(DRAFT_DAYS, retention_days), true()),
         (claims.c.key, claims.c.at, CLAIM_DAYS, true()),
         (drafts.c.id, drafts.c.at, min(DRAFT_DAYS, retention_days), true()),
     )
@@ -71,12 +79,16 @@ class Forgotten:
     messages: int = 0
 
 
+def _by_asker(database: Database) -> list[Table]:
+    """The tables beside `answers` whose rows are one person's. Format 2 has no parts."""
+    return [drafts, fresh_starts, *[parts] * (database.format >= 3)]
+
+
 async def knows(database: Database, user: str) -> bool:
     """Whether `forget` would find anything of theirs."""
     columns = (
         answers.c.asker,
-        drafts.c.asker,
-        fresh_starts.c.asker,
+        *(table.c.asker for table in _by_asker(database)),
         marks.c.voter,
         comments.c.voter,
     )
@@ -91,7 +103,7 @@ async def backend_users(database: Database, user: str) -> set[str]:
     async with database.transaction() as connection:
         theirs = answers.c.asker == await _person(connection, user)
         # No backend is asked for a correction, and an older one has its helper's real ID here.
-        asked = select(answers.c.backend_user).where(theirs, answers.c.outcome != _CORRECTION)
+        asked = select(answers.c.backend_user).where(theirs, IS_ASKED)
         return set(await connection.scalars(asked.distinct()))
 
 
@@ -169,7 +181,7 @@ async def forget(database: Database, user: str, keep: Collection[str] = ()) -> F
                 await connection.execute(table.update().filter_by(id=id).values(question=without))
         theirs_alone = answers.c.asker == person, answers.c.id.not_in(keep)
         asked = await connection.execute(answers.delete().where(*theirs_alone))
-        for kept in (drafts, fresh_starts):
+        for kept in _by_asker(database):
             await connection.execute(kept.delete().where(kept.c.asker == person))
         # The app has been taught their corrections, which stay as its own, under no name.
         by_them = corrections.update().where(corrections.c.helper == person)

@@ -12,13 +12,12 @@ from sqlalchemy import BigInteger, ColumnElement, Row, Select, Subquery, case, c
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from bot.language.text import clean
-from bot.records.lifecycle import Outcome
 from bot.rules import audience
 from bot.rules.quotas import DAY
 from storage.damage import DAMAGE
 from storage.database import Database
 from storage.older_questions import stored_question
-from storage.rows import load_question
+from storage.rows import IS_ASKED, load_question
 from storage.tables import COST_UNIT, answers, comments, marks, outbox
 
 BATCH = 2000
@@ -125,7 +124,7 @@ class Reports:
         self._database, self.since, self.app = database, since, app
         # Format 1 has neither outcomes nor corrections.
         self.has_desk = database.format != 1
-        self.chosen = [answers.c.outcome != Outcome.CORRECTION.value] if self.has_desk else []
+        self.chosen = [IS_ASKED] if self.has_desk else []
         self.chosen += [answers.c.asked_at >= since] if since else []
         self.chosen += [answers.c.app == app] if app else []
         # SQLite takes text for a number, and sorts it after every number.

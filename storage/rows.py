@@ -7,7 +7,7 @@ from decimal import Decimal
 from typing import Any
 
 from pydantic import TypeAdapter
-from sqlalchemy import Row
+from sqlalchemy import Row, and_
 
 from bot.language.phrases import Phrase
 from bot.records.answer import Answer, Turn
@@ -18,7 +18,7 @@ from bot.records.question import Question
 from bot.records.rating import Mark
 from bot.records.review import Desk
 from storage.formats import current_question, earlier_kind
-from storage.tables import COST_UNIT
+from storage.tables import COST_UNIT, answers
 
 
 @dataclass
@@ -36,6 +36,8 @@ class Details:
     inline_files: dict[str, str] = field(default_factory=dict)
 
 
+# Leaves out helpers' corrections, which are stored as answers though nobody asked the app.
+IS_ASKED = and_(*(answers.c.outcome != it.value for it in Outcome if it.by_a_helper))
 _QUESTION, _DETAILS = TypeAdapter(Question), TypeAdapter(Details)
 TEXTS = TypeAdapter(list[str])
 

@@ -7,9 +7,8 @@ from dataclasses import replace
 from sqlalchemy import Connection, bindparam, case, func, select
 
 from bot.records.answer import Answer
-from bot.records.lifecycle import Outcome
 from bot.rules.quotas import DAY, Spent
-from storage.rows import workspace_of
+from storage.rows import IS_ASKED, workspace_of
 from storage.tables import answers
 
 _AT = answers.c.asked_at
@@ -18,7 +17,6 @@ _TOTALS = (
     func.count(case((_TODAY, 1))),
     func.coalesce(func.sum(case((_TODAY, answers.c.tokens))), 0),
 )
-_ASKED = answers.c.outcome != Outcome.CORRECTION.value
 _BY_PERSON = (
     select(
         *answers.c["workspace", "asker"],
@@ -27,12 +25,12 @@ _BY_PERSON = (
         *_TOTALS,
         func.max(_AT),
     )
-    .where(answers.c.asker.in_(bindparam("askers")), bindparam("earliest") <= _AT, _ASKED)
+    .where(answers.c.asker.in_(bindparam("askers")), bindparam("earliest") <= _AT, IS_ASKED)
     .group_by(answers.c.asker, answers.c.workspace)
 )
 _BY_WORKSPACE = (
     select(answers.c.workspace, *_TOTALS)
-    .where(answers.c.workspace.in_(bindparam("workspaces")), _TODAY, _ASKED)
+    .where(answers.c.workspace.in_(bindparam("workspaces")), _TODAY, IS_ASKED)
     .group_by(answers.c.workspace)
 )
 

@@ -140,6 +140,18 @@ drafts = Table(
     Index("drafts_by_time", "at"),
 )
 
+# Messages in watched channels that wait for the rest of their question.
+parts = Table(
+    "parts",
+    metadata,
+    Column("id", Text, primary_key=True),  # The message.
+    Column("asker", Text, nullable=False),
+    Column("question", Text, nullable=False),
+    Column("address", Text, nullable=False),
+    Column("sent_at", Double, nullable=False),
+    Column("at", Double, nullable=False),
+)
+
 # When each person last said `new` in a thread.
 fresh_starts = Table(
     "fresh_starts",
@@ -158,7 +170,7 @@ corrections = Table(
     Column("helper", Text, nullable=False),  # The platform's user ID.
     Column("helper_name", Text, nullable=False),
     Column("question", Text, nullable=False),
-    Column("text", Text, nullable=False),
+    Column("text", Text, nullable=False),  # Empty once it is withdrawn.
     Column("at", Double, nullable=False),
     Column("annotation", Text, nullable=False),  # Empty if the backend has not taken it.
     Column("tried", JSON, nullable=False),

@@ -126,9 +126,17 @@ class DifyBackend:
 
     async def learn(self, question: str, answer: str, id: str, tried: Sequence[str]) -> str:
         """Dify would store one question twice, so what it has is looked through first."""
+        return await self.client.annotate(question, answer, await self._annotation(id, tried))
+
+    async def withdraw(self, id: str, tried: Sequence[str]) -> None:
+        if found := await self._annotation(id, tried):
+            with suppress(NotFound):
+                await self.client.delete_annotation(found)
+
+    async def _annotation(self, id: str, tried: Sequence[str]) -> str:
         stored = await self.client.annotations()
         same = (a.id for a in stored if a.id == id), (a.id for a in stored if a.question in tried)
-        return await self.client.annotate(question, answer, next(chain(*same), ""))
+        return next(chain(*same), "")
 
     async def unlearn(self, questions: Collection[str]) -> int:
         found = [each.id for each in await self.client.annotations() if each.question in questions]

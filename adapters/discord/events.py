@@ -98,6 +98,27 @@ class Events:
             return indicator_in(self._rest, message.channel.id).ended()
         if work := self._work_for(message, self._relay.catalog.policy.conversations.follow):
             self._tasks.spawn(work())
+        self._tell_watching(message)
+
+    def _tell_watching(self, message: discord.Message) -> None:
+        """A reply in a watched channel may answer a question before the bot does."""
+        me, watching = self._rest.user, self._relay.watching
+        place = place_of(message.channel.id, message.channel, bool(message.guild))
+        addressed = not (
+            message.author.bot or desk.opens_a_topic(message) or _is_unwritten(message)
+        )
+        if me and addressed and watching.listens_in(place):
+            said = self._question(message, message.content, threads.replied_to(message))
+            mentioned = {str(user.id) for user in message.mentions if user != me}
+            sent_at, to_bot = message.created_at.timestamp(), me in message.mentions
+            self._tasks.spawn(watching.hear(said, mentioned, sent_at, to_bot=to_bot))
+
+    async def on_raw_message_delete(self, event: discord.RawMessageDeleteEvent) -> None:
+        self._tasks.spawn(self._relay.message_deleted(f"{event.channel_id}/{event.message_id}"))
+
+    async def on_raw_bulk_message_delete(self, event: discord.RawBulkMessageDeleteEvent) -> None:
+        for id in event.message_ids:
+            self._tasks.spawn(self._relay.message_deleted(f"{event.channel_id}/{id}"))
 
     def is_question(self, message: discord.Message) -> bool:
         """Whether it is a mention, a DM or a new post in a watched channel."""
@@ -112,11 +133,7 @@ class Events:
         self, message: discord.Message, follows: bool
     ) -> Callable[[], Coroutine[Any, Any, None]] | None:
         me = self._rest.user
-        # A thread's first message looks like a reply by whoever started it, but nobody wrote it.
-        unwritten = (
-            message.is_system() or message.type is discord.MessageType.thread_starter_message
-        )
-        if not me or message.author == me or unwritten:
+        if not me or message.author == me or _is_unwritten(message):
             return None
         # The picker often inserts the bot's role, which has the same name as the bot.
         roles = [role for role in message.role_mentions if role.tags and role.tags.bot_id == me.id]
@@ -137,7 +154,8 @@ class Events:
             dialog = MessageDialog(
                 self._rest, self._relay, message, threads=True, locale=seen.asker.locale
             )
-            return partial(self._relay.watching.take, replace(seen, link=message.jump_url), dialog)
+            seen, sent_at = replace(seen, link=message.jump_url), message.created_at.timestamp()
+            return partial(self._relay.watching.take, seen, dialog, sent_at)
         if not (asks or (follows and (to_us or isinstance(message.channel, discord.Thread)))):
             return None
         question, intake = self._question(message, text, target), self._relay.intake
@@ -345,6 +363,11 @@ class Events:
         found.sort(key=lambda option: not fold(option).startswith(typed))
         offered = [discord.app_commands.Choice(**choice) for choice in choices(found)]
         await call(interaction.response.autocomplete(offered))
+
+
+def _is_unwritten(message: discord.Message) -> bool:
+    """A thread's first message looks like a reply by whoever started it, but nobody wrote it."""
+    return message.is_system() or message.type is discord.MessageType.thread_starter_message
 
 
 def _names(resolved: Data) -> dict[str, str]:

@@ -10,6 +10,7 @@ import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
+from functools import partial
 from typing import Any, cast
 
 import discord
@@ -18,7 +19,14 @@ from adapters.discord import api, components, threads
 from adapters.discord.api import NOBODY, QUIET, Refused, call
 from adapters.discord.indicator import Indicator, indicator_in
 from adapters.discord.text import DIALECT, content, escape
-from bot.errors import Forbidden, MessageGone, PlatformError, Unavailable, Uneditable
+from bot.errors import (
+    Forbidden,
+    MessageGone,
+    PlatformError,
+    QuestionDeleted,
+    Unavailable,
+    Uneditable,
+)
 from bot.language.languages import ENGLISH, Language
 from bot.language.phrases import say
 from bot.language.text import fold, shorten
@@ -102,9 +110,14 @@ class DiscordSurface:
         # Discord returns the first message for a nonce that it has seen in the last minutes.
         nonce = hashlib.sha256(f"{self._at.channel}{frame.key}{text}".encode()).hexdigest()[:24]
         view = components.buttons(frame.buttons, frame.language)
-        return self._id(
-            await self._send(after, lambda: {"content": text, "view": view, "nonce": nonce})
-        )
+        sent = await self._send(after, lambda: {"content": text, "view": view, "nonce": nonce})
+        # A reply to a message that has been deleted is posted as a plain message.
+        is_plain = not (after or sent.reference) and self._target(None)
+        if is_plain and self._question.message and await self.question_was_deleted():
+            with suppress(PlatformError):
+                await retry_briefly(partial(self.delete, self._id(sent)))
+            raise QuestionDeleted
+        return self._id(sent)
 
     async def find(self, key: str, after: str | None) -> str | None:
         await self._open_thread()

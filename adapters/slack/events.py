@@ -81,7 +81,7 @@ class Incoming:
                     self._relay.catalog.policy.conversations.follow,
                     self._relay.watching.watches,
                 )
-                if (follows if "thread_ts" in event else watches(channel)) and not mentioned:
+                if (watches(channel) or (follows and "thread_ts" in event)) and not mentioned:
                     shared = bool(body.get("is_ext_shared_channel"))
                     await self._message(body["event"], shared, overheard=True)
             case {"event": {"type": "reaction_added" | "reaction_removed"}}:
@@ -197,14 +197,18 @@ class Incoming:
         )
         intake, dialog = self._relay.intake, self._dialog(asker.id, channel, thread, {})
         to_others = is_addressed(event)
+        watching, sent_at = self._relay.watching, float(event["ts"])
+        if (thread or to_others) and watching.listens_in(question.place):
+            mentioned = set(re.findall(r"<@(\w+)", event.get("text") or "")) - {us.bot_user}
+            await watching.hear(question, mentioned, sent_at, to_bot=not overheard)
         if not overheard:
             await intake.ask_typed(question, dialog)
-        elif thread:
+        elif thread and self._relay.catalog.policy.conversations.follow:
             await intake.overhear(question, dialog, to_others=to_others)
-        elif not (to_others or "edited" in event):
+        elif not (thread or to_others or "edited" in event):
             place = replace(question.place, anchor=event["ts"])
             link = permalink(self._api, question.message)
-            await self._relay.watching.take(replace(question, place=place, link=link), dialog)
+            await watching.take(replace(question, place=place, link=link), dialog, sent_at)
 
     async def _trigger(self, event: Payload) -> None:
         item, user, triggers = (

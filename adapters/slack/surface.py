@@ -11,7 +11,7 @@ from typing import Any
 from adapters.slack import blocks
 from adapters.slack.api import Api, Refused
 from adapters.slack.text import DIALECT
-from bot.errors import Forbidden, PlatformError, RateLimited, Uneditable
+from bot.errors import Forbidden, PlatformError, QuestionDeleted, RateLimited, Uneditable
 from bot.language.phrases import say, sentences
 from bot.pacing.rates import Rate, Rates
 from bot.rating.emoji import choices
@@ -20,6 +20,7 @@ from bot.records.button import Button
 from bot.records.frame import Frame
 from bot.records.question import Question
 from bot.rules.policy import Reactions
+from bot.tasks import retry_briefly
 
 NO_PREVIEWS = {"unfurl_links": False, "unfurl_media": False}
 _DIVERTED = say(
@@ -103,7 +104,13 @@ class SlackSurface:
                 raise
             await self._divert()
             posted = await self._in_place("chat.postMessage", content | NO_PREVIEWS)
-        return f"{posted['channel']}/{posted['ts']}"
+        message = f"{posted['channel']}/{posted['ts']}"
+        # Under a message that has been deleted, Slack posts in the channel and says nothing.
+        if self._thread and "message" in posted and not posted["message"].get("thread_ts"):
+            with suppress(PlatformError):
+                await retry_briefly(partial(self.delete, message))
+            raise QuestionDeleted
+        return message
 
     async def find(self, key: str, after: str | None) -> str | None:
         if not self._ephemeral:

@@ -93,7 +93,7 @@ async def play_helpers(picture: Path | None) -> None:
 
 def _settings(casts: Sequence[Cast]) -> Settings:
     helpers = [cast.helper.id for cast in casts]
-    watch = {cast.asker.channel: {"app": "ask"} for cast in casts}
+    watch = {cast.asker.channel: {"app": "ask", "settle_seconds": 0.5} for cast in casts}
     return Settings.model_validate({"access": {"helpers": helpers}, "watch": watch})
 
 

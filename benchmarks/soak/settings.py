@@ -22,6 +22,7 @@ def settings(people: People) -> str:
     for platform in ("slack", "discord"):
         for watched, review in WATCHED.items():
             lines += [f"[watch.{people.channel(platform, watched)}]", 'app = "desk"']
+            lines += ["settle_seconds = 0"]  # The tally takes each message for a question.
             if review:
                 lines.append(f'review_channel = "{people.channel(platform, review)}"')
     return "\n".join(lines) + "\n"

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -55,6 +55,7 @@ class ThreadReader:
         turns = audience.visible_turns(recent, question)
         own = audience.own_turns(turns, question) if answer.turn else []
         own = [turn for turn in own if audience.may_go_on_from(turn)]
+        turns = [*await self._turn_above(stored), *turns]
         context = Context(settings.context_characters)
         known = [turn for turn in own if turn.turn and turn.turn.conversation]
         if known and (last := known[-1].turn):
@@ -81,6 +82,16 @@ class ThreadReader:
         if remembered and app.profile.takes_history:
             self._retell(own, context)
         return context
+
+    async def _turn_above(self, stored: Thread) -> list[Answer]:
+        question = self.answer.question
+        if not (question.place.direct and question.place.parent):
+            return []
+        above = await self.store.load_at(question.place.root)
+        counts = (
+            above and audience.branches_off(question, above) and above.asked_at > stored.fresh_at
+        )
+        return audience.visible_turns([above], question) if above and counts else []
 
     async def _tellable(
         self, recorded: list[Sourced], unrecorded: list[Remark], stored: Thread, context: Context
@@ -128,10 +139,14 @@ class ThreadReader:
         shared = (
             r.message for r, t in found if not (t.question.private or t.question.place.direct)
         )
-        standing = await self._look_up(list(dict.fromkeys(filter(None, shared))), history)
+        parts = (part for _, turn in found for part in turn.question.parts)
+        messages = dict.fromkeys(filter(None, (*parts, *shared)))
+        standing = await self._look_up(list(messages), history)
         kept = []
         for remark, turn in found:
-            if current := standing.get(remark.message, remark):
+            if turn.question.parts and remark.message == turn.question.message:
+                kept.append((_as_it_stands(remark, turn.question, standing), turn.question.authors))
+            elif current := standing.get(remark.message, remark):
                 edited = current.edited_at and current.author_id
                 kept.append(
                     (
@@ -248,6 +263,14 @@ class ThreadReader:
         )
 
 
+def _as_it_stands(remark: Remark, asked: Question, standing: Mapping[str, Remark | None]) -> Remark:
+    """A question that came in several messages, of which some may since have changed."""
+    known = [standing[message] for message in asked.messages if message in standing]
+    if all(part and not part.edited_at for part in known):
+        return remark
+    return replace(remark, text="\n".join(part.text for part in known if part))
+
+
 def _shown(turn: Answer) -> str:
     text = "" if turn.outcome.unseen else hide_reasoning(turn.text, finished=True)[0].strip()
     return without_silence(text, turn.desk.silence, finished=True) if turn.desk else text
@@ -257,4 +280,4 @@ def _messages(turns: Iterable[Answer]) -> Iterator[str]:
     for turn in turns:
         yield from turn.pages
         if not turn.question.origin.quotes_a_message:
-            yield turn.question.message
+            yield from turn.question.messages

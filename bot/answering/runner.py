@@ -10,7 +10,7 @@ from typing import Any
 from bot.answering.presenting import Presenter
 from bot.answering.work import Work
 from bot.apps import App, Catalog
-from bot.errors import Refusal
+from bot.errors import Refusal, TooBusy
 from bot.language.phrases import say
 from bot.pacing.budget import Budget, now
 from bot.pacing.load import Load
@@ -59,6 +59,7 @@ class Runner:
         # For each answer that could not be shown: its failures, and when to try again.
         self._retries: dict[str, tuple[int, float]] = {}
         peers.subscribe("stop", lambda _, id: self._stop_here(id))
+        peers.subscribe("deleted", lambda _, message: self._drop_here(message))
         peers.subscribe("turn", lambda _, thread: self._work.conversations.wake(thread))
 
     def platform(self, name: str) -> Platform:
@@ -139,6 +140,11 @@ class Runner:
         self._stop_here(id)
         self._peers.publish("stop", id)
 
+    def drop_answers_to(self, message: str) -> None:
+        """Stop those that are under way, on any replica, and delete what they have posted."""
+        self._drop_here(message)
+        self._peers.publish("deleted", message)
+
     async def repair_once(self) -> None:
         """Close the answers that a dead process or an outage left, or that nobody decided."""
         await self._adopt_orphans()
@@ -180,11 +186,18 @@ class Runner:
 
     def _refuse_if_closing(self) -> None:
         if self.closing:
-            raise Refusal(say("The bot is restarting. Ask again in a minute."))
+            raise TooBusy(say("The bot is restarting. Ask again in a minute."))
 
     def _stop_here(self, id: str) -> None:
         if answer := self._live.get(id):
             answer.end(State.STOPPED, STOPPED)
+
+    def _drop_here(self, message: str) -> None:
+        for answer in self._live.values():
+            # A private answer is in nobody's way, and a draft says why it cannot be posted.
+            exempt = answer.question.private or answer.outcome.in_review
+            if message in answer.question.messages and not exempt:
+                answer.drop()
 
     def _save_soon(self, answer: Answer) -> None:
         self._background.spawn(self._store.save(answer))

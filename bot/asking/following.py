@@ -35,14 +35,17 @@ class Following:
         # An app that has been down since the start may have threads from before it.
         converses = any(app.converses or not app.known for app in self._catalog)
         above = await self._answer_above(question, patient=converses)
+        branches = above and audience.branches_off(question, above)
         if above:
-            question = replace(question, thread=above.question.thread or own, follow_up=True)
+            thread = own if branches else above.question.thread or own
+            question = replace(question, thread=thread, follow_up=True)
         turns = await self._turns(question, past_new=True) if converses else []
         replied = above and question.replied and question.replied.message == place.root
         likeliest = [
             *([above] if above and replied else []),
             *(turn for turn in reversed(turns) if turn.question.is_by(question.asker)),
             *reversed(turns),
+            *([above] if above and branches else []),
         ]
         apps = (turn.question.app for turn in likeliest if self._catalog.find(turn.question.app))
         return replace(
@@ -56,7 +59,10 @@ class Following:
         """Inputs are asked for once, though the app wants them on every turn."""
         if not (question.follow_up and app.converses):
             return question
-        if not (own := audience.own_turns(await self._turns(question), question)):
+        turns = await self._turns(question)
+        if not turns and question.place.direct and question.place.root:
+            turns = list(filter(None, [await self._store.load_at(question.place.root)]))
+        if not (own := audience.own_turns(turns, question)):
             return question
         last, main = own[-1].question, app.profile.form.main({})
         values = {name: v for name, v in last.values.items() if not main or name != main.name}

@@ -16,13 +16,14 @@ from bot.asking.inline import split_inputs
 from bot.errors import BackendError, MissingInputs, Refusal, StoreError
 from bot.language.phrases import say, sentences
 from bot.language.text import listing
-from bot.ports.chat import Dialog
+from bot.ports.chat import Dialog, Surface
 from bot.ports.store import AnswerStore
 from bot.records.answer import Answer, new_id
 from bot.records.button import Action, Button
 from bot.records.pending_form import PendingForm
 from bot.records.question import Content, Origin, Person, Question
 from bot.rules.access import lists_bot
+from bot.rules.small_talk import is_small_talk
 
 log = logging.getLogger(__name__)
 
@@ -49,7 +50,7 @@ class Intake:
                 await self._offer_form(PendingForm(new_id(), question, app), dialog, str(missing))
                 return
             try:
-                await self._run(question, app, dialog)
+                await self._run(question, app, dialog.surface(question))
             except Refusal as not_now:
                 if not question.origin.needs_heading:
                     raise
@@ -62,7 +63,14 @@ class Intake:
         """Like `ask`, but it offers no form and explains nothing: what is wrong is raised."""
         question, app = await self._in_its_conversation(question)
         self.check(question)
-        await self._run(question, app, dialog)
+        await self._run(question, app, dialog.surface(question))
+
+    async def start_at(self, question: Question, address: str) -> Answer:
+        """`start`, for a question whose event is long over. Its surface is at `address`."""
+        question, app = await self._in_its_conversation(question)
+        self.check(question)
+        surface = self._runner.platform(question.asker.platform).reopen(question, address)
+        return await self._run(question, app, surface)
 
     async def ask_typed(self, question: Question, dialog: Dialog) -> None:
         """Take a line in the form `[app] [name=value ...] text`, or "help"."""
@@ -90,7 +98,8 @@ class Intake:
         """Take a person's message in a thread that does not mention the bot, if it follows up."""
         question = await self._following.located(question)
         goes_on = await self._following.goes_on(question, to_others=to_others)
-        if goes_on and (question.text or question.enclosed or question.attachments):
+        said = Content(question.text, question.enclosed).text
+        if goes_on and (question.attachments or not is_small_talk(said, may_be_a_reply=True)):
             await self.ask_typed(question, dialog)
 
     async def offer_follow_up(self, question: Question, dialog: Dialog) -> None:
@@ -158,9 +167,10 @@ class Intake:
                 )
             )
 
-    async def _run(self, question: Question, app: App, dialog: Dialog) -> None:
+    async def _run(self, question: Question, app: App, surface: Surface) -> Answer:
         answer = Answer(question, self._catalog.pseudonyms.user(question.asker))
-        await self._runner.start(answer, app, dialog.surface(question))
+        await self._runner.start(answer, app, surface)
+        return answer
 
     async def _in_its_conversation(self, question: Question) -> tuple[Question, App]:
         question = await self._following.located(question)

@@ -70,6 +70,7 @@ ACTIONS = {
         submit=corrections.take_correction,
         signed=True,
     ),
+    Action.WITHDRAW: Control(say("Withdraw"), HELPER, corrections.withdraw_correction, signed=True),
 }
 
 

@@ -27,6 +27,7 @@ from bot.rules.audience import LONGEST_PREFILL
 CORRECT = say("Correct")
 REPLY = "reply"  # Among a press's values: the reply that a helper has picked as the right answer.
 _QUESTION = "question"
+_GONE = say("This correction has been withdrawn or replaced already.")
 
 
 async def answer_above(store: AnswerStore, reply: Question, at: float) -> Answer:
@@ -42,7 +43,7 @@ async def answer_above(store: AnswerStore, reply: Question, at: float) -> Answer
         found = next(
             (t for t in reversed([*asked]) if not t.question.origin.quotes_a_message), found
         )
-    if not found or found.outcome is Outcome.CORRECTION:
+    if not found or found.outcome.by_a_helper:
         raise Refusal(say("Pick a reply in the thread of a question that the bot has taken."))
     return found
 
@@ -75,7 +76,7 @@ async def take_correction(press: Press) -> None:
     shown = Answer(
         Question(press.event, signed, place, app.name, thread=about.thread),
         press.services.catalog.pseudonyms.user(person),
-        desk=Desk(corrects=True),
+        desk=Desk(corrects=True, corrected=wrong.id),
         outcome=Outcome.CORRECTION,
     )
     shown.end(State.DONE, say("Written by a helper, not by {app}.", app=app.name))
@@ -98,6 +99,30 @@ async def take_correction(press: Press) -> None:
         # An answer from before there were helpers has kept no text, so it cannot be marked.
         with suppress(Refusal):
             await runner.amend(standing.pop(), mark)
+
+
+async def withdraw_correction(press: Press) -> None:
+    shown, runner = press.answer, press.services.runner
+    if not (shown.desk and shown.can(Transition.TAKE_BACK)) or shown.desk.correction:
+        raise Refusal(_GONE)
+    # First, because the app must stop giving it even if the messages can no longer be changed.
+    await _outbox(press).withdraw(shown.desk.corrected, shown.text)
+
+    def take_back(answer: Answer, _: Desk) -> None:
+        if not answer.can(Transition.TAKE_BACK):
+            raise Refusal(_GONE)
+        answer.replace("")
+        answer.drop_notes(*NoteKind)
+        said = say("{helper} has withdrawn this correction.", helper=name_of(press.person))
+        answer.apply(Transition.TAKE_BACK, said)
+
+    def unmark(_: Answer, desk: Desk) -> None:
+        if desk.correction == shown.id:
+            desk.correction = ""
+
+    await runner.amend(shown.id, take_back)
+    with suppress(Refusal):
+        await runner.amend(shown.desk.corrected, unmark)
 
 
 async def _quotable(press: Press) -> Question:

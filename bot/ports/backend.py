@@ -82,6 +82,12 @@ class Learns(Protocol):
 
 
 @runtime_checkable
+class Withdraws(Protocol):
+    async def withdraw(self, id: str, tried: Sequence[str]) -> None:
+        """Delete the stored reply that `learn` would change, if there is one."""
+
+
+@runtime_checkable
 class Unlearns(Protocol):
     async def unlearn(self, questions: Collection[str]) -> int:
         """Delete the stored replies to exactly these questions, and return how many there were."""

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Protocol
 
 from bot.records.answer import Answer
-from bot.records.question import Question
+from bot.records.question import Part, Question
 from bot.records.rating import Ballot, Correction, Mark, PendingCorrection
 from bot.records.thread import Thread
 from bot.rules.quotas import Spent
@@ -92,12 +92,29 @@ class CorrectionStore(Protocol):
 
     async def of(self, answer: str) -> Correction | None: ...
 
+    async def withdraw(self, answer: str, text: str) -> None:
+        """If the answer's correction still has this text, have the backend drop it."""
+
     async def take_due(self) -> PendingCorrection | None:
         """No other replica gets one until this is settled."""
 
     async def settle(
         self, pending: PendingCorrection, annotation: str, retry_in: float | None
     ) -> None: ...
+
+
+class PartStore(Protocol):
+    async def keep(self, part: Part) -> None:
+        """Unless its event has been claimed before. This claims it."""
+
+    async def waiting(self) -> Sequence[Part]:
+        """In the order in which they were sent."""
+
+    async def drop(self, messages: Collection[str]) -> int:
+        """Returns how many of them were there."""
+
+    async def undecided_in(self, channels: Collection[str]) -> Sequence[Answer]:
+        """The answers there that nobody asked for, and that are not yet shown or held back."""
 
 
 class CatchUpStore(Protocol):

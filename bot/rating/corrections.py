@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from bot.apps import Catalog
 from bot.errors import BackendError, BadRequest
 from bot.language.phrases import say
-from bot.ports.backend import Learns
+from bot.ports.backend import Learns, Withdraws
 from bot.ports.store import CorrectionStore
 from bot.rating.outbox import Outbox
 from bot.records.rating import Correction, PendingCorrection
@@ -23,6 +23,10 @@ class CorrectionOutbox(Outbox[PendingCorrection]):
         await self._store.keep(correction)
         self._news.set()
 
+    async def withdraw(self, answer: str, text: str) -> None:
+        await self._store.withdraw(answer, text)
+        self._news.set()
+
     async def correction_of(self, answer: str) -> Correction | None:
         return await self._store.of(answer)
 
@@ -34,8 +38,11 @@ class CorrectionOutbox(Outbox[PendingCorrection]):
         it, app = item.correction, self._catalog.find(item.correction.app)
         if app and not app.known:
             raise BackendError(say("It cannot be reached right now."))
-        if app and app.profile.keeps_corrections and isinstance(app.backend, Learns):
-            return await app.backend.learn(it.question, it.text, it.annotation, item.tried)
+        backend = app.backend if app and app.profile.keeps_corrections else None
+        if it.withdrawn and isinstance(backend, Withdraws):
+            await backend.withdraw(it.annotation, item.tried)
+        elif not it.withdrawn and isinstance(backend, Learns):
+            return await backend.learn(it.question, it.text, it.annotation, item.tried)
         return ""
 
     async def _settle(self, item: PendingCorrection, receipt: str, retry_in: float | None) -> None:

@@ -7,6 +7,7 @@ from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass, field
 from typing import Final, Protocol
 
+from bot.errors import QuestionDeleted
 from bot.language.phrases import say
 from bot.language.text import clean
 from bot.records.backend import File, Output, Pause, Usage
@@ -110,6 +111,10 @@ class Answer:
         return bool(self.desk and (self.desk.corrects or self.question.watched))
 
     @property
+    def dropped(self) -> bool:
+        return self.error == QuestionDeleted.__name__
+
+    @property
     def may_move(self) -> bool:
         """Whether it is shown in one place first, and may be posted in another later."""
         return self.question.private or bool(self.desk and self.desk.review_channel)
@@ -122,7 +127,7 @@ class Answer:
     def revision(self) -> tuple[object, ...]:
         """Changes with all that can still change after the end."""
         added = len(self.notes), len(self.files), len(self.suggestions)
-        return self.replacements, self.length, self.question.asker, *added
+        return self.state, self.replacements, self.length, self.question.asker, *added
 
     @property
     def last_page(self) -> str | None:
@@ -215,6 +220,12 @@ class Answer:
         """Fail and take the text back, even if it was complete."""
         self._erase()
         self._end(Transition.WITHDRAW, warning(error), type(error).__name__)
+
+    def drop(self) -> None:
+        """Its question has been deleted: stop, and take every message of it away."""
+        if self.can(Transition.DROP):
+            self._erase()
+            self._end(Transition.DROP, "", QuestionDeleted.__name__)
 
     def hold(self) -> None:
         """Show nothing, and keep nothing that could reach a later turn or a form's buttons."""

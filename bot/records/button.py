@@ -30,6 +30,7 @@ class Action(StrEnum):
     SOLVE = "solve"
     CALL = "call"
     CORRECT = "correct"
+    WITHDRAW = "withdraw"
 
 
 @dataclass(frozen=True)

@@ -23,10 +23,16 @@ class Outcome(StrEnum):
     HANDED = "handed"
     SOLVED = "solved"
     CORRECTION = "correction"  # A helper's words, which are shown as an answer is.
+    TAKEN_BACK = "taken_back"  # A correction that has been withdrawn.
 
     @property
     def in_review(self) -> bool:
         return self in (Outcome.DRAFT, Outcome.DISCARDED, Outcome.APPROVED)
+
+    @property
+    def by_a_helper(self) -> bool:
+        """Whether the text is a helper's own, and no answer to a question."""
+        return self in (Outcome.CORRECTION, Outcome.TAKEN_BACK)
 
     @property
     def unseen(self) -> bool:
@@ -44,6 +50,7 @@ class Transition(Enum):
     PAUSE = [State.WRITING], State.PAUSED
     RESUME = [State.PAUSED], State.WRITING
     WITHDRAW = list(State), State.FAILED
+    DROP = [State.WRITING, State.DONE, State.FAILED, State.PAUSED], State.STOPPED
 
     WATCH = [Outcome.NONE], Outcome.PENDING
     HOLD = [Outcome.PENDING], Outcome.HELD
@@ -55,6 +62,7 @@ class Transition(Enum):
     RETURN_TO_REVIEW = [Outcome.APPROVED, Outcome.OPEN], Outcome.DRAFT
     HAND_OVER = [Outcome.OPEN], Outcome.HANDED
     SOLVE = [Outcome.OPEN, Outcome.HANDED], Outcome.SOLVED
+    TAKE_BACK = [Outcome.CORRECTION], Outcome.TAKEN_BACK
 
     def __init__(self, sources: list[State | Outcome], target: State | Outcome) -> None:
         self.sources, self.target = sources, target

@@ -180,6 +180,12 @@ class Question:
     link: str = ""
     # Its `gist` as it was asked, once files have been added or have become a part of the text.
     heading: str = ""
+    # The later messages of a question that came in several.
+    parts: tuple[str, ...] = ()
+
+    @property
+    def messages(self) -> tuple[str, ...]:
+        return (self.message, *self.parts) if self.message else ()
 
     @property
     def private(self) -> bool:
@@ -213,3 +219,15 @@ class Question:
         files = (file.name for file in self.attachments if file.slot not in self.carried)
         said = [self.text, *sorted(values, key=len, reverse=True), *files]
         return self.heading or shorten(" · ".join(filter(None, said)), 160)
+
+
+@dataclass(frozen=True)
+class Part:
+    """A message in a watched channel. It waits, in case its author has more to say."""
+
+    question: Question
+    # Of the surface that an answer to it would have.
+    address: str
+    # By the platform's clock, and by ours. After downtime they are far apart.
+    sent_at: float
+    received_at: float

@@ -45,6 +45,11 @@ class Correction:
     # The backend's ID for the stored reply that it has become.
     annotation: str = ""
 
+    @property
+    def withdrawn(self) -> bool:
+        """It is kept, without its text, only until the backend has dropped it too."""
+        return not self.text
+
 
 @dataclass(frozen=True)
 class PendingCorrection:

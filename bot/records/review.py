@@ -23,6 +23,8 @@ class Desk:
     edited: bool = False
     # The ID under which its latest correction is shown.
     correction: str = ""
+    # For a correction: the ID of the answer that it corrects.
+    corrected: str = ""
     # What is still to be done at the platform.
     call_due: bool = False
     tag_due: bool = False

@@ -84,6 +84,12 @@ def own_turns(turns: Sequence[Answer], question: Question) -> list[Answer]:
     ]
 
 
+def branches_off(question: Question, above: Answer) -> bool:
+    """A thread in a DM goes on from the answer above it alone, and not from the whole DM."""
+    place = question.place
+    return bool(place.direct and place.parent) and above.question.thread == place.channel
+
+
 def may_go_on_from(turn: Answer) -> bool:
     """An app remembers what it wrote, so it must not go on from a text that the asker never saw."""
     replaced = turn.question.watched and turn.desk and turn.desk.edited

@@ -118,6 +118,7 @@ class Watch(Table):
     review_channel: Channel = ""
     call: Group = ""
     solved_tag: str = ""
+    settle_seconds: float = Field(default=6, ge=0, le=60)
 
 
 class Trigger(Table):

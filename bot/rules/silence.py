@@ -1,6 +1,7 @@
 """The marker with which an app says that it has no answer."""
 
 import re
+from functools import cache
 
 from bot.language.phrases import say
 from bot.language.text import fold
@@ -9,18 +10,48 @@ NO_ANSWER = say("I have no answer to that.")
 
 # Models like to dress a marker up, and to escape its underscore.
 _DRESS = re.compile(r"[\s*_`\"'“”#>\[\]<\\]+")
+_BEFORE = r"(?:[*`\"'“\[<(]|__){0,4}"
 
 
 def is_silence(text: str, marker: str) -> bool:
-    return bool(_bare(marker)) and _bare(text[: len(marker) + 40]).startswith(_bare(marker))
+    """Models put the marker first, last, or inside an apology."""
+    return _begins_with(text, marker) or bool(_bare(marker) and _inside(marker).search(text))
 
 
 def without_silence(text: str, marker: str, *, finished: bool) -> str:
-    """For someone who asked: a plain reply in the marker's place, and never a part of it."""
-    if is_silence(text, marker):
+    """For someone who asked: a plain reply in place of a leading marker, and no part of any."""
+    if not _bare(marker):
+        return text
+    if _begins_with(text, marker):
         return NO_ANSWER
-    may_become_it = bool(marker) and _bare(marker).startswith(_bare(text[: len(marker) + 40]))
-    return "" if may_become_it and not finished else text
+    if not finished and _bare(marker).startswith(_bare(text[: len(marker) + 40])):
+        return ""
+    text = _inside(marker).sub("", text)
+    half = None if finished else _half(marker).search(text, max(0, len(text) - 4 * len(marker)))
+    return text[: half.start()] if half else text
+
+
+def _begins_with(text: str, marker: str) -> bool:
+    return bool(_bare(marker)) and _bare(text[: len(marker) + 40]).startswith(_bare(marker))
+
+
+def _letters(marker: str) -> list[str]:
+    return [r"\\?" * (not letter.isalnum()) + re.escape(letter) for letter in marker.strip()]
+
+
+@cache
+def _inside(marker: str) -> re.Pattern[str]:
+    """In other letter case it is the marker only at the very end: no_answer is a common name."""
+    word = "".join(_letters(marker))
+    either = rf"{word}(?![A-Za-z0-9])|(?i:{word})(?=[*`\]\s.]*\Z)"
+    return re.compile(rf" ?{_BEFORE}(?<![A-Za-z0-9])(?:{either})(?:[*`\"'”\]>)]|__){{0,4}}")
+
+
+@cache
+def _half(marker: str) -> re.Pattern[str]:
+    first, *rest = _letters(marker)
+    more = "".join(f"(?:{letter}" for letter in rest) + ")?" * len(rest)
+    return re.compile(rf"{_BEFORE}(?<![A-Za-z0-9])(?i:{first}{more})\\?\Z")
 
 
 def _bare(text: str) -> str:

@@ -84,7 +84,7 @@ class Layout:
         return f"{self._answer.id}{'p' if self._answer.question.private else '-'}{index}"
 
     def whole_text(self) -> str:
-        return hide_reasoning(self._answer.text, finished=True)[0]
+        return self._without_marker(hide_reasoning(self._answer.text, finished=True)[0], True)
 
     def appendable(self) -> str:
         """The last frames' text, for a message that can only be added to."""
@@ -112,8 +112,7 @@ class Layout:
     def _pages(self, text: str, finished: bool) -> tuple[list[str], bool]:
         self._read = len(text)
         self._visible, thinking = hide_reasoning(text, finished=finished)
-        if marker := self._answer.desk and self._answer.desk.silence:
-            self._visible = self.language(without_silence(self._visible, marker, finished=finished))
+        self._visible = self._without_marker(self._visible, finished)
         if finished and self._answer.labels:
             self._visible = self._without_last_buttons(self._visible)
         self._visible = self.language(review.preface(self._answer)) + self._visible
@@ -122,8 +121,14 @@ class Layout:
         )
         return pages, thinking
 
+    def _without_marker(self, text: str, finished: bool) -> str:
+        desk = self._answer.desk
+        return self.language(without_silence(text, desk.silence if desk else "", finished=finished))
+
     def _frames(self, pages: list[str], thinking: bool) -> list[Frame]:
         answer, language = self._answer, self.language
+        if answer.dropped:
+            return []
         frames = [
             Frame(self.key(index), page, "" if index else self._header, language=language)
             for index, page in enumerate(pages or [""])
@@ -168,7 +173,11 @@ class Layout:
         notes = [*review.notes(self._answer), *audience.notes_shown(self._answer)]
         if self.overflows:
             notes.insert(0, say("The whole answer is in the attached file."))
-        elif not has_text and self._answer.state is State.DONE:
+        elif (
+            not has_text
+            and self._answer.state is State.DONE
+            and not self._answer.outcome.by_a_helper
+        ):
             notes.insert(0, say("The app gave an empty answer."))
         if self._answer.pause:
             until = f"{datetime.fromtimestamp(self._answer.pause.expires_at, UTC):%Y-%m-%d %H:%M}"

@@ -59,6 +59,8 @@ def only_actions(answer: Answer) -> list[Action] | None:
             return [Action.SOLVE, *correct]
         case Outcome.SOLVED:
             return correct
+        case Outcome.CORRECTION if desk.corrected and not desk.correction:
+            return [Action.WITHDRAW]
     return []
 
 

@@ -4,7 +4,14 @@ import asyncio
 import logging
 from contextlib import suppress
 
-from bot.errors import Forbidden, MessageGone, PlatformError, RateLimited, Unavailable
+from bot.errors import (
+    Forbidden,
+    MessageGone,
+    PlatformError,
+    QuestionDeleted,
+    RateLimited,
+    Unavailable,
+)
 from bot.pacing.budget import BRISK, Budget, now
 from bot.ports.chat import Streams, Surface
 from bot.ports.store import AnswerStore
@@ -51,6 +58,8 @@ class Writer:
         await self._wait_for_words()
         try:
             return await self._write_until_done()
+        except QuestionDeleted:
+            self._answer.drop()
         except (MessageGone, Forbidden) as error:
             log.warning("The answer cannot be shown: %s", error)
             state = State.STOPPED if isinstance(error, MessageGone) else State.FAILED

@@ -50,7 +50,7 @@ class Stage:
             access.deny_users = "{person(chat, DENIED).id}"
             apps.ask = {{}}
             apps.translate = {{ api_key_env = "TRANSLATE", context = true }}
-            watch.{self.watched} = {{ app = "ask", review_channel = "{self.review}" }}
+            watch.{self.watched} = {{app="ask", review_channel="{self.review}", settle_seconds=0}}
         """
 
     def user(self, name, channel):

@@ -89,9 +89,10 @@ def desk(bot, chat, dify):
         chat.user("Owner", roles=[group])
     helpers = [chat.user(name, **{"name": name} if slack else {}) for name in ("U7", "U8")]
 
-    def settings(*watch, top="", at=home):
+    def settings(*watch, top="", at=home, settle=0):
         listed = f'access.helpers = "{helpers[0].id}, {helpers[1].id}"\n{top}'
-        return "\n".join([listed, f"[watch.{at}]", 'app = "ask"', f'call = "{group}"', *watch])
+        table = [f"[watch.{at}]", 'app = "ask"', f'call = "{group}"', f"settle_seconds = {settle}"]
+        return "\n".join([listed, *table, *watch])
 
     return SimpleNamespace(
         settings=settings, helper=helpers[0], other=helpers[1], group=group, review=review

@@ -78,7 +78,7 @@ class Stage:
             LOST_ROLE: f"access.allow_roles = {FIRST_ROLE}",
             NO_DMS: "access.direct_messages = false",
         }
-        watch = f'watch.{self._channel} = {{ app = "ask", call = "{self.group}"'
+        watch = f'watch.{self._channel} = {{ app = "ask", settle_seconds = 0, call = "{self.group}"'
         watches = {
             WATCHED: f"{watch} }}",
             REVIEW: f'{watch}, review_channel = "{self.chat.channel(2)}" }}',
@@ -186,6 +186,15 @@ class Stage:
         if self.place == DM:
             await news.with_button(SUGGESTED)
         return Scene(scene.word, reply.message, scene.run)
+
+    async def corrected(self, role):
+        scene, news, helper = await self.answered(role), News(self.chat), self.user(HELPER)
+        await helper.click(scene.message, "Correct")
+        await until(lambda: helper.modal)
+        await helper.submit({"The right answer": f"not {scene.word}"})
+        annotations = self.dify.default.annotations
+        await until(lambda: any(scene.word in note.answer for note in annotations))
+        return Scene(scene.word, await news.with_button("Withdraw"), scene.run)
 
     async def being_written(self, role):
         scene = await self._ask(role, "Stop", "hold", "flow")

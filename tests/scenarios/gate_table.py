@@ -131,6 +131,10 @@ def teaches(cell):
     return any(cell.word in note.answer for note in cell.stage.dify.default.annotations)
 
 
+def withdraws(cell):
+    return not any(cell.scene.word in note.answer for note in cell.stage.dify.default.annotations)
+
+
 def discards(cell):
     return "Discarded" in small_print(cell.scene.message)
 
@@ -226,6 +230,7 @@ ROWS = [
     Row(A.CORRECT, {HELPER}, CORRECTABLE, S.answered, OPENS),
     Row(A.CORRECT, {HELPER}, CORRECTABLE, S.answered, (teaches, posts_the_text),
         {"The right answer": "{word}"}, once=True),
+    Row(A.WITHDRAW, {HELPER}, (CHANNEL, WATCHED), S.corrected, (withdraws,), once=True),
     Row(A.CORRECT, NOBODY, (*DIRECT, PRIVATE), S.answered, OPENS),
 ]
 # fmt: on

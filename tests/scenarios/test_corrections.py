@@ -147,3 +147,37 @@ async def test_a_refused_correction_leaves_the_earlier_one_to_be_replaced(bot, c
     await correct("refused", 2)
     await correct("third", 3)
     assert [annotation.answer for annotation in dify.default.annotations] == ["third"]
+
+
+async def test_a_correction_is_withdrawn_in_the_chat_and_at_dify(bot, chat, dify, desk):
+    dify.say("Under the sink.")
+    await bot.start(desk.settings())
+    await chat.ada.say("Where is the valve?")
+    first = await with_button(chat, "Correct")
+    await fill(chat, desk.helper, first, "Correct", {RIGHT: "On the roof."})
+    correction = await with_button(chat, "Withdraw")
+    await until(lambda: dify.default.annotations and "corrected this" in small_print(first))
+    await bot.restart()
+    dify.fail("delete_annotation", 503)
+    await desk.other.click(correction, "Withdraw")
+    await until(lambda: not dify.default.annotations and "corrected" not in small_print(first))
+    assert (correction.text, correction.buttons) == ("", {})
+    assert small_print(correction) == "U8 has withdrawn this correction."
+    form = await fill(chat, desk.helper, first, "Correct", {RIGHT: "In the cellar."})
+    assert not form.controls[RIGHT].value
+    await until(lambda: [a.answer for a in dify.default.annotations] == ["In the cellar."])
+
+
+@slack_only
+async def test_withdrawing_leaves_another_answers_correction_of_that_question(
+    bot, chat, dify, desk
+):
+    dify.default.annotation_reply = False
+    await bot.start(desk.settings())
+    for text in ("In the cellar.", "On the roof."):
+        await chat.ada.mention("Where is the valve?")
+        await fill(chat, desk.helper, await chat.answer(), "Correct", {RIGHT: text})
+        correction = await chat.next(lambda m: "Withdraw" in m.buttons)
+    await until(lambda: [a.answer for a in dify.default.annotations] == ["On the roof."])
+    await desk.helper.click(correction, "Withdraw")
+    await until(lambda: [a.answer for a in dify.default.annotations] == ["In the cellar."])

@@ -205,7 +205,7 @@ async def test_a_rate_limit_makes_no_outsider_of_a_missed_asker(bot, chat, monke
 async def test_a_missed_post_in_a_watched_channel_is_answered(bot, chat, dify):
     become(dify, "chat")
     chat.stand_in.message_content = True
-    await bot.start(f'[watch.{chat.ada.channel}]\napp = "ask"')
+    await bot.start(f'[watch.{chat.ada.channel}]\napp = "ask"\nsettle_seconds = 0')
     await caught_up(bot)
     await bot.stop()
     await chat.ada.reply(await chat.ben.say("how do I print?"), "Like this.", mention=False)

@@ -90,11 +90,24 @@ async def test_deleting_the_answer_stops_the_generation(bot, chat, dify):
     assert not chat.said
 
 
-async def test_a_deleted_question_is_still_answered(bot, chat, dify):
+async def test_a_question_that_is_deleted_unheard_stops_its_run_and_leaves_nothing(bot, chat, dify):
     await bot.start()
-    dify.say(Script.of("here", wait=0.5))
+    bot.service.relay.runner.drop_answers_to = lambda _: None
+    dify.say(held("here", wait=0.3))
     chat.stand_in.delete((await chat.ada.mention("hi")).message)
-    assert (await chat.answer()).text == "here"
+    await until(lambda: dify.runs and dify.runs[0].stopped)
+    await bot.stop()
+    assert (len(chat.stand_in.called(chat.post)), chat.said) == (1, [])
+
+
+@discord_only
+async def test_deleting_a_question_takes_its_unfinished_answer_away(bot, chat, dify):
+    await bot.start()
+    dify.say(held("word " * 500))
+    asked = await chat.ada.mention("hi")
+    await until(lambda: len(chat.said) == 2)
+    chat.stand_in.delete(asked.message)
+    await until(lambda: dify.runs[0].stopped and not chat.said)
 
 
 @slack_only

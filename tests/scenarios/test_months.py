@@ -10,6 +10,7 @@ import httpx
 import pytest
 
 from adapters.slack import socket
+from askrelay import links
 from askrelay.config.config import Config
 from askrelay.reloading import Reloading
 from askrelay.sandbox.dify import App
@@ -17,6 +18,7 @@ from askrelay.sandbox.discord import Discord
 from askrelay.sandbox.server import Window, until
 from askrelay.service import running
 from bot import apps
+from bot.errors import Unavailable
 from storage import database
 from tests.world import DiscordChat, discord_only, free_port, held, slack_only, small_print
 
@@ -225,3 +227,16 @@ async def test_the_debug_level_follows_a_question_and_quotes_none_of_it(bot, cha
     steps = ("ask was asked on", "POST /v1/completion-messages: 200", "Posted")
     await until(lambda: all(step in caplog.text for step in steps))
     assert "SECRET" not in caplog.text
+
+
+@slack_only
+async def test_a_lone_platform_that_is_down_at_start_is_waited_for(bot, chat, monkeypatch):
+    chat.stand_in.fail("auth.test", 503, 503)
+    await bot.start()
+    await chat.ada.mention("hi")
+    await chat.answer()
+    await bot.stop()
+    monkeypatch.setattr(links, "FIRST_CONTACT_SECONDS", 0.2)
+    chat.stand_in.misbehave({503: 1.0}, seed=0)
+    with pytest.raises(Unavailable):
+        await bot.start()

@@ -17,7 +17,7 @@ def simcord_bot():
 
 async def test_a_question_gets_a_thread_and_a_person_is_called(bot, guild, channel, ada):
     role = guild.create_role("Helpers", mentionable=True)
-    watch = {channel.id: {"app": "ask", "call": role.id}}
+    watch = {channel.id: {"app": "ask", "call": role.id, "settle_seconds": 0}}
     bot._config = replace(bot._config, settings=Settings(watch=watch))
     await bot.stop()
     await bot.start()

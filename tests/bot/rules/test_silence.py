@@ -12,7 +12,27 @@ def test_the_marker_is_known_however_it_is_dressed_and_no_part_of_it_shows(text)
     assert growing == {"", NO_ANSWER}
 
 
-@pytest.mark.parametrize("text", ["No answer is wrong.", "NO", "Say NO_ANSWER if unsure", "**"])
+@pytest.mark.parametrize(
+    "text", ["No answer is wrong.", "NO", "The status no_answer means this", "X_NO_ANSWERS", "**"]
+)
 def test_other_text_is_left_alone(text):
     assert without_silence(text, "NO_ANSWER", finished=True) == text
     assert without_silence(text, "", finished=False) == text
+
+
+@pytest.mark.parametrize(
+    ("text", "shown"),
+    [
+        ("Sorry, I cannot find that. NO_ANSWER", "Sorry, I cannot find that."),
+        ("Sorry. **NO\\_ANSWER**\n\nAsk IT.", "Sorry.\n\nAsk IT."),
+        ("Sorry (NO_ANSWER), ask IT.", "Sorry, ask IT."),
+        ("Sorry. [no_answer]", "Sorry."),
+        ("抱歉，找不到。NO_ANSWER。", "抱歉，找不到。。"),
+    ],
+)
+def test_a_marker_after_other_words_counts_too_and_no_part_of_it_shows(text, shown):
+    assert is_silence(text, "NO_ANSWER")
+    assert without_silence(text, "NO_ANSWER", finished=True) == shown
+    for end in range(len(text) + 1):
+        growing = without_silence(text[:end], "NO_ANSWER", finished=False)
+        assert not {"N", "_"} & set(growing)
