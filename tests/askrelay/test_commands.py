@@ -103,6 +103,8 @@ async def test_ask_goes_on_with_a_conversation_and_forget_deletes_it(shell):
     assert [query for query, _ in shell.dify.runs[1].history] == ["one"]
 
     assert "a Dify chatflow app" in (await shell.run("doctor")).out
+    async with Database.open(str(shell.folder / "askrelay.db")):
+        pass  # Only `run` creates the store.
     shell.dify.fail("delete_conversation", 500)
     failed = await shell.run("forget", "terminal:local:operator")
     assert (failed.status, "forget terminal:local:operator`" in failed.err) == (1, True)
