@@ -1,11 +1,13 @@
 """A helper's correction: its form, its place in the thread, and the mark on the wrong answer."""
 
+import asyncio
+import logging
 from contextlib import suppress
 from dataclasses import replace
 
 from bot.apps import App
 from bot.asking.press import Press
-from bot.errors import Refusal
+from bot.errors import PlatformError, Refusal
 from bot.helpdesk import boxes
 from bot.helpdesk.drafts import name_of
 from bot.language.phrases import say
@@ -22,6 +24,8 @@ from bot.records.rating import Correction
 from bot.records.review import Desk
 from bot.rules import audience
 from bot.rules.audience import LONGEST_PREFILL
+
+log = logging.getLogger(__name__)
 
 # Translators: a verb. A helper presses it to give the right answer.
 CORRECT = say("Correct")
@@ -61,7 +65,7 @@ async def offer_correction(press: Press) -> None:
 
 
 async def take_correction(press: Press) -> None:
-    wrong, app, person, runner = press.answer, press.app, press.person, press.services.runner
+    wrong, app, person = press.answer, press.app, press.person
     about = await _quotable(press)
     asked, text = clean(str(press.given[_QUESTION])).strip(), clean(boxes.joined(press.given))
     if not (asked and text):
@@ -80,7 +84,20 @@ async def take_correction(press: Press) -> None:
     )
     shown.end(State.DONE, say("Written by a helper, not by {app}.", app=app.name))
     shown.replace(text)
-    await press.dialog.tell(_what_happens(app))
+    # The thanks begin first, as the form's response. They may be late or fail, so nothing waits.
+    await asyncio.gather(_thank(press), _show(press, shown))
+
+
+async def _thank(press: Press) -> None:
+    try:
+        await press.dialog.tell(_what_happens(press.app))
+    except PlatformError as error:
+        log.warning("A helper was not thanked for a correction: %s", error)
+
+
+async def _show(press: Press, shown: Answer) -> None:
+    """Post the correction, and mark the answer and any earlier correction that it replaces."""
+    wrong, person, runner = press.answer, press.person, press.services.runner
     if not await runner.post(shown, press.dialog.surface(shown.question)):
         return
     standing = [wrong.id]

@@ -143,3 +143,15 @@ async def test_a_refused_correction_leaves_the_earlier_one_to_be_replaced(bot, c
     await correct("refused", 2)
     await correct("third", 3)
     assert [annotation.answer for annotation in dify.default.annotations] == ["third"]
+
+
+@slack_only
+async def test_a_correction_is_shown_even_if_its_helper_cannot_be_thanked(bot, chat, dify, desk):
+    await bot.start(desk.settings())
+    await chat.ada.say("question")
+    wrong = await with_button(chat, "Correct")
+    for way in ("response_url", "chat.postEphemeral"):
+        chat.stand_in.fail(way, *[503] * 4)
+    await fill(chat, desk.helper, wrong, "Correct", {RIGHT: "Right."})
+    await chat.next(lambda m: m.text == "Right.")
+    await until(lambda: "has corrected this" in small_print(wrong))
