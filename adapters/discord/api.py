@@ -28,6 +28,8 @@ QUIET: dict[str, Any] = {"suppress_embeds": True, "allowed_mentions": NOBODY}
 NO_HISTORY = 160002  # A reply needs Read Message History.
 HAS_THREAD = 160004
 HAS_RESPONSE = 40060
+# The token has expired or was never acknowledged, or its follow-ups are used up.
+DEAD_TOKEN = (10015, 10062, 40094, 50027)
 EVERYTHING = Rate("discord", 50, 1, shared=True)
 
 

@@ -34,6 +34,25 @@ def _notices(text: str, buttons: tuple[Button, ...], language: Language) -> list
     return notices
 
 
+async def _send(
+    rest: discord.Client, relay: Relay, channel: int, notices: list[dict[str, Any]]
+) -> None:
+    async def send(notice: dict[str, Any]) -> None:
+        async with relay.budget.bucket(api.channel_rate(channel)).call():
+            await call(rest.get_partial_messageable(channel).send(**notice))
+
+    for notice in notices:
+        # Discord posts only once for a nonce, so a try whose reply was lost is not doubled.
+        await retry_briefly(partial(send, notice | {"nonce": new_id()}))
+
+
+async def _send_direct(
+    rest: discord.Client, relay: Relay, person: int, notices: list[dict[str, Any]]
+) -> None:
+    direct = await api.repeat(partial(rest.create_dm, discord.Object(person)))
+    await _send(rest, relay, direct.id, notices)
+
+
 def place_of(id: int | None, channel: object, in_guild: bool, anchor: int | None = None) -> Place:
     parent = channel.parent_id if isinstance(channel, discord.Thread) else ""
     # A thread has the ID of the message that it was started on.
@@ -106,6 +125,16 @@ class InteractionDialog:
                     )
 
     async def tell(self, text: str, *buttons: Button) -> None:
+        """By DM if it is too late to respond to a question. A form cannot be offered there."""
+        try:
+            await self._tell_here(text, buttons)
+        except Refused as error:
+            if self._is_press or error.code not in api.DEAD_TOKEN:
+                raise
+            notices = _notices(text, (), self._language)
+            await _send_direct(self._rest, self._relay, self._interaction.user.id, notices)
+
+    async def _tell_here(self, text: str, buttons: tuple[Button, ...]) -> None:
         interaction, self._told = self._interaction, True
         for notice in _notices(text, buttons, self._language):
             notice["ephemeral"] = True
@@ -206,17 +235,15 @@ class MessageDialog:
         message, notices = self._message, _notices(text, buttons, self._language)
         if message.guild and not any(button.action is Action.FORM for button in buttons):
             with suppress(Forbidden):
-                direct = await api.repeat(
-                    partial(self._rest.create_dm, discord.Object(self._person))
-                )
-                return await self._send(direct.id, notices)
+                return await _send_direct(self._rest, self._relay, self._person, notices)
         reply = {"reference": message.to_reference(fail_if_not_exists=False)}
+        send = partial(_send, self._rest, self._relay, message.channel.id)
         try:
-            await self._send(message.channel.id, [notice | reply for notice in notices])
+            await send([notice | reply for notice in notices])
         except Refused as error:
             if error.code != api.NO_HISTORY:
                 raise
-            await self._send(message.channel.id, notices)
+            await send(notices)
 
     async def show_form(self, draft: PendingForm) -> bool:
         return False
@@ -234,12 +261,3 @@ class MessageDialog:
         at = Address(self._message.channel.id, self._message.id)
         at.wants_thread = self._threads and _starts(question, self._message.channel)
         return surface_at(at, question, self._rest, self._relay)
-
-    async def _send(self, channel: int, notices: list[dict[str, Any]]) -> None:
-        async def send(notice: dict[str, Any]) -> None:
-            async with self._relay.budget.bucket(api.channel_rate(channel)).call():
-                await call(self._rest.get_partial_messageable(channel).send(**notice))
-
-        for notice in notices:
-            # Discord posts only once for a nonce, so a try whose reply was lost is not doubled.
-            await retry_briefly(partial(send, notice | {"nonce": new_id()}))

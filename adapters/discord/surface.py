@@ -37,8 +37,6 @@ log = logging.getLogger(__name__)
 
 TOKEN_SECONDS = 14.5 * 60
 THREAD_SECONDS = 3.0
-# The token has expired or was never acknowledged, or its follow-ups are used up.
-_DEAD_TOKEN = (10015, 10062, 40094, 50027)
 _NOT_KEPT = re.compile(r"[^A-Za-z0-9.]")
 _DIVERTED = say("I cannot post this answer where you asked, so here it is.")
 
@@ -235,7 +233,7 @@ class DiscordSurface:
         return self._indicator
 
     def _lose_token(self, error: Refused) -> None:
-        if error.code not in _DEAD_TOKEN:
+        if error.code not in api.DEAD_TOKEN:
             raise error
         self._at.token = ""
 

@@ -7,7 +7,7 @@ from askrelay.sandbox.model import Pause, Script
 from askrelay.sandbox.server import until
 from benchmarks.soak.history import Asked, History
 from benchmarks.soak.tally import Tally, count
-from tests.world import become, rating, slack_only, with_button
+from tests.world import become, discord_only, rating, slack_only, with_button
 
 
 async def test_a_vote_that_dies_with_the_bot_is_found_at_the_next_start(bot, chat, dify):
@@ -67,3 +67,13 @@ async def test_presses_while_a_failure_is_yet_to_be_shown_leave_the_form_working
     assert len(dify.called("submit_form")) == 1
     may_edit.set()
     assert ((await chat.answer()).text, len(dify.runs[0].decisions)) == ("Send?\n\nSent.", 1)
+
+
+@discord_only
+async def test_a_refusal_that_is_too_late_for_its_command_comes_by_dm(bot, chat, monkeypatch):
+    await bot.start(f'access.deny_users = "{chat.ada.id}"')
+    monkeypatch.setattr("askrelay.sandbox.discord.interactions.DEADLINE", 0)
+    monkeypatch.setattr("askrelay.sandbox.discord.people.DEADLINE", 0)
+    await chat.command(chat.ada, "hi")
+    refusal = await chat.next(lambda m: m.channel == chat.dm_of(chat.ada))
+    assert chat.said == [refusal]
