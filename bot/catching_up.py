@@ -21,7 +21,7 @@ from bot.records.answer import Answer
 from bot.records.thread import Missed
 from bot.rules.quotas import DAY
 from bot.supervisor import Supervisor
-from bot.tasks import Tasks
+from bot.tasks import Tasks, cancel_and_wait
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +45,11 @@ class CatchingUp:
         self._due: dict[str, float] = {}
         self._advice: dict[str, str] = {}
         self._reading: dict[str, asyncio.Task[None]] = {}
-        self._tasks, self._news, self._refusals = Tasks(), asyncio.Event(), 0
+        self._tasks, self._news = Tasks(), asyncio.Event()
+        # The platforms to read again from the start, and the replicas that were last seen alive.
+        self._again: set[str] = set()
+        self._replicas: set[int] = set()
+        peers.subscribe("read-again", lambda _, platform: self._again.add(platform))
 
     def connected(self, source: str, advice: str = "") -> None:
         """Events may have been lost before this: it is a start, or a new session."""
@@ -61,6 +65,11 @@ class CatchingUp:
     def disconnected(self, source: str) -> None:
         self._listening.discard(source)
 
+    def read_again(self, platform: str) -> None:
+        """A message was passed over. Any replica may be the one that is reading there now."""
+        self._again.add(platform)
+        self._peers.publish("read-again", platform)
+
     async def run(self) -> None:
         if not self._store:
             return
@@ -71,12 +80,9 @@ class CatchingUp:
             await self._tasks.close()
 
     async def _step(self, store: CatchUpStore) -> None:
+        await self._start_over_if_needed()
         self._reading = {source: it for source, it in self._reading.items() if not it.done()}
         load = self._services.runner.load
-        # Nobody is told when a watched post is refused under overload, so it is read again.
-        if load.refusals > self._refusals and self._services.catalog.policy.watch:
-            self._refusals = load.refusals
-            self._due |= dict.fromkeys(self._listening, now())
         for source in self._listening - self._reading.keys():
             if self._due.get(source, math.inf) <= now() and not load.overloaded:
                 del self._due[source]
@@ -88,15 +94,27 @@ class CatchingUp:
         if level := self._listening - self._reading.keys() - self._due.keys():
             await store.listened_to(level)
 
+    async def _start_over_if_needed(self) -> None:
+        """A reading can take minutes, and does not come back to the newest messages by itself."""
+        alive = await self._peers.alive()
+        if self._replicas - alive:  # What a replica had been sent is lost when it dies.
+            self._again.update(self._services.runner.platforms)
+        again, self._again, self._replicas = self._again, set(), alive
+        sources = [source for source in self._advice if source.partition(":")[0] in again]
+        self._due |= dict.fromkeys(sources, now())
+        stale = self._listening.intersection(sources, self._reading)
+        await cancel_and_wait(*(self._reading[source] for source in stale))
+
     async def _catch_up(self, source: str, store: CatchUpStore) -> None:
         services, name = self._services, source.partition(":")[0]
         since = await store.unheard_since(source, MARGIN)
         platform, minutes = services.runner.platform(name), services.catalog.policy.catch_up_minutes
         if not (minutes and isinstance(platform, CatchesUp)):
             return
-        while not await self._peers.hold(lock := f"catching-up:{source}"):
-            await asyncio.sleep(1)
+        lock = f"catching-up:{source}"
         try:
+            while not await self._peers.hold(lock):
+                await asyncio.sleep(1)
             answers = await store.recent(name, time.time() - ANSWER_DAYS * DAY, MOST_ANSWERS)
             since = max(since, time.time() - 60 * minutes)
             missed = platform.read_missed(source, since, [it.question for it in answers])

@@ -32,6 +32,10 @@ class Refusal(RelayError):
     """A person asked for something that cannot be done. They are told in private."""
 
 
+class Overloaded(Refusal):
+    """The bot has too much to do, so the same question may be taken later."""
+
+
 class InvalidInputs(Refusal):
     """Values that the app's form does not accept, with a sentence for each input by name."""
 

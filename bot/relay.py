@@ -40,7 +40,6 @@ class Relay:
         )
         self.intake = Intake(catalog, store=answers, runner=self.runner)
         self.votes = Votes(votes, catalog)
-        self.watching = Watching(catalog, self.intake)
         self.triggers = Triggers(catalog, answers, self.intake)
         self._corrections = CorrectionOutbox(corrections, catalog) if corrections else None
         services = Services(
@@ -48,6 +47,7 @@ class Relay:
         )
         self.controls = Controls(services=services)
         self.catching_up = CatchingUp(services, catch_up, peers, self.supervisor)
+        self.watching = Watching(catalog, self.intake, self.catching_up.read_again)
         self._reconfigured = asyncio.Event()
 
     def reconfigure(

@@ -42,11 +42,11 @@ def misplaced(history: History, replies: Replies) -> list[int]:
 
 def overlaps(history: History) -> tuple[list[int], list[int], list[int]]:
     """Turns begun during one that could be stopped, whose ID was lost, or that never gave one."""
-    conversations = defaultdict(list)
+    conversations: defaultdict[str, list[tuple[float, float, int, Generation]]] = defaultdict(list)
     for number, _, generation in _in_order(history):
         if id := generation.run.conversation:
             conversations[id] += [(*span, number, generation) for span in generation.spans]
-    avoidable, id_lost, id_withheld = set(), set(), set()
+    avoidable, id_lost, id_withheld = set[int](), set[int](), set[int]()
     for spans in conversations.values():
         in_order = sorted(spans, key=lambda span: span[0])
         for (_, end, _, running), (start, _, number, _) in combinations(in_order, 2):

@@ -1,11 +1,12 @@
 """New messages in watched channels, which the bot takes as questions without being asked."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from bot.apps import Catalog
 from bot.asking.intake import Intake
-from bot.errors import BackendError, Refusal
+from bot.errors import BackendError, Overloaded, Refusal
 from bot.ports.chat import Dialog
 from bot.records.question import Content, Origin, Question
 from bot.rules.access import helps
@@ -17,6 +18,8 @@ log = logging.getLogger(__name__)
 class Watching:
     catalog: Catalog
     intake: Intake
+    # Is given the platform of a post that the bot was too busy for, to find that post again.
+    read_again: Callable[[str], None] = lambda _: None
 
     def watches(self, channel: str) -> bool:
         return channel in self.catalog.policy.watch
@@ -35,3 +38,5 @@ class Watching:
             await self.intake.start(question, dialog)
         except (Refusal, BackendError) as error:
             log.info("%s is left unanswered (%s)", question.message, type(error).__name__)
+            if isinstance(error, Overloaded):
+                self.read_again(question.asker.platform)

@@ -8,7 +8,7 @@ import asyncio
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from bot.errors import Refusal
+from bot.errors import Overloaded
 from bot.language.phrases import say
 from bot.pacing.budget import Bucket, now
 
@@ -23,7 +23,7 @@ class Load:
         self._queued = queued
         # When the first and the last of the present run of slow writes ended.
         self._slow: tuple[float, float] | None = None
-        self._writing = self.refusals = 0
+        self._writing = 0
 
     @property
     def overloaded(self) -> bool:
@@ -35,8 +35,7 @@ class Load:
     def refuse_if_overloaded(self, posts: Bucket | None = None) -> None:
         """`posts` is the rate limit that the answer would have to be posted under."""
         if self.overloaded or (posts and posts.backed_up):
-            self.refusals += 1
-            raise Refusal(say("The bot is too busy to take this now. Try again in a minute."))
+            raise Overloaded(say("The bot is too busy to take this now. Try again in a minute."))
 
     @contextmanager
     def timing(self) -> Iterator[None]:

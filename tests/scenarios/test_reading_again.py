@@ -1,0 +1,56 @@
+"""Catching up starts over for what was missed after it began, however long it would go on."""
+
+import asyncio
+
+import pytest
+
+from askrelay.sandbox.server import until
+from bot import catching_up
+from bot.pacing.budget import now
+from bot.pacing.load import STRETCH
+from tests.world import rating, slack_only
+
+
+@pytest.fixture
+def readings(monkeypatch):
+    """One entry for each reading, noted once its messages are read. None of them ever ends."""
+    readings, answer = [], catching_up.CatchingUp._answer
+
+    async def answer_and_go_on(self, source, messages):
+        await answer(self, source, messages)
+        readings.append(source)
+        await asyncio.Event().wait()
+
+    monkeypatch.setattr(catching_up, "CHECKPOINT_SECONDS", 0.1)
+    monkeypatch.setattr(catching_up.CatchingUp, "_answer", answer_and_go_on)
+    return readings
+
+
+async def test_a_watched_post_that_the_bot_was_too_busy_for_is_answered_later(
+    bot, chat, desk, readings, caplog
+):
+    caplog.set_level("INFO", "bot")
+    await bot.start(desk.settings())
+    await until(lambda: readings)
+    load = bot.service.relay.runner.load
+    load._slow = now() - STRETCH, now() + 60
+    await chat.ada.say("help with the boiler")
+    await until(lambda: "left unanswered" in caplog.text)
+    load._slow = None
+    await chat.next(lambda m: "Solved" in m.buttons)
+
+
+@slack_only
+async def test_a_vote_that_dies_with_a_replica_is_found_by_the_other(
+    bot, peer, chat, dify, readings
+):
+    await bot.start()
+    await until(lambda: readings)
+    await chat.ada.mention("hi")
+    answer = await chat.answer()
+    await peer.start()
+    await until(lambda: len(bot.service.relay.catching_up._replicas) == 2)
+    chat.stand_in.sends_events = False
+    await chat.ada.react(answer, chat.dislike)
+    await peer.crash()
+    await rating(dify, "dislike")
