@@ -21,7 +21,7 @@ from bot.records.answer import Answer
 from bot.records.thread import Missed
 from bot.rules.quotas import DAY
 from bot.supervisor import Supervisor
-from bot.tasks import Tasks
+from bot.tasks import Tasks, cancel_and_wait
 
 log = logging.getLogger(__name__)
 
@@ -46,6 +46,7 @@ class CatchingUp:
         self._advice: dict[str, str] = {}
         self._reading: dict[str, asyncio.Task[None]] = {}
         self._tasks, self._news = Tasks(), asyncio.Event()
+        self._replicas: set[int] = set()  # Those that were alive at the last look.
 
     def connected(self, source: str, advice: str = "") -> None:
         """Events may have been lost before this: it is a start, or a new session."""
@@ -71,6 +72,7 @@ class CatchingUp:
             await self._tasks.close()
 
     async def _step(self, store: CatchUpStore) -> None:
+        await self._start_over_if_needed()
         self._reading = {source: it for source, it in self._reading.items() if not it.done()}
         load = self._services.runner.load
         for source in self._listening - self._reading.keys():
@@ -84,15 +86,26 @@ class CatchingUp:
         if level := self._listening - self._reading.keys() - self._due.keys():
             await store.listened_to(level)
 
+    async def _start_over_if_needed(self) -> None:
+        """A reading can take minutes, and does not come back to the newest messages by itself."""
+        alive = await self._peers.alive()
+        # What a replica had been sent is lost when it dies.
+        sources = list(self._advice) if self._replicas - alive else []
+        self._replicas = alive
+        self._due |= dict.fromkeys(sources, now())
+        stale = self._listening.intersection(sources, self._reading)
+        await cancel_and_wait(*(self._reading[source] for source in stale))
+
     async def _catch_up(self, source: str, store: CatchUpStore) -> None:
         services, name = self._services, source.partition(":")[0]
         since = await store.unheard_since(source, MARGIN)
         platform, minutes = services.runner.platform(name), services.catalog.policy.catch_up_minutes
         if not (minutes and isinstance(platform, CatchesUp)):
             return
-        while not await self._peers.hold(lock := f"catching-up:{source}"):
-            await asyncio.sleep(1)
+        lock = f"catching-up:{source}"
         try:
+            while not await self._peers.hold(lock):
+                await asyncio.sleep(1)
             answers = await store.recent(name, time.time() - ANSWER_DAYS * DAY, MOST_ANSWERS)
             since = max(since, time.time() - 60 * minutes)
             missed = platform.read_missed(source, since, [it.question for it in answers])

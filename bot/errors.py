@@ -32,8 +32,8 @@ class Refusal(RelayError):
     """A person asked for something that cannot be done. They are told in private."""
 
 
-class TooBusy(Refusal):
-    """The same question would be taken a little later."""
+class Overloaded(Refusal):
+    """The bot has too much to do, so the same question may be taken later."""
 
 
 class InvalidInputs(Refusal):

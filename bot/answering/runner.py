@@ -10,7 +10,7 @@ from typing import Any
 from bot.answering.presenting import Presenter
 from bot.answering.work import Work
 from bot.apps import App, Catalog
-from bot.errors import Refusal, TooBusy
+from bot.errors import Overloaded, Refusal
 from bot.language.phrases import say
 from bot.pacing.budget import Budget, now
 from bot.pacing.load import Load
@@ -186,7 +186,7 @@ class Runner:
 
     def _refuse_if_closing(self) -> None:
         if self.closing:
-            raise TooBusy(say("The bot is restarting. Ask again in a minute."))
+            raise Overloaded(say("The bot is restarting. Ask again in a minute."))
 
     def _stop_here(self, id: str) -> None:
         if answer := self._live.get(id):

@@ -10,7 +10,7 @@ from dataclasses import replace
 from bot.answering.runner import Runner
 from bot.apps import Catalog
 from bot.asking.intake import Intake
-from bot.errors import BackendError, Refusal, StoreError, TooBusy
+from bot.errors import BackendError, Overloaded, Refusal, StoreError
 from bot.ports.store import PartStore, Peers
 from bot.records.question import Part, Question
 from bot.rules.small_talk import is_small_talk
@@ -90,7 +90,7 @@ class Settling:
             for due_at, parts in sorted(self._due(await self.store.waiting()), key=lambda d: d[0]):
                 if due_at > time.time():
                     return self._look_again_in(due_at - time.time())
-                with suppress(TooBusy):
+                with suppress(Overloaded):
                     await self._ask(parts)
         finally:
             with suppress(StoreError):
@@ -126,7 +126,7 @@ class Settling:
         try:
             if wanted and time.time() < parts[0].received_at + patience:
                 answer = await self._intake.start_at(question, parts[0].address)
-        except TooBusy:
+        except Overloaded:
             raise
         except (Refusal, BackendError) as error:
             log.info("%s is left unanswered (%s)", question.message, type(error).__name__)

@@ -8,7 +8,7 @@ import asyncio
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from bot.errors import TooBusy
+from bot.errors import Overloaded
 from bot.language.phrases import say
 from bot.pacing.budget import Bucket, now
 
@@ -35,7 +35,7 @@ class Load:
     def refuse_if_overloaded(self, posts: Bucket | None = None) -> None:
         """`posts` is the rate limit that the answer would have to be posted under."""
         if self.overloaded or (posts and posts.backed_up):
-            raise TooBusy(say("The bot is too busy to take this now. Try again in a minute."))
+            raise Overloaded(say("The bot is too busy to take this now. Try again in a minute."))
 
     @contextmanager
     def timing(self) -> Iterator[None]:

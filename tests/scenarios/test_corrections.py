@@ -181,3 +181,15 @@ async def test_withdrawing_leaves_another_answers_correction_of_that_question(
     await until(lambda: [a.answer for a in dify.default.annotations] == ["On the roof."])
     await desk.helper.click(correction, "Withdraw")
     await until(lambda: [a.answer for a in dify.default.annotations] == ["In the cellar."])
+
+
+@slack_only
+async def test_a_correction_is_shown_even_if_its_helper_cannot_be_thanked(bot, chat, dify, desk):
+    await bot.start(desk.settings())
+    await chat.ada.say("question")
+    wrong = await with_button(chat, "Correct")
+    for way in ("response_url", "chat.postEphemeral"):
+        chat.stand_in.fail(way, *[503] * 4)
+    await fill(chat, desk.helper, wrong, "Correct", {RIGHT: "Right."})
+    await chat.next(lambda m: m.text == "Right.")
+    await until(lambda: "has corrected this" in small_print(wrong))

@@ -8,6 +8,7 @@ from askrelay.sandbox.model import Script
 from askrelay.sandbox.server import until
 from bot.answering import conversations
 from bot.errors import StoreError
+from bot.helpdesk import settling
 from bot.pacing.budget import now
 from bot.pacing.load import STRETCH
 from tests.scenarios.crowd import SETTINGS, remove_waits
@@ -122,3 +123,20 @@ async def test_a_failing_loop_shows_in_readiness_and_metrics_while_it_fails(bot,
         await until(lambda: not relay.supervisor.failing)
         assert (await web.get("/readyz")).status_code == 200
         assert 'askrelay_loop_failures{loop="ratings"} 0' in (await web.get("/metrics")).text
+
+
+async def test_a_watched_post_that_the_bot_was_too_busy_for_is_answered_later(
+    bot, chat, dify, desk, monkeypatch
+):
+    monkeypatch.setattr(settling, "LOOK_SECONDS", 0.1)
+    await bot.start(desk.settings())
+    load, store = bot.service.relay.runner.load, bot.service.relay.watching.settling.store
+    load._slow, looks = (now() - STRETCH, now() + 60), finished_calls(store, "waiting")
+    kept = finished_calls(store, "keep")
+    await chat.ada.say("help with the boiler")
+    await until(lambda: kept)
+    looks.clear()
+    await until(lambda: len(looks) > 4)
+    assert not dify.runs
+    load._slow = None
+    await chat.next(lambda m: "Solved" in m.buttons)
