@@ -88,11 +88,13 @@ async def test_a_store_moves_to_postgres_whole_and_only_into_an_empty_one(sqlite
     await answers.start_afresh("t", "U1")
     await answers.set_aside(answer.id, "its address is unusable")
     await CatchUps(sqlite).unheard_since("slack", 0)
+    part = {"id": "m", "asker": "U1", "question": "{}", "address": "{}", "sent_at": 1, "at": 2}
     await votes.mark(answer.id, Mark("U2", "m", "+1", Rating.LIKE, 1.5))
     await votes.comment(answer.id, "U2", "héllo 😀")
     await Corrections(sqlite, Alone()).keep(Correction(answer.id, "ask", "U2", "Ben", "q", "a"))
     bot = {"client_id": "c", "app_id": "a", "bot_token": "t"}
     async with sqlite.transaction() as connection:
+        await connection.execute(tables.parts.insert(), part)
         await connection.run_sync(slack[0].create)
         await connection.execute(slack[0].insert(), bot)
 

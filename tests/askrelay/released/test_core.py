@@ -144,7 +144,7 @@ async def own(tmp_path):
             return await store.load(id)
 
         def draft():
-            question = Question("e", ADA, HERE, text="hello", message="C1/question")
+            question = Question("e", ADA, HERE, text="boiler", message="C1/question")
             return settled(relay.unasked.watch(question, chat))
 
         yield SimpleNamespace(**locals())
@@ -161,7 +161,7 @@ async def test_a_draft_is_reviewed_posted_and_solved(own):
         with pytest.raises(Refusal):
             await helping.review(Action.APPROVE, draft, own.app, person)
     await helping.offer_edit(Button(Action.EDIT, draft.id), draft, own.app, HANA, own.chat)
-    assert own.chat.forms == [["You said hello"]]
+    assert own.chat.forms == [["You said boiler"]]
     posted = await own.settled(
         helping.post_edited(draft, own.app, HANA, {"part0x": "Hi"}), draft.id
     )
@@ -184,7 +184,7 @@ async def test_an_answer_is_corrected(own):
     reply = Question("reply", HANA, Place("C1", root="C1/question"))
     assert (await correcting.answer_above(reply, wrong.asked_at + 1)).id == wrong.id
     await correcting.offer(wrong, own.app, HANA, chat, "Because")
-    assert chat.forms == [["hello", "Because"]]
+    assert chat.forms == [["boiler", "Because"]]
     with pytest.raises(Refusal, match="not available to you"):
         await correcting.take(wrong, own.app, replace(reply, asker=DENIED), given, chat)
     await own.settled(correcting.take(wrong, own.app, reply, given, chat), wrong.id)
@@ -204,7 +204,7 @@ async def test_an_answer_is_corrected(own):
 
 async def test_a_trigger_is_pulled_and_its_answer_is_context(own):
     async def read():
-        return Content("hello")
+        return Content("boiler")
 
     unasked, reaction = own.relay.unasked, Question("e", ADA, HERE, message="C1/m")
     assert unasked.watches("C1") and not unasked.watches("C2")
@@ -217,7 +217,7 @@ async def test_a_trigger_is_pulled_and_its_answer_is_context(own):
     context = await Conversations(own.catalog, own.store, lambda _: own.chat).context(
         later, own.app
     )
-    assert [remark.text for remark in context.remarks] == ["You said hello"]
+    assert [remark.text for remark in context.remarks] == ["You said boiler"]
 
 
 async def test_an_answer_is_presented_and_its_rejection_confided(own):

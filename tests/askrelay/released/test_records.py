@@ -99,7 +99,7 @@ def test_actions_describe_themselves():
 
     forms = {"decide", "edit", "correct"}
     assert those("has_a_form") == forms
-    assert those("names_the_person") == forms | {"approve", "discard", "solve"}
+    assert those("names_the_person") == forms | {"approve", "discard", "solve", "withdraw"}
     assert those("may_open_a_form") == forms | {"form", "comment", "follow-up", "amend"}
 
 
