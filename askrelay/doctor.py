@@ -10,12 +10,13 @@ from rich.text import Text
 from adapters.dify.backend import TYPES, DifyBackend
 from adapters.dify.client import CLOUD
 from adapters.dify.files import origin
+from adapters.dify.plugin import DifyApp
 from adapters.http import new_client
 from adapters.openai.backend import OpenAIBackend
 from askrelay.backends import build_app, meet
 from askrelay.checks import Finding, openai
 from askrelay.config.config import Config
-from askrelay.config.schema import DifyApp
+from askrelay.config.schema import PluginApp
 from bot.apps import App
 from bot.errors import ConfigError, RelayError
 from bot.language.text import counted, fold, listing
@@ -117,8 +118,10 @@ async def _app(
     app, spec = build_app(name, config, http), config.apps[name]
     await meet(app, config)
     apps.append(app)
+    if app.trouble and isinstance(spec, PluginApp):
+        raise app.trouble
     if app.trouble:
-        setting = f"apps.{name}.base_url" if spec.base_url else "DIFY_BASE_URL"
+        setting = f"apps.{name}.base_url" if spec.given().get("base_url") else "DIFY_BASE_URL"
         raise type(app.trouble)(f"{app.trouble.explained} Its address is set by {setting}.")
     yield Finding("ok", describe(app))
     if spec.backend == "yandex":

@@ -12,6 +12,7 @@ import typer
 from dotenv import set_key
 
 from adapters.dify.client import CLOUD
+from adapters.dify.plugin import DIFY_WHERE
 from adapters.discord import invite
 from adapters.discord.login import logged_in
 from adapters.discord.settings import WHERE as DISCORD_WHERE
@@ -21,7 +22,7 @@ from adapters.slack.api import web_client
 from adapters.slack.manifest import creation_link
 from adapters.slack.settings import WHERE as SLACK_WHERE
 from askrelay.backends import build_app, meet
-from askrelay.config.config import DIFY_WHERE, Config
+from askrelay.config.config import Config
 from askrelay.config.environment import dotenv_text, read_dotenv, tidy
 from askrelay.config.schema import Settings
 from askrelay.doctor import describe

@@ -8,21 +8,22 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Self
 from urllib.parse import unquote
 
+from adapters import urls
+from adapters.dify.plugin import DifyApp, default_base_url
 from adapters.discord import settings as discord
 from adapters.discord.settings import DiscordSettings
+from adapters.registry import AppTable
 from adapters.slack import settings as slack
 from adapters.slack.settings import SlackSettings
-from askrelay.config import environment, urls
+from askrelay.config import environment
 from askrelay.config.file import read_settings
-from askrelay.config.schema import AnyApp, DifyApp, Http, Settings
+from askrelay.config.schema import Http, Settings
 from bot.errors import ConfigError
 from bot.language.text import fold
 from storage.location import is_postgres
 
 if TYPE_CHECKING:
     from bot.language.languages import Languages
-
-DIFY_WHERE = "In Dify, open the app, then API Access, then API Key."
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class Config:
         return config
 
     @property
-    def apps(self) -> dict[str, AnyApp]:
+    def apps(self) -> dict[str, AppTable]:
         """Those of the file, then `ask` if DIFY_API_KEY is not spoken for or there is no other."""
         apps = dict(self.settings.apps)
         unclaimed = "DIFY_API_KEY" in self.env and "DIFY_API_KEY" not in self._key_variables
@@ -66,14 +67,7 @@ class Config:
 
     @property
     def dify_base_url(self) -> str | None:
-        """None for Dify Cloud, which must not get a key that was meant for another server."""
-        url = self.env.get("DIFY_BASE_URL")
-        if not url and (other := environment.other_dify_address(self.env)):
-            raise ConfigError(
-                f"{other} is not a setting, and the key would go to Dify Cloud. "
-                "Did you mean DIFY_BASE_URL? Set that, even if it is to Dify Cloud's address."
-            )
-        return url
+        return default_base_url(self.env)
 
     @property
     def database(self) -> str:

@@ -32,10 +32,6 @@ VARIABLES = (
     "ASKRELAY_HTTP_PORT",
     "ASKRELAY_HTTP_HOST",
 )
-DIFY_ADDRESS = (
-    r"DIFY_?(API_?|APP_|SERVER_|SERVICE_API_)?"
-    r"(BASE(_?UR[LI])?|UR[LI]|HOST(NAME)?|ENDPOINT|SERVER|ADDR(ESS)?|DOMAIN)"
-)
 _OTHER_WORDS = {
     "DIFY_API_KEY": r"DIFY_(API_|APP_)?(KEY|TOKEN|SECRET)",
     "SLACK_BOT_TOKEN": r"SLACK_(BOT_USER_)?(OAUTH_|API_)?TOKEN",
@@ -104,12 +100,6 @@ def _stands_for(name: str, right: str) -> bool:
         return True
     typed, meant = (re.sub("[^A-Z0-9]", "", text.upper()) for text in (name, right))
     return SequenceMatcher(None, typed, meant).ratio() >= 0.9
-
-
-def other_dify_address(env: Mapping[str, str]) -> str | None:
-    """A variable that looks as if it were meant to keep a key from going to Dify Cloud."""
-    names = (name for name in env if re.fullmatch(DIFY_ADDRESS, name.upper()))
-    return next((name for name in names if "dify.ai" not in env[name]), None)
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

@@ -9,11 +9,11 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from askrelay.config.environment import read_bytes, suggestion
-from askrelay.config.schema import Settings
+from askrelay.config.schema import APP_TABLES, PLUGIN, Settings
 from bot.errors import ConfigError
 from bot.files.decoding import decode_unicode
 
-_BACKENDS = {"dify": "DifyApp", "yandex": "YandexApp", "openai": "OpenAIApp"}
+_BACKENDS = {name: table.__name__ for name, table in APP_TABLES.items()}
 
 
 def read_settings(path: Path) -> Settings:
@@ -55,7 +55,7 @@ def _explain(error: ErrorDetails) -> str:
         case "missing":
             return f"{key} is required."
         case "union_tag_invalid":
-            return f"{key}.backend must be one of {', '.join(_BACKENDS)}."
+            return f"{key}.backend must be one of {', '.join(_BACKENDS)}, or an entry point's name."
         case "string_pattern_mismatch":
             return f"{key} must look like gpt://FOLDER/yandexgpt-lite."
     return f"{key}: {error['msg'].removeprefix('Value error, ').rstrip('.')}."
@@ -73,6 +73,8 @@ def _meant(steps: list[str], backend: str) -> str:
         own = tables["Watch" if parents[0] == "watch" else "Trigger"]
     else:
         own = tables["Input" if "inputs" in parents[2:] else parents[-1].capitalize()]
+    if backend == PLUGIN and len(parents) == 2:
+        return f"{suggestion(key, own)} A backend's own settings go under its app's `options`."
     homes = list(_homes(key, tables, list(schema["properties"])))
     if homes:
         return f" It belongs {homes[0]}."

@@ -1,140 +1,62 @@
-"""The shape of `askrelay.toml`. The tables that the core reads are in `bot.policy`."""
+"""The shape of `askrelay.toml`. The tables that the core reads are in `bot.rules.policy`."""
 
-import re
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Mapping
+from difflib import get_close_matches
+from functools import reduce
+from importlib import import_module
+from operator import or_
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import (
-    AfterValidator,
-    BeforeValidator,
+    Discriminator,
     Field,
+    GetCoreSchemaHandler,
+    GetPydanticSchema,
     PositiveFloat,
     PositiveInt,
-    model_validator,
+    Tag,
 )
 
-from adapters.template import PLACEHOLDER, Template
-from adapters.yandex.settings import QUOTA
-from bot.errors import InvalidInputs, MissingInputs
-from bot.language.phrases import say
-from bot.records import form
-from bot.rules.policy import AppPolicy, Ids, Policy, Table
+from adapters.registry import BUILT_IN, ENTRY_POINTS, AppTable, Name
+from bot.rules.policy import Policy, Table
+
+PLUGIN = "module:function"
 
 
-def _variable(name: str) -> str:
-    if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]{0,35}|[A-Z0-9_]+", name.strip()):
-        raise ValueError("must be the name of the variable that holds the key, not the key itself")
-    return name.strip()
+class PluginApp(AppTable):
+    """An app whose backend is someone's own."""
+
+    key_source: ClassVar[str] = "Ask whoever wrote the app's backend which key it needs."
+
+    backend: str = Field(min_length=1)
+    options: dict[str, Any] = {}
+
+    def given(self) -> Mapping[str, Any]:
+        return self.options
 
 
-def _name(name: str) -> str:
-    if not re.fullmatch(r"[^\s:/<>&@#=]{1,32}", name):
-        raise ValueError("must be one word of up to 32 characters")
-    return name
+APP_TABLES: dict[str, type[AppTable]] = {
+    name: import_module(target.partition(":")[0]).TABLE for name, target in BUILT_IN.items()
+} | {PLUGIN: PluginApp}
 
 
-Variable = Annotated[str, AfterValidator(_variable)]
-Name = Annotated[str, AfterValidator(_name)]
+def _kind_of(app: Any) -> str:
+    """A name that is one of ours but for a slip is an error, and not taken for a plugin's."""
+    name = app.get("backend", "dify") if isinstance(app, dict) else getattr(app, "backend", "dify")
+    name = str(name)
+    is_ours = ":" not in name and get_close_matches(name.lower(), BUILT_IN, cutoff=0.8)
+    return name if is_ours and (name in BUILT_IN or not _is_installed(name)) else PLUGIN
 
 
-class DifyApp(AppPolicy):
-    backend: Literal["dify"] = "dify"
-    api_key_env: Variable = "DIFY_API_KEY"
-    base_url: str = ""
-    files_url: str = ""
-    blocking: bool = False
+def _is_installed(name: str) -> bool:
+    from importlib.metadata import entry_points
+
+    return bool(entry_points(group=ENTRY_POINTS, name=name))
 
 
-class Input(Table):
-    label: str = ""
-    type: form.Kind = "text"
-    required: bool = True
-    default: form.Value | None = None
-    options: Ids = ()
-    max_length: PositiveInt | None = None
-
-    @model_validator(mode="after")
-    def _options_go_with_select(self) -> Self:
-        if bool(self.options) != (self.type == "select"):
-            raise ValueError('`options` and type = "select" go together')
-        return self
-
-
-class PromptApp(AppPolicy):
-    """An app whose form and prompt are the operator's."""
-
-    prompt: str = "{{query}}"
-    system_prompt: str = ""
-    inputs: dict[Name, Input] = {}
-    max_tokens: PositiveInt | None = None
-    blocking: bool = False
-
-    @property
-    def template(self) -> Template:
-        """A placeholder that `inputs` does not describe is a required paragraph."""
-        inputs = {name: Input(type="paragraph") for name in self._placeholders} | self.inputs
-        fields = (
-            form.Field(
-                name,
-                i.label or (say("Query") if name == "query" else name.capitalize()),
-                i.type,
-                i.required,
-                i.default,
-                i.options,
-                i.max_length,
-            )
-            for name, i in inputs.items()
-        )
-        return Template(form.Form(tuple(fields)), self.prompt, self.system_prompt)
-
-    @property
-    def _placeholders(self) -> list[str]:
-        return PLACEHOLDER.findall(self.prompt + self.system_prompt)
-
-    @model_validator(mode="after")
-    def _inputs_are_used(self) -> Self:
-        for name in self.inputs.keys() - self._placeholders:
-            raise ValueError(f"the input {name} is in neither prompt. Write {{{{{name}}}}} in one")
-        try:
-            self.template.form.fill({})
-        except MissingInputs:
-            pass
-        except InvalidInputs as problem:
-            raise ValueError(f"a default is wrong: {problem}") from None
-        return self
-
-
-class YandexApp(PromptApp):
-    backend: Literal["yandex"]
-    api_key_env: Variable = "YANDEX_API_KEY"
-    auth: Literal["api_key", "iam"] = "api_key"
-    base_url: str = ""
-    model_uri: str = Field(pattern=r"^(gpt|ds)://[!-~]+$")
-    temperature: float | None = Field(default=None, ge=0, le=1)
-    data_logging: bool = False
-    concurrent_answers: PositiveInt | None = QUOTA
-
-
-class OpenAIApp(PromptApp):
-    backend: Literal["openai"]
-    api_key_env: Variable | None = None
-    base_url: str
-    model: str
-    temperature: float | None = Field(default=None, ge=0, le=2)
-    images: int = Field(default=0, ge=0, le=10)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _one_at_a_time_on_ollamas_port(cls, app: Any) -> Any:
-        """Ollama keeps the others waiting in silence, which would be taken for a stall."""
-        ollama = isinstance(app, dict) and re.search(r":11434\b", str(app.get("base_url")))
-        return {"concurrent_answers": 1} | app if ollama else app
-
-
-def _dify_by_default(app: Any) -> Any:
-    return {"backend": "dify"} | app if isinstance(app, dict) else app
-
-
-AnyApp = DifyApp | YandexApp | OpenAIApp
+def _any_table(_: Any, handler: GetCoreSchemaHandler) -> Any:
+    tagged: Any = reduce(or_, (Annotated[table, Tag(name)] for name, table in APP_TABLES.items()))
+    return handler.generate_schema(Annotated[tagged, Discriminator(_kind_of)])
 
 
 class Storage(Table):
@@ -163,9 +85,7 @@ class Discord(Table):
 
 class Settings(Policy):
     translations: str = "translations"
-    apps: dict[
-        Name, Annotated[AnyApp, Field(discriminator="backend"), BeforeValidator(_dify_by_default)]
-    ] = {}
+    apps: dict[Name, Annotated[AppTable, GetPydanticSchema(_any_table)]] = {}
     storage: Storage = Storage()
     http: Http = Http()
     logs: Logs = Logs()

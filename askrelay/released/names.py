@@ -3,6 +3,8 @@
 # An old path, and the module that it is another name for.
 MOVED = {
     "adapters.gulps": "adapters.coalescing",
+    "adapters.yandex.settings": "adapters.yandex.plugin",
+    "askrelay.config.urls": "adapters.urls",
     "bot.asking.parts": "bot.helpdesk.boxes",
     "bot.budget": "bot.pacing.budget",
     "bot.capacity": "bot.pacing.capacity",
@@ -72,7 +74,22 @@ NAMES = {
     "adapters.slack.api": {"CLOUD": "adapters.slack.settings"},
     "adapters.slack.credentials": {"SlackSettings": "adapters.slack.settings"},
     "adapters.slack.text": {"unnamed_users": _FUNCTIONS, "whole_text": _FUNCTIONS},
-    "adapters.yandex.backend": dict.fromkeys(("CLOUD", "QUOTA"), "adapters.yandex.settings"),
+    "adapters.yandex.backend": dict.fromkeys(("CLOUD", "QUOTA"), "adapters.yandex.plugin"),
+    "adapters.urls": {
+        f"{name}_url": f"adapters.{name}.plugin" for name in ("dify", "openai", "yandex")
+    },
+    "askrelay.config.config": {"DIFY_WHERE": "adapters.dify.plugin"},
+    "askrelay.config.environment": dict.fromkeys(
+        ("DIFY_ADDRESS", "other_dify_address"), "adapters.dify.plugin"
+    ),
+    "askrelay.config.schema": {
+        "AnyApp": "adapters.registry:AppTable",
+        "DifyApp": "adapters.dify.plugin",
+        "OpenAIApp": "adapters.openai.plugin",
+        "Variable": "adapters.registry",
+        "YandexApp": "adapters.yandex.plugin",
+        **dict.fromkeys(("Input", "PromptApp"), "adapters.template"),
+    },
     "askrelay.sandbox.dify.events": dict.fromkeys(
         ("COMPLETION_PRICE", "PROMPT_PRICE"), "askrelay.sandbox.dify.report"
     ),

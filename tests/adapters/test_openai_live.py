@@ -8,9 +8,9 @@ import pytest
 
 from adapters.http import new_client
 from adapters.openai.backend import OpenAIBackend
+from adapters.openai.plugin import openai_url
 from adapters.template import Template
 from askrelay.checks.openai import check
-from askrelay.config.urls import openai_url
 from askrelay.sandbox.openai import OpenAI
 from bot.errors import BadKey, Misconfigured
 from bot.records.backend import Delta, Exchange, Request

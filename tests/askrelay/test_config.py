@@ -6,7 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from askrelay.config import urls
+from adapters.dify.plugin import dify_url
+from adapters.openai.plugin import openai_url
+from adapters.yandex.plugin import yandex_url
 from askrelay.config.config import Config
 from askrelay.logs import Formatter
 from bot.errors import ConfigError
@@ -149,15 +151,15 @@ def test_any_file_is_settings_or_a_config_error(tmp_path_factory, text, junk):
 
 @pytest.mark.parametrize("end", ["", "/", "/v1", "/v1/ "])
 def test_base_urls_with_or_without_their_ending(end):
-    assert urls.dify_url("", f"https://a.io/dify{end}") == "https://a.io/dify/v1"
-    assert urls.openai_url("", f"http://a.io:11434{end}") == "http://a.io:11434/v1"
-    assert urls.yandex_url("", f"https://a.io{end}") == "https://a.io"
+    assert dify_url("", f"https://a.io/dify{end}") == "https://a.io/dify/v1"
+    assert openai_url("", f"http://a.io:11434{end}") == "http://a.io:11434/v1"
+    assert yandex_url("", f"https://a.io{end}") == "https://a.io"
 
 
 @pytest.mark.parametrize("url", ["dify.example.com", "https://", "https://a.io:x", "https://a b"])
 def test_what_is_not_a_url_is_named(url):
     with pytest.raises(ConfigError, match="DIFY_BASE_URL must be a plain URL"):
-        urls.dify_url("DIFY_BASE_URL", url)
+        dify_url("DIFY_BASE_URL", url)
 
 
 def test_swapped_slack_tokens_work_and_other_mix_ups_are_named(tmp_path):

@@ -26,7 +26,7 @@ PAGES = {
     page: page.read_text("utf-8") for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
 }
 MANUAL = "\n".join(PAGES.values())
-EXAMPLES = re.findall(r"```toml\n(.*?)```", MANUAL, re.DOTALL)
+EXAMPLES = re.findall(r"```toml\n(?!# pyproject)(.*?)```", MANUAL, re.DOTALL)
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=range(len(EXAMPLES)))

@@ -25,21 +25,3 @@ def ending_in(suffix: str, url: str) -> str:
         if urlsplit(url).path.endswith("/" + "/".join(steps[:present])):
             return "/".join([url, *steps[present:]])
     return url + suffix
-
-
-def dify_url(name: str, url: str) -> str:
-    return ending_in(
-        "/v1", re.sub(r"/(completion-messages|workflows/run)$", "", base_url(name, url))
-    )
-
-
-def yandex_url(name: str, url: str) -> str:
-    return re.sub(r"(/foundationModels)?(/v1(/completion)?)?$", "", base_url(name, url), count=1)
-
-
-def openai_url(name: str, url: str) -> str:
-    """Only a bare host is given /v1. Whether a path lacks it, the backend asks the server."""
-    azure = re.search(r"\?api-version=[\w.-]+$", url.strip())
-    query = azure[0] if azure else ""
-    url = base_url(name, url.strip().removesuffix(query))
-    return (url.removesuffix("/chat/completions") if urlsplit(url).path else f"{url}/v1") + query
