@@ -1,41 +1,49 @@
 PYTHON ?= python3
-BIN := .venv/bin
+VENV ?= .venv
+BIN := $(VENV)/bin
 
-.PHONY: demo init run test lint messages live bench soak
+.PHONY: demo init run test test-quick lint messages live bench soak
 
-demo init run: .venv/installed
+demo init run: $(VENV)/installed
 	$(BIN)/askrelay $@
 
-test: .venv/installed-dev
+test: $(VENV)/installed-dev
 	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 5 --dist worksteal
 
-lint: .venv/installed-dev
+# Start-up, shut-down, both platforms and the store: what a new Python is most likely to break.
+test-quick: $(VENV)/installed-dev
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 3 --dist worksteal \
+		tests/adapters/test_backends.py tests/askrelay/released tests/askrelay/test_plugins.py \
+		tests/scenarios/test_controls.py tests/storage/test_database.py \
+		tests/askrelay/test_commands.py::test_a_bad_credential_ends_run_with_its_name_and_source
+
+lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-messages: .venv/installed-dev
+messages: $(VENV)/installed-dev
 	$(BIN)/python -m tools.messages
 
-live: .venv/installed-dev
+live: $(VENV)/installed-dev
 	$(if $(and $(LIVE_URL),$(LIVE_MODEL)),,$(error Set LIVE_URL and LIVE_MODEL, and LIVE_KEY if the server wants one))
 	$(BIN)/pytest -v --tb=short tests/adapters/test_openai_live.py
 
-bench: .venv/installed-dev
+bench: $(VENV)/installed-dev
 	$(BIN)/pip install -q -c constraints.txt matplotlib
 	$(BIN)/python -m benchmarks
 
-soak: .venv/installed-dev
+soak: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks.soak
 
 $(BIN)/python:
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv $(VENV)
 
-.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
+$(VENV)/installed: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/pip install -q -c constraints.txt -e .
 	touch $@
 
-.venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
+$(VENV)/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/pip install -q -c constraints.txt -e '.[dev]'
-	touch $@ .venv/installed
+	touch $@ $(VENV)/installed

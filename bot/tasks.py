@@ -22,22 +22,36 @@ current_answer: ContextVar[str] = ContextVar("current_answer", default="")
 _unstoppable: set[asyncio.Task[Any]] = set()
 
 
+async def result_of(task: asyncio.Task[T]) -> T:
+    """Wait for a task that goes on if the waiter is cancelled.
+
+    `asyncio.shield` does the same, but from Python 3.14 on it logs the task's error as a bug.
+    """
+    await asyncio.wait([task])
+    return task.result()
+
+
+def start_uninterrupted(work: Coroutine[Any, Any, T]) -> asyncio.Task[T]:
+    """Only those who still wait for it hear of its error."""
+
+    def forget(task: asyncio.Task[T]) -> None:
+        _unstoppable.discard(task)
+        if not task.cancelled():
+            task.exception()
+
+    _unstoppable.add(task := asyncio.create_task(work))
+    task.add_done_callback(forget)
+    return task
+
+
 def uninterrupted(
     work: Callable[P, Coroutine[Any, Any, T]],
 ) -> Callable[P, Coroutine[Any, Any, T]]:
     """For work that must not stop halfway: cancelling its caller only ends the waiting."""
 
-    def forget(task: asyncio.Task[T]) -> None:
-        _unstoppable.discard(task)
-        if not task.cancelled():
-            task.exception()  # Whoever still waits for it reports it.
-
     @wraps(work)
     async def shielded(*args: P.args, **kwargs: P.kwargs) -> T:
-        task = asyncio.create_task(work(*args, **kwargs))
-        _unstoppable.add(task)
-        task.add_done_callback(forget)
-        return await asyncio.shield(task)
+        return await result_of(start_uninterrupted(work(*args, **kwargs)))
 
     return shielded
 

@@ -9,6 +9,8 @@ from collections import deque
 from collections.abc import Awaitable, Callable
 from typing import Generic, TypeVar
 
+from bot.tasks import result_of, start_uninterrupted
+
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
@@ -27,8 +29,8 @@ class Batches(Generic[Item, Outcome]):
     async def add(self, item: Item) -> Outcome:
         """Returns the outcome of the whole batch that the item went into."""
         self._items.append(item)
-        self._next = self._next or asyncio.create_task(self._flush())
-        return await asyncio.shield(self._next)
+        self._next = self._next or start_uninterrupted(self._flush())
+        return await result_of(self._next)
 
     async def _flush(self) -> Outcome:
         clock = asyncio.get_running_loop().time

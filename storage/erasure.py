@@ -14,7 +14,6 @@ from bot.ports.store import CLAIM_DAYS
 from bot.records.question import Question
 from bot.rules import audience
 from bot.rules.quotas import DAY
-from bot.tasks import uninterrupted
 from storage.bounds import keep_newest
 from storage.damage import DAMAGE, is_set_aside, unlist_deleted
 from storage.database import Database
@@ -36,8 +35,8 @@ DRAFT_DAYS = 1
 MOST_CLAIMS, MOST_FRESH_STARTS = 1_000_000, 100_000
 
 
-@uninterrupted
 async def prune(database: Database, retention_days: float) -> None:
+    """It can be cancelled between any two of its transactions."""
     now = time.time()
     expired = (
         (
@@ -50,18 +49,19 @@ async def prune(database: Database, retention_days: float) -> None:
         (claims.c.key, claims.c.at, CLAIM_DAYS, true()),
         (drafts.c.id, drafts.c.at, min(DRAFT_DAYS, retention_days), true()),
     )
-    async with database.transaction() as connection:
-        lapsed = fresh_starts.c.at < now - retention_days * DAY
-        await connection.execute(fresh_starts.delete().where(lapsed))
+    await database.run(
+        partial(_delete, fresh_starts, fresh_starts.c.at < now - retention_days * DAY)
+    )
     for key, at, days, may_go in expired:
         old = select(key).where(at < now - days * DAY, may_go).limit(BATCH)
-        deleted = BATCH
-        while deleted == BATCH:
-            async with database.transaction() as connection:
-                result = await connection.execute(key.table.delete().where(key.in_(old)))
-                deleted = result.rowcount
+        while await database.run(partial(_delete, key.table, key.in_(old))) == BATCH:
+            pass
     await database.run(partial(unlist_deleted, database))
     await database.run(_enforce_totals)
+
+
+def _delete(table: Table, which: ColumnElement[bool], connection: Connection) -> int:
+    return connection.execute(table.delete().where(which)).rowcount
 
 
 def _enforce_totals(connection: Connection) -> None:

@@ -6,7 +6,8 @@ from uuid import uuid4
 
 import pytest
 from discord.http import Route
-from hypothesis import settings
+from hypothesis import given, settings
+from hypothesis.strategies import none
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=60)
 settings.load_profile("seeded")
@@ -20,6 +21,9 @@ def pytest_collection_modifyitems(config, items):
 
 def pytest_collection_finish():
     """Or each collection would walk all that has been imported."""
+    # Hypothesis checks who refers to its random source when it first runs, and cannot see a
+    # frozen referrer.
+    given(none())(lambda nothing: None)()
     gc.freeze()
     gc.set_threshold(20_000)
 

@@ -11,13 +11,13 @@ from rich.console import Console
 
 from adapters.http import new_client
 from adapters.openai.backend import OpenAIBackend
-from adapters.openai.plugin import openai_url
+from adapters.openai.plugin import OpenAIApp, openai_url
 from adapters.template import Template
 from askrelay.ask import ask as ask_in_a_terminal
 from askrelay.backends import build_app
 from askrelay.checks.openai import check
 from askrelay.config.config import Config
-from askrelay.config.schema import OpenAIApp, Settings
+from askrelay.config.schema import Settings
 from askrelay.doctor import doctor
 from askrelay.sandbox import model
 from askrelay.sandbox.model import Reasoning, Script

@@ -23,7 +23,8 @@ from bot.records.form import Field, Form
 
 ROOT = Path(__file__).parents[2]
 PAGES = {
-    page: page.read_text("utf-8") for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
+    page: page.read_text("utf-8")
+    for page in (ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md")))
 }
 MANUAL = "\n".join(PAGES.values())
 EXAMPLES = re.findall(r"```toml\n(?!# pyproject)(.*?)```", MANUAL, re.DOTALL)
@@ -101,3 +102,15 @@ def test_links_lead_somewhere():
                     page.name,
                     anchor,
                 )
+
+
+def test_the_manuals_index_lists_every_page():
+    index = PAGES[ROOT / "docs/README.md"]
+    assert [page.name for page in ROOT.glob("docs/*.md") if f"({page.name})" not in index] == [
+        "README.md"
+    ]
+
+
+def test_the_files_that_the_manual_names_exist():
+    named = re.findall(r"`((?:adapters|askrelay|benchmarks|bot|storage|tests)/[\w/.]*)`", MANUAL)
+    assert not [path for path in named if not (ROOT / path).exists()]

@@ -16,13 +16,14 @@ import pytest
 from simcord.http import FakeWebhookAdapter
 from yarl import URL
 
+from adapters.dify.plugin import DifyApp
 from adapters.discord.invite import INTENTS
 from adapters.discord.login import DiscordSettings
 from adapters.discord.platform import DiscordPlatform
 from adapters.http import new_client
 from askrelay.backends import open_catalog
 from askrelay.config.config import Config
-from askrelay.config.schema import DifyApp, Settings
+from askrelay.config.schema import Settings
 from askrelay.sandbox import dify as apps
 from askrelay.sandbox.server import until
 from bot.pacing.budget import Budget

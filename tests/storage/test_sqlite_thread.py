@@ -2,7 +2,9 @@ import asyncio
 
 from sqlalchemy import event, text
 
+from bot.tasks import cancel_and_wait
 from storage.database import Database
+from storage.erasure import prune
 
 
 async def test_work_that_waited_for_the_connection_does_not_take_it_in_turn(tmp_path):
@@ -16,3 +18,12 @@ async def test_work_that_waited_for_the_connection_does_not_take_it_in_turn(tmp_
             assert not waiting.done()
         assert [rows[0][0] for rows in await waiting] == list(range(20))
         assert len(taken) == 1
+
+
+async def test_pruning_that_is_cancelled_does_not_outlive_the_database(tmp_path):
+    before = asyncio.all_tasks()
+    async with Database.open(str(tmp_path / "store.db")) as database:
+        pruning = asyncio.create_task(prune(database, 90))
+        await asyncio.sleep(0)
+        await cancel_and_wait(pruning)
+        assert asyncio.all_tasks() == before
