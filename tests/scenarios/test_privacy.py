@@ -74,7 +74,10 @@ async def test_what_a_dm_told_one_app_is_not_told_to_another(bot, chat, dify, un
         await (chat.ada.reply(first, words) if under_the_answer else chat.ada.dm(words))
         await chat.answer()
     assert dify.runs[1].inputs == {"query": "hello"}
-    assert dify.runs[2].history == [("what is my salary?", "It is 90k.")]
+    if under_the_answer and chat.name == "slack":  # That thread is a conversation of its own.
+        assert "what is my salary?\nhr (bot): It is 90k.\n" in dify.runs[2].query
+    else:
+        assert dify.runs[2].history == [("what is my salary?", "It is 90k.")]
     assert "hello" not in told(dify.runs[2])
 
 
