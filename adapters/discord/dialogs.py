@@ -9,8 +9,9 @@ from typing import Any, cast
 import discord
 
 from adapters.discord import api, components
+from adapters.discord.address import Address
 from adapters.discord.api import QUIET, Refused, call
-from adapters.discord.surface import Address, DiscordSurface
+from adapters.discord.surface import DiscordSurface
 from adapters.discord.text import DIALECT, escape
 from bot.buttons.table import ACTIONS
 from bot.errors import Forbidden, MessageGone, PlatformError

@@ -13,6 +13,7 @@ import discord
 from adapters.catching_up import FRESH_SECONDS, merged, skipping
 from adapters.discord.api import Refused
 from adapters.discord.events import Events
+from adapters.discord.forwards import Forwards
 from adapters.discord.history import CHANNELS_AT_ONCE, PAGE, Json, Reader
 from adapters.discord.people import UNKNOWN_MEMBER
 from bot.errors import MessageGone
@@ -29,7 +30,7 @@ MOST_MESSAGES = 1000  # In each of them.
 class MissedMessages:
     def __init__(self, shard: discord.Client, reader: Reader, events: Events, since: float) -> None:
         """The shard's client knows each channel's last message, and the names in a text."""
-        self._shard, self._reader, self._events = shard, reader, events
+        self._shard, self._reader, self._messages = shard, reader, events.messages
         self._after = discord.utils.time_snowflake(datetime.fromtimestamp(since, UTC))
 
     def read(self, known: Sequence[Question]) -> AsyncIterator[Missed]:
@@ -52,11 +53,7 @@ class MissedMessages:
     async def _in_channel(self, channel: Any) -> AsyncIterator[Missed]:
         with skipping(f"the channel {channel.id}"):
             read_at, found = time.monotonic(), await self._new_messages(channel.id)
-            asking: dict[str, discord.Message] = {}
-            for raw in filter(_is_by_a_person, found):
-                with skipping(f"the message {raw['id']}"):
-                    if self._events.is_question(message := self._parse(channel, raw)):
-                        asking[raw["id"]] = message
+            asking, forwards = self._questions_among(channel, found)
             for index, raw in enumerate(found):
                 if raw["id"] in asking:
                     later = [it for it in found[index + 1 :] if it["id"] not in asking]
@@ -64,8 +61,25 @@ class MissedMessages:
                         f"discord:{raw['id']}",
                         asking[raw["id"]].created_at.timestamp(),
                         await self._is_answered(channel, raw, later),
-                        partial(self._deliver, channel, raw, read_at),
+                        partial(self._deliver, channel, raw, forwards.get(raw["id"]), read_at),
                     )
+
+    def _questions_among(
+        self, channel: Any, found: list[Json]
+    ) -> tuple[dict[str, discord.Message], dict[str, discord.Message]]:
+        """By ID: the questions, and the forward of each that is a comment on one."""
+        asking: dict[str, discord.Message] = {}
+        forwards, heard = {}, Forwards()
+        for raw in filter(_is_by_a_person, found):
+            with skipping(f"the message {raw['id']}"):
+                forward = heard.hear(message := self._parse(channel, raw))
+                if not self._messages.is_question(message):
+                    continue
+                asking[raw["id"]] = message
+                if forward and not self._messages.is_watched_post(message):
+                    forwards[raw["id"]] = forward
+                    asking.pop(str(forward.id), None)
+        return asking, forwards
 
     async def _new_messages(self, channel: int) -> list[Json]:
         """Oldest first."""
@@ -88,11 +102,15 @@ class MissedMessages:
             _is_by_a_person(it) and it["author"]["id"] != raw["author"]["id"] for it in later
         )
 
-    async def _deliver(self, channel: Any, raw: Json, read_at: float) -> None:
+    async def _deliver(
+        self, channel: Any, raw: Json, forward: discord.Message | None, read_at: float
+    ) -> None:
         """Nothing is asked for someone who has left, or whose roles cannot be learnt."""
         try:
             if time.monotonic() > read_at + FRESH_SECONDS:
                 raw = await self._reader.message(channel.id, int(raw["id"]))
+                if forward and not await self._still_stands(forward):
+                    forward = None
             if channel.guild:
                 member = await self._reader.member(channel.guild.id, raw["author"]["id"])
                 raw = raw | {"member": member}
@@ -102,7 +120,14 @@ class MissedMessages:
             if error.code == UNKNOWN_MEMBER:
                 return
             raise
-        await self._events.take(self._parse(channel, raw))
+        await self._messages.take(self._parse(channel, raw), forward)
+
+    async def _still_stands(self, message: discord.Message) -> bool:
+        try:
+            await self._reader.message(message.channel.id, message.id)
+        except MessageGone:
+            return False
+        return True
 
     def _parse(self, channel: Any, raw: Json) -> discord.Message:
         """As a new message, which to the bot it is, even if it has been edited since."""
@@ -131,4 +156,4 @@ def _is_by_a_person(raw: Json) -> bool:
 
 def _replies_to(raw: Json) -> str | None:
     target: str | None = (raw.get("message_reference") or {}).get("message_id")
-    return target
+    return target if raw.get("type") == discord.MessageType.reply.value else None

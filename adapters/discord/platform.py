@@ -12,6 +12,7 @@ import httpx
 from aiohttp import web
 
 from adapters.discord import parsing, people, threads
+from adapters.discord.address import Address
 from adapters.discord.commands import Commands
 from adapters.discord.dialogs import surface_at
 from adapters.discord.events import Events
@@ -24,7 +25,7 @@ from adapters.discord.sessions import Sessions, source_of
 from adapters.discord.settings import DiscordSettings
 from adapters.discord.shards import Shards
 from adapters.discord.standing_votes import StandingVotes
-from adapters.discord.surface import Address, DiscordSurface
+from adapters.discord.surface import DiscordSurface
 from adapters.http import NETWORK_ERRORS, read_file
 from bot.errors import PlatformError, Refusal, Unavailable
 from bot.language.phrases import say

@@ -13,6 +13,7 @@ from bot.records.question import Attachment, Content
 from bot.rules.pseudonyms import Pseudonyms
 
 _PREVIEWS = ("link", "article", "image", "video", "gifv")
+HIDDEN_CHANNEL = "___hidden___"  # The name that Discord gives a channel which the bot may not view.
 
 
 # Takes a message's raw text, and returns it without the names that an app may not be told.
@@ -21,6 +22,16 @@ Hide = Callable[[str], str]
 
 def hiding_mentions(pseudonyms: Pseudonyms, client: discord.Client) -> Hide:
     return partial(pseudonyms.hide_mentions, bot=str(client.user.id if client.user else ""))
+
+
+def is_written(message: discord.Message) -> bool:
+    """Not so for Discord's own notices, such as a pin, a thread's start or a poll's result.
+
+    They carry a person's name, and `is_system` misses the last two.
+    """
+    kinds = discord.MessageType
+    written = kinds.default, kinds.reply, kinds.chat_input_command, kinds.context_menu_command
+    return message.type in written
 
 
 def read(
@@ -54,7 +65,7 @@ def _names_in(guild: discord.Guild | None, text: str) -> dict[str, str]:
         return {}
     ids = map(int, re.findall(r"<(?:#|@&)(\d+)>", text))
     things = (guild.get_channel_or_thread(id) or guild.get_role(id) for id in ids)
-    return {str(thing.id): thing.name for thing in things if thing}
+    return {str(thing.id): thing.name for thing in things if thing and thing.name != HIDDEN_CHANNEL}
 
 
 def _names(message: discord.Message, text: str) -> dict[str, str]:

@@ -5,22 +5,22 @@ import hashlib
 import io
 import json
 import logging
-import re
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict
 from functools import partial
 from typing import Any, cast
 
 import discord
 
-from adapters.discord import api, components, threads
+from adapters.discord import api, components, forums
+from adapters.discord.address import Address
 from adapters.discord.api import NOBODY, QUIET, Refused, call
+from adapters.discord.finding import PageSearch
 from adapters.discord.indicator import Indicator, indicator_in
 from adapters.discord.text import DIALECT, content, escape
 from bot.errors import (
-    Forbidden,
     MessageGone,
     PlatformError,
     QuestionDeleted,
@@ -29,7 +29,7 @@ from bot.errors import (
 )
 from bot.language.languages import ENGLISH, Language
 from bot.language.phrases import say
-from bot.language.text import fold, shorten
+from bot.language.text import shorten
 from bot.pacing.rates import Rate, Rates
 from bot.rating.emoji import choices
 from bot.records.answer import new_id
@@ -45,26 +45,7 @@ log = logging.getLogger(__name__)
 
 TOKEN_SECONDS = 14.5 * 60
 THREAD_SECONDS = 3.0
-_NOT_KEPT = re.compile(r"[^A-Za-z0-9.]")
 _DIVERTED = say("I cannot post this answer where you asked, so here it is.")
-
-
-@dataclass
-class Address:
-    channel: int
-    # The ID of the message or interaction that asked.
-    event: int
-    since: float = field(default_factory=time.time)
-    # Emptied when it stops working. From then on the channel's routes are used.
-    token: str = field(default="", repr=False)
-    # Whether the interaction's response is a placeholder that the first page takes over.
-    placeholder: bool = False
-    diverted: bool = False
-    # Whether a thread is still to be opened for the answer and, once it is, what it hangs from.
-    wants_thread: bool = False
-    root: str = ""
-    # Whether it is another channel than the question's, where there is nothing to reply to.
-    apart: bool = False
 
 
 class DiscordSurface:
@@ -191,20 +172,7 @@ class DiscordSurface:
         await self._send(after, lambda: said)
 
     async def tag(self, name: str) -> None:
-        place, http = self._question.place, self._client.http
-        if not place.parent:
-            return
-        forum, post = [
-            cast(dict[str, Any], await call(http.get_channel(id)))
-            for id in (place.parent, place.channel)
-        ]
-        offered = (
-            tag for tag in forum.get("available_tags", ()) if fold(tag["name"]) == fold(name)
-        )
-        if not (tag := next(offered, None)):
-            raise Forbidden("The forum has no such tag.")
-        applied = list(dict.fromkeys([*post.get("applied_tags", ()), tag["id"]]))
-        await call(http.edit_channel(place.channel, applied_tags=applied))
+        await forums.tag(self._client, self._question.place, name)
 
     def opened(self) -> str:
         return self._at.root
@@ -351,34 +319,11 @@ class DiscordSurface:
     async def _posts_of(self, key: str, after: str | None) -> list[str]:
         if self._ephemeral:
             return []
-        start = discord.Object(_snowflake(after) if after else self._at.event)
-        history = self._client.get_partial_messageable(self._at.channel).history(
-            after=start, limit=300
-        )
-
-        async def search() -> list[str]:
-            return [
-                self._id(message) async for message in history if self._is_page(message, key, after)
-            ]
-
-        try:
-            return await call(search())
-        except (Forbidden, MessageGone):
-            return []
-
-    def _is_page(self, message: discord.Message, key: str, after: str | None) -> bool:
-        if message.author != self._client.user:
-            return False
-        if message.attachments:
-            # Discord takes spaces and other scripts out of a file's name.
-            return _NOT_KEPT.sub("", message.attachments[0].filename) == _NOT_KEPT.sub("", key)
-        if key.endswith("-call"):
-            return message.content.startswith("<@&")
-        if buttons := threads.buttons_of(message):
-            return any(key.startswith(button.target) for button in buttons)
-        if message.interaction_metadata:
-            return message.interaction_metadata.id == self._at.event
-        return bool(message.reference and message.reference.message_id == self._target(after))
+        search = PageSearch(self._client, self._at, key, self._target(after))
+        return [
+            self._id(page)
+            for page in await search.since(_snowflake(after) if after else self._at.event)
+        ]
 
 
 def _snowflake(message: str) -> int:

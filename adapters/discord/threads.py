@@ -5,8 +5,9 @@ from dataclasses import replace
 import discord
 
 from adapters.discord.api import call
-from adapters.discord.reading import Hide, read
+from adapters.discord.reading import Hide, is_written, read
 from bot.errors import Forbidden, MessageGone
+from bot.files.kinds import pictures_in
 from bot.language.phrases import say_n
 from bot.records.button import Action, Button
 from bot.records.question import Place, Remark
@@ -49,13 +50,23 @@ async def read_remark(client: discord.Client, message: str, hide: Hide) -> Remar
 def _shown_message(message: discord.Message) -> discord.Message | None:
     """A thread's first message is only a pointer to the one that it was started on."""
     if message.type is discord.MessageType.thread_starter_message:
-        return replied_to(message)
-    return None if message.is_system() else message
+        return _referenced(message)
+    return message if is_written(message) else None
 
 
 def replied_to(message: discord.Message) -> discord.Message | None:
+    return _referenced(message) if message.type is discord.MessageType.reply else None
+
+
+def _referenced(message: discord.Message) -> discord.Message | None:
     target = message.reference and message.reference.resolved
-    return target if isinstance(target, discord.Message) else None
+    return target if isinstance(target, discord.Message) and is_written(target) else None
+
+
+def replied_remark(message: discord.Message, client: discord.Client, hide: Hide) -> Remark:
+    """The bot's own pictures count only in a message that someone replies to."""
+    said = remark(message, client, hide)
+    return said if said.author_id else replace(said, files=pictures_in(read(message).files))
 
 
 def remark(message: discord.Message, client: discord.Client, hide: Hide = str) -> Remark:

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from bot.files.kinds import extension, likely_kind
+from bot.files.kinds import extension, likely_kind, pictures_in
 from bot.language.phrases import say
 from bot.language.text import listing, shorten
 from bot.records.backend import Exchange, Slot
-from bot.records.question import Attachment, Remark
+from bot.records.question import Attachment, Question, Remark
 
 _OPENING = "[Context: what was said in this thread before the question, oldest first]\n"
 _CLOSING = "\n[End of context]\n\n"
@@ -39,16 +39,34 @@ class Context:
 
     def take_files(self, slots: Sequence[Slot]) -> tuple[Attachment, ...]:
         """The newest of the thread's files that there is a place for, as the question's own."""
-        room, taken = {slot: slot.count for slot in slots}, []
-        for file in reversed([file for remark in self.remarks for file in remark.files]):
-            kind, suffix = likely_kind(file), extension(file.name)
-            suited = (s for s in slots if room[s] and (kind in s.kinds or suffix in s.extensions))
-            if slot := next(suited, None):
-                room[slot] -= 1
-                taken.append(file)
-        self._taken = taken[::-1]
+        self._taken = _fitting([file for it in self.remarks for file in it.files][::-1], slots)[
+            ::-1
+        ]
         authors = {file: remark.author_id for remark in self.remarks for file in remark.files}
         return tuple(replace(file, author_id=authors[file]) for file in self._taken)
+
+    def with_pictures(
+        self,
+        question: Question,
+        pictures: Sequence[Attachment],
+        slots: Sequence[Slot],
+        most_bytes: int,
+    ) -> tuple[Attachment, ...]:
+        """The question's own files, and then the replied-to pictures that there is room for."""
+        theirs = (
+            {file.url for file in pictures_in(question.replied.files)}
+            if question.replied
+            else set()
+        )
+        own = [file for file in question.attachments if file.url not in theirs]
+        # A question that is asked again has them already, perhaps with their uploads.
+        sent = {file.url: file for file in question.attachments}
+        small = [sent.get(file.url, file) for file in pictures if file.size <= most_bytes]
+        taken = [file for file in _fitting([*own, *small], slots) if file in small]
+        self._taken = [*self._taken, *taken]
+        if left := [file.name for file in pictures if not self._is_taken(file)]:
+            self.note(say("The app had no room for {files}.", files=listing(left, limit=200)))
+        return (*own, *taken)
 
     def transcript(self, room: int | None = None) -> str:
         """The newest remarks that fit."""
@@ -58,16 +76,16 @@ class Context:
         kept = self.remarks[len(self.remarks) - len(lines) :]
         text = "\n".join(lines)
         if text != _lines(self.remarks):
-            self._note(_CUT if lines else _NO_ROOM)
+            self.note(_CUT if lines else _NO_ROOM)
         if names := [
-            file.name for remark in kept for file in remark.files if file not in self._taken
+            file.name for remark in kept for file in remark.files if not self._is_taken(file)
         ]:
             files = listing(names, limit=200)
-            self._note(
+            self.note(
                 say("Of files in the thread, the app got only the names: {files}.", files=files)
             )
         if unread := [thing for remark in kept for thing in remark.unread]:
-            self._note(
+            self.note(
                 say(
                     "In the thread, the bot could not read {things}.",
                     things=listing(unread, limit=200),
@@ -88,7 +106,7 @@ class Context:
         for turn in reversed(self.turns):
             question = _framed(_lines(turn.remarks), turn.question)
             if len(question) + len(turn.answer) > room:
-                self._note(_CUT)
+                self.note(_CUT)
                 if not kept:  # A follow-up is most often about the last turn, however long it was.
                     question = _ending(question, room // 2)
                     kept.append(Exchange(question, _ending(turn.answer, room - len(question))))
@@ -97,9 +115,25 @@ class Context:
             kept.insert(0, Exchange(question, turn.answer))
         return tuple(kept)
 
-    def _note(self, note: str) -> None:
+    def note(self, note: str) -> None:
         if note not in self.notes:
             self.notes.append(note)
+
+    def _is_taken(self, file: Attachment) -> bool:
+        """Discord signs a file's link anew each time that it is read."""
+        return file.url.partition("?")[0] in (it.url.partition("?")[0] for it in self._taken)
+
+
+def _fitting(files: Sequence[Attachment], slots: Sequence[Slot]) -> list[Attachment]:
+    """The first files that there is a place for."""
+    room, taken = {slot: slot.count for slot in slots}, []
+    for file in files:
+        kind, suffix = likely_kind(file), extension(file.name)
+        free = (slot for slot in slots if room[slot] and file.slot in (None, slot.name))
+        if slot := next((s for s in free if kind in s.kinds or suffix in s.extensions), None):
+            room[slot] -= 1
+            taken.append(file)
+    return taken
 
 
 def _line(remark: Remark) -> str:

@@ -10,12 +10,13 @@ from dataclasses import dataclass, replace
 from bot.answering.context import Context, OwnTurn
 from bot.apps import App, Catalog
 from bot.errors import PlatformError
+from bot.files.kinds import pictures_in
 from bot.language.phrases import say, say_n
 from bot.markdown.reasoning import hide_reasoning
 from bot.ports.chat import KnowsMembers, KnowsPeople, Platform, ReadsMessages, ReadsThreads
 from bot.ports.store import AnswerStore
 from bot.records.answer import Answer
-from bot.records.question import Person, Question, Remark
+from bot.records.question import Attachment, Person, Question, Remark
 from bot.records.thread import History, Thread
 from bot.rules import audience
 from bot.rules.silence import without_silence
@@ -82,6 +83,37 @@ class ThreadReader:
         if remembered and app.profile.takes_history:
             self._retell(own, context)
         return context
+
+    async def replied_pictures(self, context: Context) -> Sequence[Attachment]:
+        """Those in the message that the question replies to, if this app may be shown them."""
+        question, slots = self.answer.question, self.app.profile.slots
+        replied = question.replied
+        pictures = pictures_in(replied.files) if replied else ()
+        if not (replied and pictures and any("image" in slot.kinds for slot in slots)):
+            return ()
+        if question.origin.needs_heading:  # A form or Try again may come long after the reply.
+            now = (await self._look_up([replied.message], None)).get(replied.message, replied)
+            if not now:
+                return ()
+        if await self._may_show(replied):
+            return [replace(picture, author_id=replied.author_id) for picture in pictures]
+        context.note(_LEFT_OUT)
+        return ()
+
+    async def _may_show(self, remark: Remark) -> bool:
+        question = self.answer.question
+        if not remark.author_id and (answer := await self.store.load_at(remark.message)):
+            allowed, authors = audience.may_tell_turn(answer, question), answer.question.authors
+        else:
+            turns = (await self.store.thread(question.thread, question.asker.id)).turns
+            with_this_app = _messages(t for t in turns if t.question.app == question.app)
+            allowed = (
+                audience.may_tell_message(remark, question.place)
+                or remark.message in with_this_app
+                or list(self.catalog) == [self.app]  # Then it was not said to another app.
+            )
+            authors = {remark.author_id}
+        return allowed and bool(await self._without_denied([(remark, authors)]))
 
     async def _turn_above(self, stored: Thread) -> list[Answer]:
         question = self.answer.question
@@ -200,7 +232,7 @@ class ThreadReader:
             del remarks[messages.index(answer.question.message) :]
         if answer.turn:
             answer.turn.heard = max([since, *(remark.at for remark in remarks)])
-        recorded = {*_messages(turns), *answer.pages}
+        recorded = {*_messages(turns), *answer.pages, *answer.question.parts}
         remarks = [r for r in remarks if r.at > since and r.message not in recorded]
         if hidden := sum(remark.hidden for remark in remarks):
             context.notes.append(

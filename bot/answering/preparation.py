@@ -17,7 +17,7 @@ from bot.answering.attachments import (
 from bot.answering.context import Context
 from bot.apps import App
 from bot.errors import InvalidInputs, MissingInputs, Refusal
-from bot.files.kinds import extension, likely_kind
+from bot.files.kinds import extension, likely_kind, pictures_in
 from bot.language.phrases import say, say_n, sentences
 from bot.markdown.shield import STAND_IN, Shield
 from bot.records.backend import Request, Slot, Upload
@@ -54,6 +54,7 @@ def check(app: App, question: Question, limits: Limits) -> None:
         and not question.origin.reads_the_thread
         and not any(file.slot in (None, slot.name) for file in files)
         and not (_takes_links(slot) and _links(question))
+        and not ("image" in slot.kinds and question.replied and pictures_in(question.replied.files))
     }
     if profile.form.text_apart and not (
         question.text or question.origin.reads_the_thread or pastes

@@ -144,16 +144,20 @@ class Work:
         ):
             await self._locate(answer)  # What the app may be told of the thread depends on it.
         platform = self._platform(answer.question.asker.platform)
+        reader = ThreadReader(answer, app, self._catalog, self._store, platform)
         try:
-            context = await ThreadReader(
-                answer, app, self._catalog, self._store, platform
-            ).context()
+            context = await reader.context()
+            pictures = await reader.replied_pictures(context)
         except StoreError:
             raise Refusal(_NO_STORE) from None
-        if answer.question.attachments:
+        if answer.question.attachments or pictures:
             answer.question = replace(answer.question, heading=answer.question.gist)
         elif answer.question.origin.reads_the_thread:
             files = context.take_files(app.profile.slots)
+            answer.question = replace(answer.question, attachments=files)
+        if answer.question.replied:
+            most = self._catalog.policy.limits.attachment_bytes
+            files = context.with_pictures(answer.question, pictures, app.profile.slots, most)
             answer.question = replace(answer.question, attachments=files)
         if unread := answer.question.unread:
             missed = say("The bot could not read {things}.", things=listing(unread))

@@ -46,17 +46,16 @@ async def _check_unchanged(press: Press) -> None:
     platform = press.services.runner.platform(question.asker.platform)
     if not (question.message and isinstance(platform, ReadsMessages)):
         return
+    address = press.dialog.surface(question).address
     try:
-        message = await platform.read_message(
-            press.dialog.surface(question).address, question.message
-        )
+        messages = [await platform.read_message(address, it) for it in question.messages]
     except PlatformError:
         if question.authors == {press.person.id}:
             return
         raise Refusal(
             say("I cannot check that the message still stands. Ask in your own words.")
         ) from None
-    if not message or (message.author_id and message.edited_at > press.answer.asked_at):
+    if any(not it or (it.author_id and it.edited_at > press.answer.asked_at) for it in messages):
         raise Refusal(say("That message has been changed or deleted. Ask in your own words."))
 
 

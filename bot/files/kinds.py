@@ -2,6 +2,7 @@
 
 import mimetypes
 import re
+from collections.abc import Iterable
 from typing import Literal
 
 from bot.files.decoding import looks_like_text
@@ -133,3 +134,7 @@ def named_by_content(name: str, content: bytes) -> File:
     elif suffix in ("", "bin") and (sound := sound_file(stem, content)).mime.startswith("audio/"):
         return sound
     return File(name, content, mimetypes.guess_type(name)[0] or "application/octet-stream")
+
+
+def pictures_in(files: Iterable[Attachment]) -> tuple[Attachment, ...]:
+    return tuple(file for file in files if likely_kind(file) == "image")

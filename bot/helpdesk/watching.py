@@ -54,7 +54,8 @@ class Watching:
         """Take a reply, or a message that mentions someone, in a channel that it `listens_in`.
 
         If it answers a question that the bot has yet to answer, the bot keeps quiet. So it does if
-        it calls the bot to that question's thread, since that is answered in its own right.
+        it calls the bot to that question's thread, or has that message as one of its own parts,
+        since it is then answered in its own right.
         """
         said, settling = _as_watched(said), self.settling
         if not settling or said.asker.bot or not (to_bot or asks_something(said)):
@@ -63,7 +64,8 @@ class Watching:
         def is_about(question: Question) -> bool:
             under = said.place.root and said.place.root in (*question.messages, question.place.root)
             here = question.place.channel in (said.place.channel, said.place.parent)
-            return bool(here and (under or question.asker.id in mentioned))
+            taken_along = not set(said.parts).isdisjoint(question.messages)
+            return bool(here and (under or taken_along or question.asker.id in mentioned))
 
         def silences(question: Question) -> bool:
             return is_about(question) and (to_bot or not question.is_by(said.asker))

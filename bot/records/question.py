@@ -180,7 +180,7 @@ class Question:
     link: str = ""
     # Its `gist` as it was asked, once files have been added or have become a part of the text.
     heading: str = ""
-    # The later messages of a question that came in several.
+    # The other messages of a question that came in several.
     parts: tuple[str, ...] = ()
 
     @property

@@ -9,9 +9,10 @@ import aiohttp
 import discord
 
 from adapters.discord import api, components
+from adapters.discord.address import Address
 from adapters.discord.login import logged_in
 from adapters.discord.settings import WHERE
-from adapters.discord.surface import Address, DiscordSurface
+from adapters.discord.surface import DiscordSurface
 from adapters.discord.text import DIALECT
 from askrelay.checks.posting import probes
 from askrelay.checks.posting.probes import WORD, Probe, expect

@@ -21,7 +21,7 @@ from askrelay.sandbox.discord.interactions import (
     Interaction,
     Interactions,
 )
-from askrelay.sandbox.discord.posts import HAS_SNAPSHOT, VOICE, Post
+from askrelay.sandbox.discord.posts import HAS_SNAPSHOT, POLL_RESULT, VOICE, Post
 from askrelay.sandbox.discord.rules import BUTTON, MESSAGE_MENU, SLASH, Json
 from askrelay.sandbox.discord.world import FILE_LIMIT
 
@@ -127,13 +127,32 @@ class User:
         post, event = self._write(self._world.dm(self._account), text, files, None, event_overrides)
         return Dispatch(time.monotonic(), post.seen, event=event)
 
-    async def forward(self, message: Message) -> Delivery:
-        """Send a message on to the person's DM with the bot."""
+    async def forward(self, message: Message, comment: str = "", *, here: bool = False) -> Delivery:
+        """Send a message on to the person's DM with the bot, or `here`.
+
+        The comment follows as a message of its own.
+        """
         source = self._visible(message)
         insist(source.channel.recipient in (None, self._account), "that is someone else's DM")
         insist(not message.only_for, "an ephemeral message cannot be forwarded")
         insist("poll" not in source.extra, "a poll cannot be forwarded")
-        return await self.dm("", **source.forwarded(self._world.accounts))
+        channel = self._here if here else self._world.dm(self._account)
+        post, event = self._write(channel, "", (), None, source.forwarded(self._world.accounts))
+        if comment:
+            self._write(channel, comment, (), None, {})
+        return Dispatch(time.monotonic(), post.seen, event=event)
+
+    async def end_poll(self, message: Message) -> Message:
+        """Discord posts the result in the name of the poll's author, and notifies them."""
+        poll = self._visible(message)
+        insist("poll" in poll.extra and message.author == self.id, "that is not their poll")
+        result = self._world.draft(poll.channel, self._account, self._member(poll.channel))
+        facts = {"poll_question_text": poll.extra["poll"]["question"]["text"], "total_votes": "0"}
+        fields = [{"name": name, "value": value, "inline": False} for name, value in facts.items()]
+        result.reply_to, result.extra = poll, {"type": POLL_RESULT}
+        result.embeds = [{"type": "poll_result", "fields": fields}]
+        self._world.publish(result, _any_mention(ping=True))
+        return result.seen
 
     async def edit(self, message: Message, text: str, mention: bool = True) -> Delivery:
         """Replace the text. A DM takes no mention."""

@@ -10,7 +10,7 @@ from askrelay.sandbox.discord.rules import BUTTON, Json
 
 SUPPRESS_EMBEDS, EPHEMERAL, LOADING, SILENT = 1 << 2, 1 << 6, 1 << 7, 1 << 12
 HAS_THREAD, VOICE, HAS_SNAPSHOT = 1 << 5, 1 << 13, 1 << 14
-REPLY, THREAD_STARTER = 19, 21
+REPLY, THREAD_STARTER, POLL_RESULT = 19, 21, 46
 # What a forward keeps of a message. The author is not among it.
 SNAPSHOT_FIELDS = (
     "type",
@@ -165,4 +165,6 @@ class Post:
 
 def _blanked(payload: Json) -> Json:
     kept = {name: value for name, value in payload.items() if name not in ("poll", "sticker_items")}
+    if snapshots := payload.get("message_snapshots"):
+        kept["message_snapshots"] = [{"message": _blanked(it["message"])} for it in snapshots]
     return kept | {"content": "", "attachments": [], "embeds": [], "components": []}
