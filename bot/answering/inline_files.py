@@ -22,12 +22,14 @@ from bot.records.answer import Answer
 LARGEST = 20 * MEGABYTE
 MOST_FILES = 20
 MOST_STORED = 2 * MEGABYTE  # For one answer that may be posted later, and after a restart.
+_SHORTEST_LINE = 40
 _SHORTEST = 24  # Less than this is an example of such a URL, and stays as it is.
 
-_HEAD = re.compile(r":(\w+/[\w.+-]+)(?:;[\w=-]{1,30}){0,3}?(;base64)?,", re.ASCII)
-_HALF_A_HEAD = re.compile(r":(?:\w{1,20}(?:/[\w.+;=-]{0,150})?)?\Z", re.ASCII)
-_BASE64, _ESCAPED = re.compile(r"[A-Za-z0-9+/=_-]*"), re.compile(r"[!#-&*-;=?-~]*")
-_LINK = re.compile(r"data:inline/[0-9a-f]{8}/[a-z]+\.\w+")
+_HEAD = re.compile(r":(\w+/[\w.+-]+)?(?:;[\w=.%-]{1,60}){0,3}?(?:(;base64),\s{0,8}|,)", re.ASCII)
+_HALF_A_HEAD = re.compile(r":(?:\w{1,20}|(?:\w{1,20}/|;)[\w.+;=%-]{0,250})?\Z", re.ASCII)
+# Base64 may come escaped for a URL, as %2B, or for JSON, as \/.
+_BASE64, _ESCAPED = re.compile(r"[A-Za-z0-9+/=_%\\-]*"), re.compile(r"[!#-&*-;=?-~]*")
+_LINK = re.compile(r"(?i:data):inline/[0-9a-f]{8}/[a-z]+\.\w+")
 
 
 @dataclass
@@ -37,6 +39,8 @@ class _Payload:
     mime: str
     base64: bool
     spool: Spool | None
+    # Whether a bracket or a quote will end it, so that its lines may be of any length.
+    enclosed: bool
     size: int = 0
     checksum: int = 0
     # The length of its last line. Some encoders wrap their lines, and end the last one too.
@@ -53,11 +57,19 @@ class _Payload:
             self.checksum = crc32(piece, self.checksum)
             if self.spool is not None and self.size <= LARGEST * 4 // 3:
                 self.spool.file.write(piece)
-            if at < len(text):
-                is_full, wraps = self.base64 and self.line in (64, 76), self.size > self.line > 0
+            if at < len(text) and self._skips(text[at]):
+                at += 1
+            elif at < len(text):
+                is_full = self.line >= _SHORTEST_LINE if self.enclosed else self.line in (64, 76)
+                is_full, wraps = self.base64 and is_full, self.size > self.line > 0
                 self.ended, self.line = not (is_full and text[at] == "\n"), 0
                 at += text[at] == "\n" and (is_full or wraps)
         return at
+
+    def _skips(self, character: str) -> bool:
+        """The first half of a Windows line ending, and the indent of a further line."""
+        indent = self.enclosed and not self.line and character in " \t"
+        return self.base64 and (character == "\r" or indent)
 
     @property
     def link(self) -> str:
@@ -75,7 +87,8 @@ class _Payload:
         if not self.base64:
             return unquote_to_bytes(self.spool.read())
         try:
-            return b64decode(self.spool.read() + b"==", altchars=b"-_")
+            written = unquote_to_bytes(self.spool.read()).replace(b"\\n", b"")
+            return b64decode(written + b"==", altchars=b"-_")
         except binascii.Error:
             raise BadRequest(say("The app's text holds only a part of it.")) from None
 
@@ -110,13 +123,13 @@ class InlineFiles:
         theirs = self._backend.links_in(text) if self._backend else []
         if not self._files:
             return theirs
-        ours = (link.span() for link in _LINK.finditer(text) if link[0] in self._files)
+        ours = (link.span() for link in _LINK.finditer(text) if link[0].lower() in self._files)
         return sorted([*theirs, *ours])
 
     async def fetch(self, url: str, limit: int, into: IO[bytes]) -> None:
         if self._backend and not _LINK.fullmatch(url):
             return await self._backend.fetch(url, limit, into)
-        answer = self._answer
+        answer, url = self._answer, url.lower()
         if url in self._files:
             content = self._files[url].decoded()
         elif not (content := b64decode(answer.inline_files.get(url, ""))):
@@ -139,14 +152,21 @@ class InlineFiles:
         if text[at] != ":":
             end = colon if (colon := text.find(":", at)) >= 0 else len(text)
             return end, text[at:end]
-        if not self._code.line.endswith("data") or self._code.in_code:
+        if self._code.line[-4:].lower() != "data":
             return at + 1, ":"
         head = _HEAD.match(text, at)
         run = head and (_BASE64 if head[2] else _ESCAPED).match(text, head.end())
-        if head and run and len(run[0]) >= _SHORTEST:
-            self._payload = _Payload(head[1].lower(), bool(head[2]), self._new_spool())
-            return head.end(), ""
-        if not finished and (run.end() == len(text) if run else _HALF_A_HEAD.match(text, at)):
+        if head and run and (head[1] or head[2]) and len(run[0]) >= _SHORTEST:
+            is_code = self._code.is_code(text, at, finished)
+            if is_code is False:
+                mime, enclosed = (head[1] or "").lower(), self._code.line[-5:-4] in ("(", '"', "'")
+                self._payload = _Payload(mime, bool(head[2]), self._new_spool(), enclosed)
+                return head.end(), ""
+            waits = is_code is None
+        else:
+            unfinished = run.end() == len(text) if run else _HALF_A_HEAD.match(text, at)
+            waits = bool(unfinished) and not finished
+        if waits:
             self._held = text[at:]
             return len(text), ""
         return at + 1, ":"

@@ -71,7 +71,8 @@ class Outputs:
         for start, end, url, label in self._links(text, finished):
             output = Output(url, label if extension(label) else "")
             self.add(output)
-            if text.count("`", 0, start) % 2 == 0:  # Code stays as it is.
+            # Code stays as it is. An inline file's link is our own, and is never in code.
+            if url.lower().startswith("data:") or text.count("`", 0, start) % 2 == 0:
                 parts += [text[done:start], label or output.title]
                 done = end
         return "".join([*parts, text[done:]])

@@ -14,6 +14,7 @@ from bot.records.lifecycle import Outcome, Transition
 from bot.records.note import NoteKind, note
 from bot.records.question import Person, name_or
 from bot.records.review import Desk
+from bot.rules.silence import NO_ANSWER, without_silence
 
 _DECIDED = say("Someone has dealt with this draft already.")
 _SOLVED = say("This question is solved already.")
@@ -107,7 +108,10 @@ def _posted_by(person: Person) -> str:
 
 
 def _text(answer: Answer) -> str:
-    return hide_reasoning(answer.text, finished=True)[0].strip()
+    """Without the silence marker, and empty if the answer is no more than that."""
+    text = hide_reasoning(answer.text, finished=True)[0].strip()
+    text = without_silence(text, answer.desk.silence if answer.desk else "", finished=True)
+    return "" if text is NO_ANSWER else text
 
 
 def _boxes(answer: Answer) -> tuple[list[Field], str]:

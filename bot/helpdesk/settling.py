@@ -25,9 +25,9 @@ LEAST_PATIENCE = 600.0
 _LOCK = "settling"
 
 
-def asks_something(question: Question) -> bool:
+def asks_something(question: Question, *, may_be_a_reply: bool = False) -> bool:
     files = [file for file in question.attachments if not file.name.lower().endswith(".gif")]
-    return bool(files) or not is_small_talk(question.text)
+    return bool(files) or not is_small_talk(question.text, may_be_a_reply=may_be_a_reply)
 
 
 def gathered(parts: Sequence[Part], quiet: float) -> list[list[Part]]:
@@ -126,9 +126,11 @@ class Settling:
         try:
             if wanted and time.time() < parts[0].received_at + patience:
                 answer = await self._intake.start_at(question, parts[0].address)
-        except Overloaded:
+        except (Overloaded, StoreError):
             raise
         except (Refusal, BackendError) as error:
             log.info("%s is left unanswered (%s)", question.message, type(error).__name__)
+        except Exception as error:  # If it stayed, every later question would wait behind it.
+            log.error("%s could not be asked (%s)", question.message, type(error).__name__)
         if await self.store.drop(question.messages) < len(parts) and answer:
             self.runner.stop(answer.id)  # It was answered or deleted at this very moment.

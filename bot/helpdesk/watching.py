@@ -58,7 +58,11 @@ class Watching:
         since it is then answered in its own right.
         """
         said, settling = _as_watched(said), self.settling
-        if not settling or said.asker.bot or not (to_bot or asks_something(said)):
+        if (
+            not settling
+            or said.asker.bot
+            or not (to_bot or asks_something(said, may_be_a_reply=True))
+        ):
             return
 
         def is_about(question: Question) -> bool:

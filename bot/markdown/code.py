@@ -5,7 +5,9 @@ import re
 _FENCE = re.compile(r"[ \t>]*(?:(?:[-*+]|\d+[.)]) +)?(`{3,}(?=[^`]*$)|~{3,})(.*)")
 _ITEM = re.compile(r" {0,3}(?:[-*+]|\d+[.)]) ")
 _CLOSED_SPAN = re.compile(r"\\`|(?<!`)(`++).*?(?<!`)\1(?!`)")
-_LONGEST_SPAN = 2000
+_OPEN_HTML_CODE = re.compile(r"<(?:code|pre)\b[^<>]{0,200}>(?! )(?!.*</(?:code|pre)>)", re.I)
+_SPAN_END = re.compile(r"[`\n]")
+_LONGEST_SPAN, _LOOK_AHEAD = 2000, 30_000
 
 
 class CodeTracker:
@@ -13,7 +15,7 @@ class CodeTracker:
         # The last line, as far as it has come. Of a very long one, its start and its end.
         self.line = ""
         self._fence = ""
-        self._in_paragraph = self._in_list = False
+        self._in_paragraph = self._in_list = self._in_reasoning = False
 
     def add(self, text: str) -> None:
         self.line += text
@@ -24,20 +26,29 @@ class CodeTracker:
         if len(self.line) > 2 * _LONGEST_SPAN:
             self.line = self.line[:100] + self.line[-_LONGEST_SPAN:]
 
-    @property
-    def in_code(self) -> bool:
-        """A span that is still open counts, since it may yet be closed."""
-        if self._fence or self._is_indented_code(self.line):
-            return True
+    def is_code(self, coming: str, at: int, finished: bool) -> bool | None:
+        """Whether the text that comes next, `coming[at:]`, starts inside code.
+
+        None while a backtick is open, and more is needed to tell a span from a stray one.
+        """
         end = self.line[-_LONGEST_SPAN:]
-        return "`" in end and "`" in _CLOSED_SPAN.sub("", end)
+        if self._fence or self._is_indented_code(self.line) or _OPEN_HTML_CODE.search(end):
+            return True
+        if "`" not in end or "`" not in _CLOSED_SPAN.sub("", end):
+            return False
+        if found := _SPAN_END.search(coming, at, at + _LOOK_AHEAD):
+            return found[0] == "`"
+        return False if finished or len(coming) >= at + _LOOK_AHEAD else None
 
     def _is_indented_code(self, line: str) -> bool:
         return line.startswith(("    ", "\t")) and not (self._in_paragraph or self._in_list)
 
     def _end_line(self, line: str) -> None:
         fence = _FENCE.match(line)
-        if self._fence:
+        self._in_reasoning |= not self._fence and line.startswith("<think")
+        if self._in_reasoning and "</think" in line:  # A fence that it left open ends with it.
+            self._in_reasoning, self._fence = False, ""
+        elif self._fence:
             if fence and fence[1].startswith(self._fence) and not fence[2].strip():
                 self._fence = ""
         elif not self._is_indented_code(line):

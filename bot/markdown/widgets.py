@@ -19,7 +19,10 @@ _OPENING = re.compile(
 )
 _LABEL = re.compile(r"\[([^\[\]]+)\]\Z")
 _TAG = re.compile(r"</?[a-zA-Z][^<>]*>")
-_WHOLE_OR_HALF_TAG = re.compile(r"""<(?:"[^"]*+"?|'[^']*+'?|[^"'<>])*+(>?)""")
+_WHOLE_OR_HALF_TAG = re.compile(r"""<(?! )(?:"[^"]*+"?|'[^']*+'?|[^"'<>])*+(>?)""")
+# No element reaches past the end of a model's reasoning, or into a code block.
+_BREAK = re.compile(r"</think(?:ing)?>|\n```")
+_SENTENCE_GOES_ON = re.compile(r" [a-z]+ [a-z]")
 _TABLE_PARTS = re.compile(r"</?(?:thead|tbody|tfoot|caption|col|colgroup)\b[^<>]*>|</t[rhd]>", re.I)
 
 # Where something ends, and what is shown for it. None while more text is needed to tell.
@@ -60,14 +63,18 @@ class Widgets:
         if not (begun or any(opener.startswith(head) for opener in _OPENERS)):
             return as_typed
         line = self._code.line
-        if line.endswith("\\") or (head[0] == "(" and not line.endswith("]")) or self._code.in_code:
+        if line.endswith("\\") or (head[0] == "(" and not line.endswith("]")):
             return as_typed
         if not begun:
             return as_typed if finished else None
+        if (is_code := self._code.is_code(text, at, finished)) is not False:
+            return as_typed if is_code else None
         if head[0] == "(":
             return self._link(text, at, finished)
         if head[1] == "!":
             end = text.find("-->", at, at + LONGEST_TAG)
+            if _BREAK.search(text, at, end if end >= 0 else at + LONGEST_TAG):
+                return as_typed
             waits = not finished and len(text) < at + LONGEST_TAG
             return (end + 3, "") if end >= 0 else None if waits else as_typed
         return self._element(text, at, finished)
@@ -96,24 +103,31 @@ class Widgets:
         if name == "input":
             hidden = forms.attributes_of(opening[0]).get("type", "").lower() == "hidden"
             return (inside, "") if hidden else as_typed
+        if name == "button" and attributes.endswith("/") and "data-" in attributes:
+            return inside, self._button(forms.attributes_of(opening[0]), "")
         if name in ("video", "audio") and attributes.endswith("/"):
             return inside, _media(opening[0])
         # A tag that is only spoken of has words after it, and no closing tag in its paragraph.
         limit, rest = at + LONGEST_ELEMENT, text[inside : inside + 200].lstrip(" ")
-        has_children = rest.startswith(("<", "\n"))
+        has_children = rest.startswith(("<", "\n", "\r"))
         if not has_children and (gap := text.find("\n\n", inside, limit)) >= 0:
             limit = gap
-        closing = text.find(f"</{opening[1]}>", inside, limit)
-        if closing >= 0:
-            end = closing + len(name) + 3
-            words = self._draw(name, opening[0], text[inside:closing])
-            return as_typed if words is None else (end, words)
+        if stop := _BREAK.search(text, inside, limit):
+            limit = stop.start()
+        if closing := re.compile(f"</{name}>", re.I).search(text, inside, limit):
+            inner = text[inside : closing.start()]
+            spoken_of = not attributes and _SENTENCE_GOES_ON.match(inner) and inner.endswith(" ")
+            words = None if spoken_of else self._draw(name, opening[0], inner)
+            return as_typed if words is None else (closing.end(), words)
         if len(text) < limit and not finished:
             return None
-        if name == "form" and has_children:  # Even half a form must not show its hidden fields.
+        if name == "button" and "data-message" in attributes and len(text) <= limit:
+            return inside, ""  # The answer was cut off inside its label.
+        # Even half a form must not show its hidden fields.
+        if name == "form" and has_children and not (stop and "<" not in text[inside:limit]):
             *_, last = _WHOLE_OR_HALF_TAG.finditer(text, at, limit)
-            whole = last.end() if last[1] else last.start()
             end = gap if (gap := text.find("\n\n", last.end(), limit)) >= 0 else limit
+            whole = end if last[1] else last.start()
             return end, self._draw(name, opening[0], text[inside:whole]) or ""
         return (inside, _media(opening[0])) if "src=" in attributes else as_typed
 

@@ -10,7 +10,9 @@ NO_ANSWER = say("I have no answer to that.")
 
 # Models like to dress a marker up, and to escape its underscore.
 _DRESS = re.compile(r"[\s*_`\"'“”#>\[\]<\\]+")
-_BEFORE = r"(?:[*`\"'“\[<(]|__){0,4}"
+_BEFORE = r"[*`\"'“\[<(_]{0,6}"
+# The marker is a whole word, so a longer name such as CALL_NO_ANSWER is not it.
+_WORD_START, _WORD_END = r"(?<![A-Za-z0-9])(?<![A-Za-z0-9]_)", r"(?!_?[A-Za-z0-9])"
 
 
 def is_silence(text: str, marker: str) -> bool:
@@ -32,7 +34,9 @@ def without_silence(text: str, marker: str, *, finished: bool) -> str:
 
 
 def _begins_with(text: str, marker: str) -> bool:
-    return bool(_bare(marker)) and _bare(text[: len(marker) + 40]).startswith(_bare(marker))
+    word = _bare(marker)
+    ends = _WORD_END if word.isascii() and word[-1:].isalnum() else ""
+    return bool(word and re.match(re.escape(word) + ends, _bare(text[: len(marker) + 40])))
 
 
 def _letters(marker: str) -> list[str]:
@@ -43,15 +47,15 @@ def _letters(marker: str) -> list[str]:
 def _inside(marker: str) -> re.Pattern[str]:
     """In other letter case it is the marker only at the very end: no_answer is a common name."""
     word = "".join(_letters(marker))
-    either = rf"{word}(?![A-Za-z0-9])|(?i:{word})(?=[*`\]\s.]*\Z)"
-    return re.compile(rf" ?{_BEFORE}(?<![A-Za-z0-9])(?:{either})(?:[*`\"'”\]>)]|__){{0,4}}")
+    either = rf"{word}{_WORD_END}|(?i:{word})(?=[*`\]\s.]*\Z)"
+    return re.compile(rf" ?{_BEFORE}{_WORD_START}(?:{either})[*`\"'”\]>)_]{{0,6}}")
 
 
 @cache
 def _half(marker: str) -> re.Pattern[str]:
     first, *rest = _letters(marker)
     more = "".join(f"(?:{letter}" for letter in rest) + ")?" * len(rest)
-    return re.compile(rf"{_BEFORE}(?<![A-Za-z0-9])(?i:{first}{more})\\?\Z")
+    return re.compile(rf"{_BEFORE}{_WORD_START}(?i:{first}{more})\\?\Z")
 
 
 def _bare(text: str) -> str:

@@ -43,6 +43,8 @@ _WORDLESS = re.compile(
     r":[\w+-]+:|\+\s?\d+|(?<!\w)[:;=]-?[dpo3](?!\w)|<3"  # Emoji by name, +1, and smileys.
     r"|https?://(?:\w+\.)?(?:tenor|giphy)\.com/\S*"
 )
+# Made of the words above, but a complaint or the start of a question. It reads plain text.
+_NOT_THANKS = re.compile(r"\bno (?:go+d|bot|team|welcome)\b|\bworks no\b|[你您]们?(?:知道|懂|明白)")
 _SPACED = "a-zа-я0-9"  # The letters of scripts that put spaces between words.
 
 
@@ -67,6 +69,6 @@ def is_small_talk(text: str, *, may_be_a_reply: bool = False) -> bool:
     if len(text) > _LONGEST:
         return False
     words = _plain(_WORDLESS.sub(" ", fold(text)))
-    if words and "?" in fold(text):
+    if (words and "?" in fold(text)) or _NOT_THANKS.search(words):
         return False
     return not (_COURTESY if may_be_a_reply else _COURTESY_OR_REPLY).sub("", words).strip()

@@ -91,7 +91,10 @@ class Messages:
                 await self._surface.attach(whole)
         answer = self._answer
         answer.posted.append(file.name)
-        if answer.turn and not (answer.question.place.parent or answer.question.place.direct):
+        place = answer.question.place
+        # A reply to the file has to be traced to this answer: in a channel to follow it up, and in
+        # a DM to tell which app may be shown the file.
+        if isinstance(self._surface, Threads) if place.direct else answer.turn and not place.parent:
             with suppress(PlatformError):
                 found = await self._surface.find(file.name, answer.last_page)
                 answer.file_messages += filter(None, [found])

@@ -7,6 +7,7 @@ import pytest
 from askrelay.sandbox.dify import uploads
 from askrelay.sandbox.model import Script
 from askrelay.sandbox.server import until
+from bot.records.question import Origin, Person, Place, Question
 from tests.world import (
     discord_only,
     finished_calls,
@@ -92,7 +93,7 @@ async def test_small_talk_gets_nothing_and_costs_no_run(bot, chat, dify, desk):
     assert ([run.query for run in dify.runs], chat.said) == (["badge reset?"], [answer])
 
 
-@pytest.mark.parametrize("how", ["reply", "mention"])
+@pytest.mark.parametrize("how", ["reply", "one word", "mention"])
 async def test_when_a_helper_replies_the_bot_keeps_quiet_and_stops(bot, chat, dify, desk, how):
     dify.say(held("Too late."))
     await bot.start(desk.settings())
@@ -100,6 +101,8 @@ async def test_when_a_helper_replies_the_bot_keeps_quiet_and_stops(bot, chat, di
     await until(lambda: dify.runs)
     if how == "reply":
         await desk.helper.reply(asked, "Hold the button.", mention=False)
+    elif how == "one word":
+        await desk.helper.reply(asked, "No.", mention=False)
     else:
         raw = {"raw": True} if chat.name == "slack" else {}
         await desk.helper.say(f"<@{chat.ada.id}> hold the button.", **raw)
@@ -163,3 +166,38 @@ async def test_a_marker_after_an_apology_holds_the_answer_back_and_never_shows(
     await settled(bot, dify, 2)
     assert (answer.text, chat.said) == ("Sorry, I cannot find that.", [answer])
     assert "⚠️" not in small_print(answer)
+
+
+async def test_the_form_that_edits_a_preview_holds_no_marker(bot, chat, dify, desk):
+    dify.say("Sorry, I cannot find that. NO_ANSWER")
+    await bot.start(desk.settings())
+    await desk.helper.shortcut(chat.shortcut, await desk.other.say("where is the valve?"))
+    await until(lambda: desk.helper.modal)
+    await desk.helper.submit()
+    await desk.helper.click(await with_button(chat, "Edit"), "Edit")
+    form = repr(await until(lambda: desk.helper.modal))
+    assert ("cannot find" in form, "NO_ANSWER" in form) == (True, False)
+
+
+@discord_only
+async def test_a_stored_part_that_cannot_be_asked_holds_up_no_other(bot, chat, dify, desk):
+    await bot.start(desk.settings())
+    asker, place = Person("discord", chat.workspace, chat.ben.id), Place(chat.ben.channel)
+    damaged = Question("e", asker, place, "ask", "what?", origin=Origin.WATCHED, message="1/2")
+    await bot.service.relay.watching.settling.keep(damaged, '{"channel": 1}', 0.0)
+    await chat.ada.say("how do I reset my badge?")
+    await with_button(chat, "Solved")
+    await waiting(bot, 0)
+
+
+@discord_only
+async def test_editing_an_old_reply_does_not_answer_a_new_question(bot, chat, dify, desk):
+    old = await desk.helper.say(f"<@{chat.ada.id}> the canten is upstairs")
+    await bot.start(desk.settings(settle=60))
+    heard = finished_calls(bot.service.relay.watching, "hear")
+    asked = await chat.ada.say("how do I reset my badge?")
+    await waiting(bot, 1)
+    await desk.helper.edit(old, f"<@{chat.ada.id}> the canteen is upstairs", mention=False)
+    await chat.ada.reply(asked, "it is the new kind", mention=False)
+    await waiting(bot, 2)
+    assert all(said.asker.id == chat.ada.id for said, *_ in heard)

@@ -58,6 +58,7 @@ async def test_the_bots_own_picture_in_a_dm_goes_to_the_app_that_made_it_alone(b
     await chat.ada.dm("ask draw a cat")
     await chat.answer()
     picture = await chat.next(lambda m: m.files)
+    await bot.restart()  # By then the picture's message is on record.
     dify.say("Done.")
     await chat.ada.reply(picture, "make it blue")
     await chat.answer()

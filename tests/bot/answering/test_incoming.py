@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from bot.answering import incoming, inline_files
 from bot.answering.incoming import MOST_BUTTONS, IncomingText
 from bot.errors import BackendError
+from bot.markdown.reasoning import hide_reasoning
 from bot.records.answer import Answer, Turn
 from bot.records.question import Person, Place, Question
 
@@ -27,6 +28,8 @@ FORM = """<form data-format="json">
   <button data-size="small">Send</button>
 </form>"""
 IN_WORDS = "- Size: S / M > S\n- Password\n- I agree\n- why: Tell us\n- city: Oslo / Rome"
+ENCODED = DATA.partition(",")[2]
+IN_LINES = "\r\n  ".join(ENCODED[at : at + 60] for at in range(0, len(ENCODED), 60))
 DRAWN = {
     f"See ![chart]({DATA}).": "See chart.",
     f'<img alt="x" src="{WRAPPED}" width="9"> x': "picture.png x",
@@ -47,6 +50,9 @@ SPOKEN_OF = [
     "Write <table>...</table>, or <button> and </button>.",
     "It looks like data:image/png;base64,iVBOR... and the data: 5 (abbr: none)",
     "if a <b or f(x) <",
+    "Open it with <button> and then close it with </button>.",
+    "The <style> tag holds {rules} until </style>.",
+    '<code><input type="hidden" name="csrf"></code>',
     "\\<button>No</button> <formula>x</formula>",
 ]
 
@@ -163,3 +169,47 @@ def test_a_picture_that_never_ends_is_given_up(monkeypatch):
         for _ in range(11):
             text.add("A" * 1000)
     assert "AAAA" not in answer.text
+
+
+@pytest.mark.parametrize("size", [1, 10**6])
+@pytest.mark.parametrize(
+    "url",
+    [
+        f"data:image/png;base64,\n{IN_LINES}",
+        f"DATA:image/png;name=a.png;base64, {ENCODED}",
+        "data:;base64," + ENCODED.replace("+", "%2B").replace("/", "\\/"),
+    ],
+    ids=["wrapped", "named", "escaped"],
+)
+async def test_a_picture_is_known_however_it_is_encoded_and_after_a_stray_backtick(url, size):
+    answer, versions = await taken_in(f"It`s ![chart]({url}) here", size)
+    assert (answer.text, answer.files[0].content.read()) == ("It`s chart here", PNG)
+    assert not [version for version in versions if "base64" in version]
+
+
+@pytest.mark.parametrize("size", [1, 10**6])
+@pytest.mark.parametrize(
+    "written",
+    [
+        "<form><div hidden><div>x</div>SECRET</div><label>kept</label></form>",
+        '<form><p style="display: none">SECRET</p><script>SECRET</script>kept</form>',
+        '<form><input name="a" value="SECRET" style="display:none">kept</form>',
+        'It`s kept <input type="hidden" value="SECRET">',
+        '<think>\n```\n</think>\nkept <input type="hidden" value="SECRET">',
+        "<FORM><label>A</label></form> kept",
+        "<form>\n<label>A</label>\nkept",
+        "<think>A <form>\n</think>\nkept\n\nmore",
+        "<think>A <!-- </think> kept -->",
+        'kept <button data-message="SECRET">Cut o',
+        '<button data-message="kept" />',
+    ],
+)
+async def test_untidy_html_shows_nothing_hidden_and_loses_nothing(written, size):
+    answer, versions = await taken_in(written, size)
+    assert "kept" in hide_reasoning(answer.text, finished=True)[0]
+    assert not [it for it in (*versions, answer.text) if "SECRET" in it or "<button" in it]
+
+
+async def test_a_form_that_is_spoken_of_does_not_swallow_the_code_after_it():
+    text = "<form>\nis the tag.\n\n```html\n<form><input name=a></form>\n```"
+    assert (await taken_in(text, 3))[0].text == text

@@ -36,3 +36,13 @@ def test_a_marker_after_other_words_counts_too_and_no_part_of_it_shows(text, sho
     for end in range(len(text) + 1):
         growing = without_silence(text[:end], "NO_ANSWER", finished=False)
         assert not {"N", "_"} & set(growing)
+
+
+@pytest.mark.parametrize("text", ["Use CALL_NO_ANSWER here", "NO_ANSWER_FOUND is a status"])
+def test_a_longer_name_is_not_the_marker(text):
+    assert not is_silence(text, "NO_ANSWER")
+    assert without_silence(text, "NO_ANSWER", finished=True) == text
+
+
+def test_a_marker_in_italics_leaves_no_underscores():
+    assert without_silence("Sorry. _NO_ANSWER_", "NO_ANSWER", finished=True) == "Sorry."

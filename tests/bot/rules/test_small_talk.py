@@ -12,7 +12,7 @@ QUESTIONS = """
     badge reset?|badge reset|help|404|thanks, but it still blinks|it works?|not working|no wifi
     hi, how do I log in|okta|Thanksgiving hours|https://example.com/error|не работает|как войти
     спасибо, а пароль|ログインできません|ありがとう、でも動きません|无法登录
-    谢谢，怎么重置|没解决|不行
+    谢谢，怎么重置|没解决|不行|no good|no team|你知道
 """
 
 
