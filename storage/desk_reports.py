@@ -7,6 +7,7 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Row, Select, Text, cast, func, select
 
+from bot.errors import QuestionDeleted
 from bot.records.lifecycle import Outcome
 from storage.damage import json_object
 from storage.reports import Columns, Reports, public_text
@@ -26,7 +27,10 @@ RESULTS = {
 _LAST_TIME = 1e11  # Leaves out a damaged time: SQLite sorts text after every number.
 _A, _C = answers.c, corrections.c
 _UNSOLVED = [outcome.value for outcome in RESULTS if outcome is not Outcome.SOLVED]
-_OPEN = _A.outcome.in_(_UNSOLVED) & _A.id.not_in(select(_C.answer).where(_C.text != ""))
+_CORRECTED = select(_C.answer).where(_C.text != "")
+_OPEN = (
+    _A.outcome.in_(_UNSOLVED) & _A.id.not_in(_CORRECTED) & (_A.error != QuestionDeleted.__name__)
+)
 _NOT_OFFERED = (_A.outcome == Outcome.DRAFT.value) & ~_A.closed & (cast(_A.pages, Text) == "[]")
 
 

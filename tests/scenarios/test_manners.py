@@ -8,6 +8,9 @@ from askrelay.sandbox.dify import uploads
 from askrelay.sandbox.model import Script
 from askrelay.sandbox.server import until
 from bot.records.question import Origin, Person, Place, Question
+from storage.database import Database
+from storage.desk_reports import DeskReports
+from storage.reports import Reports
 from tests.world import (
     discord_only,
     finished_calls,
@@ -201,3 +204,17 @@ async def test_editing_an_old_reply_does_not_answer_a_new_question(bot, chat, di
     await chat.ada.reply(asked, "it is the new kind", mention=False)
     await waiting(bot, 2)
     assert all(said.asker.id == chat.ada.id for said, *_ in heard)
+
+
+@discord_only
+async def test_a_deleted_question_is_no_open_question_in_the_report(bot, chat, dify, desk):
+    dify.say(held("Too late."))
+    await bot.start(desk.settings())
+    asked = await chat.ada.say("my code is 4711, why is it refused?")
+    await until(lambda: dify.runs)
+    chat.stand_in.delete(asked)
+    await until(lambda: dify.runs[0].stopped)
+    await bot.stop()
+    async with Database.open(str(bot.folder / "askrelay.db")) as database:
+        watched = await DeskReports(Reports(database)).watched(10)
+    assert (watched.results, watched.newest_open) == ({"ask": {"held_back": 1}}, [])
