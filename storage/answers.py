@@ -11,12 +11,14 @@ from sqlalchemy import Connection, Executable, Text, bindparam, select
 from bot.errors import Refusal
 from bot.records.answer import Answer
 from bot.records.question import Question
+from bot.records.rating import Correction
 from bot.records.thread import Thread
 from bot.rules.policy import Limits
 from bot.rules.quotas import Spent
 from bot.tasks import uninterrupted
 from storage.batches import Batches
 from storage.bounds import keep_newest
+from storage.corrections import keep_correction
 from storage.damage import is_set_aside, load, readable, set_aside
 from storage.database import Database
 from storage.rows import changing, dump_question, fixed, load_answer, load_question, workspace_of
@@ -80,6 +82,17 @@ class Answers:
         if isinstance(outcome, Refusal):
             raise outcome
         return outcome
+
+    async def admit_correction(self, shown: Answer, correction: Correction) -> bool:
+        rows = {shown: changing(shown, self._replica)}
+
+        def write(connection: Connection) -> bool:
+            new = self._insert([(shown, lambda _: None)], rows, False, connection)[shown] is True
+            if new:
+                keep_correction(self._database, correction, connection)
+            return new
+
+        return await self._database.run(write)
 
     async def save(self, answer: Answer) -> None:
         """Writes the answer as it is by then, so saves cannot overtake each other."""

@@ -1,6 +1,7 @@
 """Helpers' corrections, which are their own outbox: the core's `CorrectionStore`."""
 
 import time
+from functools import partial
 from typing import Any
 
 from sqlalchemy import Connection, Row, bindparam, case, select
@@ -23,28 +24,30 @@ _DUE = (
 MOST_TRIED = 20  # Wordings of one correction's question that the backend may hold unconfirmed.
 
 
+def keep_correction(database: Database, correction: Correction, connection: Connection) -> None:
+    said = vars(correction) | {"at": time.time(), "due_at": 0, "attempts": 0}
+    # The stored reply that an earlier correction made is the one to change.
+    later = {key: value for key, value in said.items() if key != "annotation"}
+    upsert = (
+        database.insert(corrections)
+        .values(said | {"revision": 0, "tried": []})
+        .on_conflict_do_update(
+            index_elements=["answer"], set_=later | {"revision": _C.revision + 1}
+        )
+    )
+    listed = damaged.delete().filter_by(source=corrections.name, key=correction.answer)
+    if connection.execute(listed).rowcount:
+        replaced = corrections.update().where(_C.answer == correction.answer)
+        connection.execute(replaced.values(tried=[]))
+    connection.execute(upsert)
+
+
 class Corrections:
     def __init__(self, database: Database, peers: Peers) -> None:
         self._database, self._peers = database, peers
 
-    @uninterrupted
     async def keep(self, correction: Correction) -> None:
-        said = vars(correction) | {"at": time.time(), "due_at": 0, "attempts": 0}
-        # The stored reply that an earlier correction made is the one to change.
-        later = {key: value for key, value in said.items() if key != "annotation"}
-        upsert = (
-            self._database.insert(corrections)
-            .values(said | {"revision": 0, "tried": []})
-            .on_conflict_do_update(
-                index_elements=["answer"], set_=later | {"revision": _C.revision + 1}
-            )
-        )
-        listed = damaged.delete().filter_by(source=corrections.name, key=correction.answer)
-        async with self._database.transaction() as connection:
-            if (await connection.execute(listed)).rowcount:
-                replaced = corrections.update().where(_C.answer == correction.answer)
-                await connection.execute(replaced.values(tried=[]))
-            await connection.execute(upsert)
+        await self._database.run(partial(keep_correction, self._database, correction))
 
     @uninterrupted
     async def of(self, answer: str) -> Correction | None:

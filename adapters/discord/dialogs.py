@@ -96,7 +96,8 @@ class InteractionDialog:
         # A button's own form is sent under the button's ID, and is as silent as a press.
         data = cast(Mapping[str, Any], interaction.data)
         self.button = Button.parse(data.get("custom_id", ""))
-        its_form = self.button and ACTIONS[self.button.action].submit and interaction.message
+        self._is_its_form = bool(self.button and ACTIONS[self.button.action].submit)
+        its_form = self._is_its_form and interaction.message
         self._is_press = bool(its_form) or interaction.type is discord.InteractionType.component
         self._responded = self._placeholder = self._told = False
         self._turn = asyncio.Lock()
@@ -173,7 +174,9 @@ class InteractionDialog:
         # Only the channel's route can make the answer a reply to the message that it is about.
         if not (self._is_press and may_reply and not question.private):
             at.token = interaction.token
-            at.placeholder = not (self._is_press or self._told or self._wrong_placeholder)
+            # The response to a button's form is left for a private note, even from a menu.
+            taken = self._is_press or self._is_its_form or self._told
+            at.placeholder = not (taken or self._wrong_placeholder)
             at.wants_thread = (
                 self._threads and at.placeholder and _starts(question, interaction.channel)
             )

@@ -20,6 +20,7 @@ from bot.records.answer import Answer, Turn
 from bot.records.backend import Decision
 from bot.records.lifecycle import State, Transition
 from bot.records.note import STOPPED
+from bot.records.rating import Correction
 from bot.records.review import Desk
 from bot.rules.quotas import DAY, check_quotas
 from bot.tasks import Tasks, backoff, current_answer, retry_forever
@@ -111,10 +112,20 @@ class Runner:
         self._save_soon(answer)
         self._show(answer, surface, self._work.fetch_again(answer), counts=False)
 
-    async def post(self, answer: Answer, surface: Surface) -> bool:
-        """Show a text that no app has written. False if its event was taken before."""
+    async def post(
+        self, answer: Answer, surface: Surface, correction: Correction | None = None
+    ) -> bool:
+        """Show a text that no app has written. False if its event was taken before.
+
+        If it is a correction, that is stored with it, so a crash leaves both or neither.
+        """
         answer.address = surface.address
-        if new := await self._take(answer, partial(self._store.admit, answer, lambda _: None)):
+        admit = (
+            partial(self._store.admit_correction, answer, correction)
+            if correction
+            else partial(self._store.admit, answer, lambda _: None)
+        )
+        if new := await self._take(answer, admit):
             self._show(answer, surface, self._work.fetch_again(answer), counts=False)
         return new
 

@@ -70,9 +70,8 @@ async def take_correction(press: Press) -> None:
     asked, text = clean(str(press.given[_QUESTION])).strip(), clean(boxes.joined(press.given))
     if not (asked and text):
         raise Refusal(say("A correction needs both a question and an answer. Nothing was changed."))
-    await _outbox(press).keep(
-        Correction(wrong.id, app.name, person.id, name_of(person), asked, text)
-    )
+    outbox = _outbox(press)
+    correction = Correction(wrong.id, app.name, person.id, name_of(person), asked, text)
     # It is shown in the language of the person whom it is for.
     signed = replace(person, locale=about.asker.locale)
     place = press.dialog.follow_up_place(about.place) or about.place
@@ -84,8 +83,10 @@ async def take_correction(press: Press) -> None:
     )
     shown.end(State.DONE, say("Written by a helper, not by {app}.", app=app.name))
     shown.replace(text)
-    # The thanks begin first, as the form's response. They may be late or fail, so nothing waits.
-    await asyncio.gather(_thank(press), _show(press, shown))
+    if await press.services.runner.post(shown, press.dialog.surface(shown.question), correction):
+        outbox.wake()
+        # The thanks may be late or fail, so nothing waits for them.
+        await asyncio.gather(_thank(press), _mark_as_corrected(press, shown))
 
 
 async def _thank(press: Press) -> None:
@@ -95,11 +96,9 @@ async def _thank(press: Press) -> None:
         log.warning("A helper was not thanked for a correction: %s", error)
 
 
-async def _show(press: Press, shown: Answer) -> None:
-    """Post the correction, and mark the answer and any earlier correction that it replaces."""
+async def _mark_as_corrected(press: Press, shown: Answer) -> None:
+    """Mark the answer, and any earlier correction that this one replaces."""
     wrong, person, runner = press.answer, press.person, press.services.runner
-    if not await runner.post(shown, press.dialog.surface(shown.question)):
-        return
     standing = [wrong.id]
 
     def mark(answer: Answer, desk: Desk) -> None:

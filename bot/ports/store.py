@@ -24,6 +24,9 @@ class AnswerStore(Protocol):
         False if the event was claimed before.
         """
 
+    async def admit_correction(self, shown: Answer, correction: Correction) -> bool:
+        """`admit` the answer that shows it and, in the same step, keep it for the backend."""
+
     async def save(self, answer: Answer) -> None: ...
 
     async def load(self, id: str) -> Answer | None: ...

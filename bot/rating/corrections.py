@@ -21,6 +21,9 @@ class CorrectionOutbox(Outbox[PendingCorrection]):
 
     async def keep(self, correction: Correction) -> None:
         await self._store.keep(correction)
+        self.wake()
+
+    def wake(self) -> None:
         self._news.set()
 
     async def correction_of(self, answer: str) -> Correction | None:

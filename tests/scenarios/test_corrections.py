@@ -5,6 +5,7 @@ import asyncio
 import pytest
 
 from askrelay.sandbox.server import until
+from bot.errors import StoreError
 from tests.world import (
     become,
     discord_only,
@@ -155,3 +156,19 @@ async def test_a_correction_is_shown_even_if_its_helper_cannot_be_thanked(bot, c
     await fill(chat, desk.helper, wrong, "Correct", {RIGHT: "Right."})
     await chat.next(lambda m: m.text == "Right.")
     await until(lambda: "has corrected this" in small_print(wrong))
+
+
+@slack_only
+async def test_a_correction_is_taught_only_if_it_will_be_shown(bot, chat, dify, desk):
+    await bot.start(desk.settings())
+    await chat.ada.say("question")
+    wrong = await with_button(chat, "Correct")
+
+    def fail(*_):
+        raise StoreError("The disk is full.")
+
+    bot.service.answers._insert = fail
+    await fill(chat, desk.helper, wrong, "Correct", {RIGHT: "Right."})
+    await chat.private_notice("nothing was done", desk.helper)
+    answer = await bot.service.answers.load_at(f"{wrong.channel}/{wrong.id}")
+    assert not await bot.service.relay._corrections.correction_of(answer.id)
