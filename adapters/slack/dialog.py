@@ -10,7 +10,7 @@ from adapters.slack import blocks, modals
 from adapters.slack.api import Api, Refused
 from adapters.slack.streams import StreamingSurface
 from adapters.slack.surface import NO_PREVIEWS, SlackSurface, aside
-from bot.errors import PlatformError, Unavailable
+from bot.errors import PlatformError, RateLimited, Unavailable
 from bot.language.languages import ENGLISH, Language
 from bot.language.text import pieces
 from bot.records.button import Button
@@ -84,7 +84,7 @@ class SlackDialog:
                 return await self.api.respond(self.response_url, notice | aside(self.thread))
         if self.channel:
             place = {"channel": self.channel, "thread_ts": self.thread, "user": self.user}
-            with suppress(Refused):
+            with suppress(Refused, RateLimited):
                 await self.api.send("chat.postEphemeral", **place, **notice)
                 return
         await self.api.send("chat.postMessage", channel=self.user, **notice, **NO_PREVIEWS)

@@ -77,3 +77,12 @@ async def test_a_refusal_that_is_too_late_for_its_command_comes_by_dm(bot, chat,
     await chat.command(chat.ada, "hi")
     refusal = await chat.next(lambda m: m.channel == chat.dm_of(chat.ada))
     assert chat.said == [refusal]
+
+
+@slack_only
+async def test_a_refusal_comes_by_dm_while_slack_takes_no_more_private_notes(bot, chat):
+    await bot.start(f'access.deny_users = "{chat.ada.id}"')
+    chat.stand_in.fail("chat.postEphemeral", *[429] * 4)
+    await chat.ada.mention("hi")
+    refusal = await chat.next(lambda m: m.channel == chat.dm_of(chat.ada))
+    assert chat.said == [refusal]
