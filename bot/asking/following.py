@@ -14,9 +14,10 @@ from bot.rules import audience
 from bot.rules.quotas import DAY
 from bot.tasks import backoff
 
-# How often to look for the reply to a post of ours: for 9 s, which outlasts a Discord channel's
-# window, or for under 1 s after a command, which has three seconds in which to open a form.
-_LOOKS, _LOOKS_AFTER_A_COMMAND = 13, 4
+# How often to look for the reply to a post of ours. That is for 70 s, because the search for a lost
+# post may be rate-limited for a minute, or for under 1 s after a command, which has three seconds
+# in which to open a form.
+_LOOKS, _LOOKS_AFTER_A_COMMAND = 74, 4
 
 
 class Following:
