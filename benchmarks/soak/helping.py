@@ -15,7 +15,7 @@ from benchmarks.soak.words import correction_text, question_in
 
 # The buttons that are pressed at once, each by another helper.
 REVIEWS = {("Post",): 50, ("Post", "Post"): 25, ("Discard",): 15, (): 10}
-MOST_TRIES = 5
+MOST_TRIES, LONGEST_PAUSE = 12, 20  # A search for a lost post can take Slack over a minute.
 PATIENCE = 90.0  # For a bot to come back, or to show a correction.
 QUESTION, RIGHT = "The question, as others would ask it", "The right answer"
 
@@ -38,7 +38,8 @@ class Helping:
         for tried in range(MOST_TRIES if labels else 0):
             await self._until_connected(number)
             await asyncio.gather(*(self._press(number, draft, label) for label in labels))
-            if await _happens(lambda: "Discard" not in draft.buttons, 2 ** (tried + 1)):
+            pause = min(2 ** (tried + 1), LONGEST_PAUSE)
+            if await _happens(lambda: "Discard" not in draft.buttons, pause):
                 return
 
     async def correct(self, number: int, answer: Message) -> None:

@@ -45,7 +45,8 @@ def replies_by_question(history: History) -> Replies:
         earlier = [a for a in clues[clue] if a.delivery.sent_at <= message.versions[0].at]
         unanswered = [a for a in earlier if a.number not in stored and a.number not in replies]
         heard = [asked for asked in unanswered if asked.delivery.acked_at]
-        return (heard or unanswered or earlier)[-1].number if earlier else None
+        reachable = [asked for asked in unanswered if asked.connected or asked.delivery.message]
+        return (heard or reachable or unanswered or earlier)[-1].number if earlier else None
 
     for message in filter(_is_reply, history.messages):
         buttons = " ".join(message.buttons.values()).replace(":", " ").split()
@@ -77,9 +78,10 @@ def _is_reply(message: Message) -> bool:
 def repeated_blindly(history: History, replies: list[Message]) -> list[Message]:
     """Private notes that were sent again because the bot never learnt that they had arrived.
 
-    No platform lets it look for one, as it does for a public message.
+    It cannot look for one, as it does for a page. On Slack, a note may come as a DM.
     """
-    notes = [m for m in replies if m.only_for and not from_the_app(m.text)]
+    private = (m for m in replies if m.only_for or m.channel.startswith("D"))
+    notes = [m for m in private if m.text and not from_the_app(m.text)]
     return [
         note
         for note, again in pairwise(notes)

@@ -3,7 +3,7 @@
 import pytest
 
 from askrelay.sandbox.chat import Delivery, File, Message, Version
-from benchmarks.soak.history import Asked, MadeFile, Reaction, Submission
+from benchmarks.soak.history import Asked, History, MadeFile, Reaction, Submission
 from benchmarks.soak.plan import EMOJI
 from benchmarks.soak.report import report
 from benchmarks.soak.tally import Tally, count, needs_catching_up
@@ -327,3 +327,12 @@ def test_a_decision_that_reached_dify_twice(submissions, kills, twice, blindly):
     tally = approval(page(f"form7 {WHOLE}", buttons=AGAIN), submissions=submissions, kills=kills)
     assert (tally.decided_twice, tally.decided_again_blindly) == (twice, blindly)
     assert tally.passed == (not twice)
+
+
+def test_a_late_refusal_is_not_taken_for_that_of_a_command_that_reached_no_bot():
+    asked = [
+        Asked(number, "slack command", "U7", "DU7", Delivery(number), connected, "ask", number)
+        for number, connected in ((7, True), (8, False))
+    ]
+    refusal = page("The bot is too busy.", parent=None, only_for="U7")
+    assert count(History(asked, messages=[refusal])) == Tally(too_busy=[7], asked_while_down=[8])
