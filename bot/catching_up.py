@@ -131,7 +131,7 @@ class CatchingUp:
         store, runner, taken = self._services.store, self._services.runner, 0
         began = time.time()
         async for missed in messages:
-            if missed.answered or await store.claimed(missed.event):
+            if missed.answered or await self._is_dealt_with(missed.event):
                 continue
             await runner.load.eased()
             if runner.closing:  # It would only be refused, and the next start can answer it.
@@ -151,6 +151,10 @@ class CatchingUp:
             )
             if self._advice[source]:  # Its events may still be turned off.
                 self._due.setdefault(source, now() + RECHECK_SECONDS)
+
+    async def _is_dealt_with(self, event: str) -> bool:
+        store, busy = self._services.store, self._services.intake.busy
+        return await store.claimed(event) and not await busy.take_back_if_untold(event)
 
     async def _recount_lost_post(
         self, source: str, platform: CatchesUp, answer: Answer, store: CatchUpStore

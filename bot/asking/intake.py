@@ -9,11 +9,12 @@ from dataclasses import replace
 from bot.answering import preparation
 from bot.answering.runner import Runner
 from bot.apps import App, Catalog
+from bot.asking.busy import BusyRefusals
 from bot.asking.following import Following
 from bot.asking.gate import Gate
 from bot.asking.help import HELP, NEW, help_text
 from bot.asking.inline import split_inputs
-from bot.errors import BackendError, MissingInputs, Refusal, StoreError
+from bot.errors import BackendError, MissingInputs, Overloaded, Refusal, StoreError
 from bot.language.phrases import say, sentences
 from bot.language.text import listing
 from bot.ports.chat import Dialog
@@ -34,6 +35,7 @@ class Intake:
         self._catalog, self._store, self._runner = catalog, store, runner
         self.gate = Gate(catalog, runner.platform)
         self._following = Following(catalog, store)
+        self.busy = BusyRefusals(store)
 
     async def ask(self, question: Question, dialog: Dialog) -> None:
         """Take a question whose app, values and text are already apart."""
@@ -144,6 +146,8 @@ class Intake:
         try:
             try:
                 yield
+            except Overloaded as error:
+                await self.busy.tell(event, dialog, str(error))
             except (Refusal, BackendError) as error:
                 if isinstance(error, BackendError):
                     log.warning("%s (%s)", error, error.detail)

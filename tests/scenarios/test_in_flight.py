@@ -7,7 +7,9 @@ from askrelay.sandbox.model import Pause, Script
 from askrelay.sandbox.server import until
 from benchmarks.soak.history import Asked, History
 from benchmarks.soak.tally import Tally, count
-from tests.world import become, discord_only, rating, slack_only, with_button
+from bot.pacing.budget import now
+from bot.pacing.load import STRETCH
+from tests.world import become, discord_only, finished_calls, rating, slack_only, with_button
 
 
 async def test_a_vote_that_dies_with_the_bot_is_found_at_the_next_start(bot, chat, dify):
@@ -86,3 +88,29 @@ async def test_a_refusal_comes_by_dm_while_slack_takes_no_more_private_notes(bot
     await chat.ada.mention("hi")
     refusal = await chat.next(lambda m: m.channel == chat.dm_of(chat.ada))
     assert chat.said == [refusal]
+
+
+@discord_only
+async def test_a_question_whose_busy_refusal_died_with_the_bot_is_answered(
+    bot, chat, dify, monkeypatch
+):
+    await bot.start()
+    relay = bot.service.relay
+    await until(lambda: relay.catching_up._listening and not relay.catching_up._due)
+    relay.runner.load._slow = now() - STRETCH, now() + 60
+    refusals = finished_calls(relay.intake.busy, "tell")
+    await chat.ada.mention("told")
+    await until(lambda: refusals)
+    telling = asyncio.Event()
+
+    async def never_tell(*_):
+        telling.set()
+        await asyncio.Event().wait()
+
+    monkeypatch.setattr("adapters.discord.dialogs.MessageDialog.tell", never_tell)
+    await chat.ben.mention("never told")
+    await until(telling.is_set)
+    await bot.crash()
+    await bot.start()
+    await chat.answer()
+    assert [run.query for run in dify.runs] == ["never told"]
