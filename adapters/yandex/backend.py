@@ -12,7 +12,7 @@ from adapters import http
 from adapters.template import Template
 from bot.errors import BackendError, GenerationFailed, Misconfigured, Unreachable
 from bot.language.phrases import say
-from bot.records.backend import Event, Finished, Profile, Replace, Request, Usage
+from bot.records.backend import Delta, Event, Finished, Profile, Replace, Request, Usage
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class YandexBackend:
         return Profile(form=self.template.form, streams=not self.blocking, takes_history=True)
 
     async def generate(self, request: Request) -> AsyncGenerator[Event]:
-        url = f"{self.base_url}/foundationModels/v1/completion"
+        url, said = f"{self.base_url}/foundationModels/v1/completion", ""
         options = {"json": self._body(request), "headers": self._headers(), "timeout": http.PATIENT}
         async with http.exchange(self.client, "POST", url, **options) as response:
             if not response.is_success:
@@ -40,6 +40,9 @@ class YandexBackend:
             async with aclosing(http.lines(response)) as lines:
                 async for line in lines:
                     for event in _events(json.loads(line)):
+                        if isinstance(event, Replace):
+                            before, said = said, event.text
+                            event = Delta(said[len(before) :]) if said.startswith(before) else event
                         yield event
                         if isinstance(event, Finished):
                             return

@@ -45,6 +45,8 @@ _WORDLESS = re.compile(
 )
 # Made of the words above, but a complaint or the start of a question. It reads plain text.
 _NOT_THANKS = re.compile(r"\bno (?:go+d|bot|team|welcome)\b|\bworks no\b|[你您]们?(?:知道|懂|明白)")
+# The name in "Thanks, Ada!".
+_THANKED = re.compile(r"\A((?i:thanks|thank you|thx|спасибо)),? [A-ZА-Я][a-zа-я]+\b")
 _SPACED = "a-zа-я0-9"  # The letters of scripts that put spaces between words.
 
 
@@ -68,7 +70,7 @@ def is_small_talk(text: str, *, may_be_a_reply: bool = False) -> bool:
     """With `may_be_a_reply`, a yes or a no is not small talk."""
     if len(text) > _LONGEST:
         return False
-    words = _plain(_WORDLESS.sub(" ", fold(text)))
+    words = _plain(_WORDLESS.sub(" ", fold(_THANKED.sub(r"\1", text))))
     if (words and "?" in fold(text)) or _NOT_THANKS.search(words):
         return False
     return not (_COURTESY if may_be_a_reply else _COURTESY_OR_REPLY).sub("", words).strip()

@@ -177,3 +177,12 @@ async def test_a_workflows_json_input_is_sent_as_an_object():
         assert it.stand_in.runs[0].inputs == {"data": {"a": [1]}}
         with pytest.raises(BackendError, match="data must be a JSON object"):
             await it.ask(data="[1]")
+
+
+async def test_yandexs_growing_text_comes_as_additions():
+    """Half of a picture or a button can be held back only in a text that is added to."""
+    async with subject("yandex") as it:
+        it.stand_in.say(Script.of(TEXT, size=3))
+        events = [event async for event in it.stream()]
+        assert "".join(event.text for event in events if isinstance(event, Delta)) == TEXT
+        assert not [event for event in events if isinstance(event, Replace)]
