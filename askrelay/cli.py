@@ -172,15 +172,19 @@ def manifest_slack(
 ) -> None:
     """Print the app's manifest and, on stderr, the link that creates the app from it."""
     from adapters.slack.manifest import creation_link
-    from askrelay.manifests import slack_manifest
+    from askrelay.manifests import agent_view, slack_manifest
 
-    content = slack_manifest(_config(), http=http, oauth=oauth)
+    config = _config()
+    agent, warning = _run(agent_view(config)) if config.settings.slack.agent else (None, "")
+    content = slack_manifest(config, http=http, oauth=oauth, agent=agent)
     typer.echo(json.dumps(content, indent=2, ensure_ascii=False))
     typer.echo(
         f"\nCreate the Slack app from this manifest:\n\n{creation_link(content)}\n\n"
         "If Slack's dialog opens empty, choose From a manifest and paste the JSON.",
         err=True,
     )
+    if warning:
+        typer.echo(f"\n{warning}", err=True)
 
 
 @manifest.command("discord")

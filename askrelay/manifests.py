@@ -2,12 +2,36 @@
 
 from typing import Any
 
-from adapters.slack.manifest import manifest
+from adapters.slack.manifest import AGENT_WARNING, AgentView, manifest
 from askrelay.config.config import Config
-from bot.errors import ConfigError
+from bot.errors import ConfigError, RelayError
+from bot.language.text import fold
 
 
-def slack_manifest(config: Config, *, http: bool = False, oauth: bool = False) -> dict[str, Any]:
+async def agent_view(config: Config) -> tuple[AgentView, str]:
+    """What the default app, which answers DMs, says of itself, and a warning for the operator."""
+    from adapters.http import new_client
+    from askrelay.backends import build_app
+
+    default = fold(config.settings.default_app or "")
+    name = next(name for name in config.apps if fold(name) == default or not default)
+    description = config.apps[name].description
+    async with new_client() as http:
+        try:
+            app = build_app(name, config, http)
+            await app.introduce()
+            if app.trouble:
+                raise app.trouble
+        except RelayError as error:
+            lack = f"The manifest has no suggested prompts, because {name} could not be asked."
+            return AgentView(description), f"{lack} {error.explained}\n\n{AGENT_WARNING}"
+    profile = app.profile
+    return AgentView(description or profile.description, profile.suggestions), AGENT_WARNING
+
+
+def slack_manifest(
+    config: Config, *, http: bool = False, oauth: bool = False, agent: AgentView | None = None
+) -> dict[str, Any]:
     http, oauth = http or config.slack_by_http, oauth or config.slack_by_oauth
     if (http or oauth) and not config.http.public_url:
         raise ConfigError(f"{config.file}: set http.public_url to where Slack can reach the bot.")
@@ -22,4 +46,5 @@ def slack_manifest(config: Config, *, http: bool = False, oauth: bool = False) -
         watch=any(not channel.isdecimal() for channel in settings.watch),
         helpers=settings.has_helpers(*settings.apps.values()),
         language=config.languages().of(""),
+        agent=(agent or AgentView()) if settings.slack.agent else None,
     )

@@ -25,7 +25,7 @@ from askrelay.config.config import DIFY_WHERE, Config
 from askrelay.config.environment import dotenv_text, read_dotenv, tidy
 from askrelay.config.schema import Settings
 from askrelay.doctor import describe
-from askrelay.manifests import slack_manifest
+from askrelay.manifests import agent_view, slack_manifest
 from bot.errors import ConfigError, RelayError
 
 TRIES = 3
@@ -98,7 +98,11 @@ class Onboarding:
 
     async def _slack(self) -> None:
         if self._lacks("SLACK_BOT_TOKEN"):
-            manifest = slack_manifest(self._so_far)
+            config, agent = self._so_far, None
+            if config.settings.slack.agent:
+                agent, warning = await agent_view(config)
+                typer.echo(f"{warning}\n")
+            manifest = slack_manifest(config, agent=agent)
             typer.echo(
                 f"Open this link to create the Slack app, then install it:\n\n"
                 f"{creation_link(manifest)}\n\n"

@@ -108,6 +108,12 @@ class Answers:
         query = _ANSWERS.where(answers.c.thread == thread, ~answers.c.closed)
         return await self._load(query)
 
+    async def under_way_in(self, channel: str) -> Sequence[Answer]:
+        here = _ANSWERS.where(answers.c.channel == channel)
+        # Each half has an index of its own.
+        paused = here.where(answers.c.expires_at.is_not(None), answers.c.closed)
+        return await self._load(here.where(~answers.c.closed).union_all(paused))
+
     @uninterrupted
     async def posting_in(self, channels: Sequence[str]) -> set[str]:
         here = ~answers.c.closed, answers.c.posting, answers.c.channel.in_(channels), _SOUND

@@ -7,6 +7,7 @@ from functools import partial
 from slack_sdk.web.async_client import AsyncWebClient
 
 from adapters.catching_up import merged
+from adapters.slack.agent import Agent
 from adapters.slack.api import Api, Workspace, Workspaces
 from adapters.slack.events import Incoming
 from adapters.slack.history import Json, Reader
@@ -40,9 +41,10 @@ class SlackCatchUp:
         client: AsyncWebClient,
         workspaces: Workspaces,
         people: People,
+        agent: Agent | None = None,
     ) -> None:
         self._settings, self._relay, self._client = settings, relay, client
-        self._workspaces, self._people = workspaces, people
+        self._workspaces, self._people, self._agent = workspaces, people, agent
 
     def read_votes(self, answers: Sequence[Answer]) -> AsyncIterator[PageVotes]:
         grouped: defaultdict[Key, list[Answer]] = defaultdict(list)
@@ -80,8 +82,15 @@ class SlackCatchUp:
                 yield missed
 
     async def _handle(self, reader: Reader, body: Json) -> None:
-        native = self._settings.native
-        await Incoming(self._relay, self._people, reader.api, reader.us, native=native).handle(body)
+        incoming = Incoming(
+            self._relay,
+            self._people,
+            reader.api,
+            reader.us,
+            native=self._settings.native,
+            agent=self._agent,
+        )
+        await incoming.handle(body)
 
     def _reader(self, us: Workspace) -> Reader:
         api = Api(self._client, self._workspaces, us.enterprise, us.team)

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from adapters.slack import blocks, modals
+from adapters.slack.agent import Agent, AgentSurface
 from adapters.slack.api import Api, Refused
 from adapters.slack.streams import StreamingSurface
 from adapters.slack.surface import NO_PREVIEWS, SlackSurface, aside
@@ -37,6 +38,9 @@ class SlackDialog:
     # The person's language as far as it is known, and the way to find it out.
     language: Callable[[], Language] = lambda: ENGLISH
     learn_language: Callable[[], Awaitable[None]] | None = None
+    # The team that the person belongs to, if the payload said.
+    team: str = ""
+    agent: Agent | None = None
 
     async def tell(self, text: str, *buttons: Button) -> None:
         language = await self._language()
@@ -61,9 +65,15 @@ class SlackDialog:
         return replace(below, group_dm=place.group_dm)
 
     def surface(self, question: Question) -> SlackSurface:
-        kind = StreamingSurface if self.native else SlackSurface
         tell = replace(self, learn_language=None).tell  # An answer never waits for a look-up.
-        return kind(self.api, question, self.reactions, tell, response_url=self.response_url)
+        shared, url = (self.api, question, self.reactions, tell), self.response_url
+        if self.agent:
+            return AgentSurface(
+                *shared, agent=self.agent, native=self.native, response_url=url, team=self.team
+            )
+        if self.native:
+            return StreamingSurface(*shared, response_url=url, team=self.team)
+        return SlackSurface(*shared, response_url=url)
 
     async def _language(self) -> Language:
         if self.learn_language:

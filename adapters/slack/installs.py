@@ -21,7 +21,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from sqlalchemy.ext.asyncio import AsyncEngine
 
 from adapters.slack.api import Workspace, translated
-from adapters.slack.manifest import INSTALL_PATH, REDIRECT_PATH, SCOPES
+from adapters.slack.manifest import INSTALL_PATH, REDIRECT_PATH, scopes
 from adapters.slack.settings import SlackSettings
 from bot.errors import Forbidden, Unavailable
 from bot.ports.store import Peers
@@ -85,7 +85,7 @@ class Installs:
         oauth = AsyncOAuthSettings(
             client_id=settings.client_id,
             client_secret=settings.client_secret,
-            scopes=list(SCOPES),
+            scopes=scopes(agent=settings.agent),
             redirect_uri=settings.public_url + REDIRECT_PATH,
             authorization_url=settings.api_url.removesuffix("api/") + "oauth/v2/authorize",
             install_page_rendering_enabled=False,

@@ -9,6 +9,9 @@ from bot.markdown.tables import as_markdown
 Json = Mapping[str, Any]
 
 _CONTROLS = ("actions", "context_actions", "divider", "input")
+# The keys whose plain strings are for people to read, and those that hold only controls.
+_WORDS = ("title", "subtitle", "text", "body", "description")
+_CONTROL_KEYS = ("accessory", "actions")
 
 
 def escape(text: str) -> str:
@@ -76,11 +79,25 @@ class Reader:
                 return f"<{url}|{self._inline(block.get('title'))}>"
             case {"type": "context", "elements": elements}:
                 return " ".join(filter(None, map(self._inline, elements)))
-        parts = [block.get(key) for key in ("title", "subtitle", "text", "body")]
-        parts += [*(block.get("fields") or ()), *(block.get("elements") or ())]
-        if not (text := "\n".join(filter(None, (self._inline(p).rstrip("\n") for p in parts)))):
+        named = len(self.unread)
+        text = "\n".join(filter(None, (part.rstrip("\n") for part in self._texts_in(block))))
+        if not text and len(self.unread) == named:
             self.unread.append(say("a block of the kind “{kind}”", kind=block.get("type")))
         return text
+
+    def _texts_in(self, node: Json) -> Iterator[str]:
+        """All the text in a block of any kind, however deep it lies. Titles come first."""
+        first = [key for key in ("title", "rich_text_title", "subtitle", "text") if key in node]
+        for key in dict.fromkeys([*first, *node]):
+            if key in _CONTROL_KEYS:
+                continue
+            for part in node[key] if isinstance(node[key], list) else [node[key]]:
+                if isinstance(part, str) and key in _WORDS:
+                    yield escape(part)
+                elif isinstance(part, Mapping) and key.endswith("blocks"):
+                    yield self._block(part)
+                elif isinstance(part, Mapping):
+                    yield from [text] if (text := self._inline(part)) else self._texts_in(part)
 
     def _inline(self, node: Any) -> str:
         match node:

@@ -1,7 +1,8 @@
 """The Slack app's manifest, and the link that creates an app from it."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 from urllib.parse import quote
 
@@ -44,11 +45,36 @@ OPTIONAL_SCOPES = (
     "mpim:history",
     "mpim:read",
 )
+AGENT_SCOPE = "assistant:write"
+# Slack's guide asks for all of these. The bot acts on the first, which makes Slack show Stop.
+AGENT_EVENTS = (
+    "agent_session_stopped",
+    "agent_session_title_changed",
+    "app_context_changed",
+    "app_home_opened",
+)
+AGENT_WARNING = (
+    "slack.agent is on. Guests cannot use an app that is an agent, some of its features need a "
+    "paid plan, and Slack may not let you switch back. Try it on a second Slack app first."
+)
+MOST_PROMPTS = 4
 # One of Slack's own commands makes the whole manifest invalid.
 _TAKEN = (
     "active apps archive ask-private away call collapse dm dnd expand feed feedback huddle invite "
     "join leave me msg mute open pro remind remove rename search shortcuts shrug status topic who"
 )
+
+
+@dataclass(frozen=True)
+class AgentView:
+    """How an agent introduces itself."""
+
+    description: str = ""
+    prompts: Sequence[str] = ()
+
+
+def scopes(*, agent: bool) -> list[str]:
+    return [*SCOPES, *([AGENT_SCOPE] if agent else [])]
 
 
 def command_for(app: str) -> str:
@@ -66,6 +92,7 @@ def manifest(
     watch: bool = False,
     helpers: bool = False,
     language: Language = ENGLISH,
+    agent: AgentView | None = None,
 ) -> dict[str, Any]:
     """`apps` maps each name to its description. Those beyond Slack's limit are left to /ask.
 
@@ -82,6 +109,7 @@ def manifest(
     request_url = {"request_url": public_url + EVENTS_PATH} if http else {}
     events = ["app_mention", "message.im", "reaction_added", "reaction_removed"]
     events += FOLLOW_EVENTS if follow else WATCH_EVENTS if watch else ()
+    events += AGENT_EVENTS if agent else ()
     shortcuts = [
         (say("Ask about this"), "ask_about", say("Run an app on this message's text and files"))
     ]
@@ -93,12 +121,18 @@ def manifest(
     def said(text: str, limit: int = 100) -> str:
         return shorten(language(text), limit)
 
+    purpose = say("Ask your team's AI apps, and rate their answers with a reaction.")
+    agent_view = agent and {
+        "agent_description": said(agent.description or purpose, 300),
+        "suggested_prompts": [
+            {"title": shorten(prompt, 75), "message": prompt}
+            for prompt in agent.prompts[:MOST_PROMPTS]
+        ],
+    }
     return {
         "display_information": {
             "name": "askrelay",
-            "description": said(
-                say("Ask your team's AI apps, and rate their answers with a reaction.")
-            ),
+            "description": said(purpose),
         },
         "features": {
             "app_home": {"messages_tab_enabled": True, "messages_tab_read_only_enabled": False},
@@ -122,8 +156,9 @@ def manifest(
                 }
                 for name, id, about in shortcuts
             ],
-        },
-        "oauth_config": {"scopes": {"bot": list(SCOPES)}}
+        }
+        | ({"agent_view": agent_view} if agent_view else {}),
+        "oauth_config": {"scopes": {"bot": scopes(agent=bool(agent))}}
         | ({"redirect_urls": [public_url + REDIRECT_PATH]} if oauth else {}),
         "settings": {
             "event_subscriptions": request_url

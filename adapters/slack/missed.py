@@ -7,9 +7,9 @@ from functools import partial
 
 from adapters.catching_up import FRESH_SECONDS, TRIES, merged, skipping
 from adapters.slack.api import Refused
-from adapters.slack.events import is_addressed, is_said
 from adapters.slack.history import HISTORY, REPLIES, Json, Reader
-from adapters.slack.people import Member, People
+from adapters.slack.messages import is_addressed, is_said
+from adapters.slack.people import SYSTEM_USERS, Member, People
 from bot.errors import MessageGone, PlatformError
 from bot.records.question import Question
 from bot.records.thread import Missed
@@ -140,6 +140,8 @@ class MissedMessages:
     def _is_by_a_person(self, message: Json) -> bool:
         """A person can post through an app, so the gate decides about those with a `bot_id`."""
         user = message.get("user")
+        if user in SYSTEM_USERS and "bot_id" not in message:
+            return False
         return is_said(message) and user not in (None, self._reader.us.bot_user)
 
     def _asks(self, channel: str, message: Json) -> bool:
@@ -163,7 +165,7 @@ class MissedMessages:
     async def _deliver(self, channel: str, message: Json, read_at: float) -> None:
         if time.monotonic() > read_at + FRESH_SECONDS and await self._is_gone(channel, message):
             return
-        await self._look_up(message["user"])  # Whoever stays unknown counts as an outsider.
+        await self._look_up(message["user"])  # Whoever stays unknown is asked to try again.
         # A new message has no edits or replies yet. `team` may be ours, whoever wrote it.
         dropped = {"edited", "team"} | ({"thread_ts"} if _is_parent(message) else set())
         event = {key: value for key, value in message.items() if key not in dropped}

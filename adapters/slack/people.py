@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
 from adapters.slack.api import Api, Refused
-from bot.errors import PlatformError
+from bot.errors import PlatformError, RateLimited, Unavailable
 from bot.records.question import Person, Place
 from bot.rules.pseudonyms import REAL_NAMES, Pseudonyms
 from bot.tasks import Tasks
@@ -22,6 +22,8 @@ SECONDS = 3600
 # at most this many of each, because access needs the rest.
 SPARE_LOOK_UPS = 40
 LOOK_UP_SECONDS = 10.0
+# Slack itself. Its messages may have no `bot_id`, and users.info says that it is no bot.
+SYSTEM_USERS = ("USLACK", "USLACKBOT")
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,8 @@ class Member:
     team: str = ""
     enterprise: str = ""
     human: bool = False
+    # Whether it is blank only because Slack was down or busy.
+    unavailable: bool = False
 
 
 class _Memory(Generic[T]):
@@ -64,8 +68,8 @@ class People:
         """A blank member if Slack does not say."""
         try:
             return await self.member(api, user)
-        except PlatformError:
-            return Member()
+        except PlatformError as error:
+            return Member(unavailable=isinstance(error, RateLimited | Unavailable))
 
     async def member(self, api: Api, user: str) -> Member:
         """Raises the reason if Slack does not say, for a caller that can wait and ask again."""
@@ -78,7 +82,7 @@ class People:
             locale=info.get("locale", ""),
             team=info.get("team_id", ""),
             enterprise=(info.get("enterprise_user") or {}).get("enterprise_id", ""),
-            human=not info.get("is_bot"),
+            human=not (info.get("is_bot") or user in SYSTEM_USERS),
         )
         return self._members.keep(user, member)
 

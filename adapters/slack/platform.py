@@ -22,6 +22,7 @@ from sqlalchemy.ext.asyncio import AsyncEngine
 
 from adapters.bad_events import SHAPE_ERRORS, is_misreading, skipping_unreadable
 from adapters.slack import files, modals, shapes, threads
+from adapters.slack.agent import Agent, AgentSurface
 from adapters.slack.api import Api, Workspaces, web_client
 from adapters.slack.catching_up import ADVICE, SOURCE, SlackCatchUp
 from adapters.slack.credentials import check_app_token, check_bot_token
@@ -69,7 +70,10 @@ class SlackPlatform:
         self._settings, self._relay, self._http = settings, relay, http
         self._client, self._workspaces = client, workspaces
         self._people, self._tasks = People(relay.catalog.pseudonyms), Tasks()
-        self._catch_up = SlackCatchUp(settings, relay, client, workspaces, self._people)
+        self._agent = Agent(settings.native_in_dms) if settings.agent else None
+        self._catch_up = SlackCatchUp(
+            settings, relay, client, workspaces, self._people, self._agent
+        )
         self._socket: Socket | None = None
         self.redelivers = not settings.signing_secret
         self._socket_url: str | None = None
@@ -199,6 +203,8 @@ class SlackPlatform:
         dialog = SlackDialog(
             api, reactions, question.asker.id, question.place.channel, language=language
         )
+        if self._agent:
+            return AgentSurface(api, question, reactions, dialog.tell, address, agent=self._agent)
         return SlackSurface(api, question, reactions, dialog.tell, address)
 
     def review_surface(self, question: Question, address: str, channel: str) -> SlackSurface:
@@ -217,7 +223,14 @@ class SlackPlatform:
             await ack()
             return
         api = Api(self._client, self._workspaces, workspace.enterprise, workspace.team)
-        incoming = Incoming(self._relay, self._people, api, workspace, native=self._settings.native)
+        incoming = Incoming(
+            self._relay,
+            self._people,
+            api,
+            workspace,
+            native=self._settings.native,
+            agent=self._agent,
+        )
         patience = PRESS_ACK_SECONDS if body.get("type") == "block_actions" else ACK_SECONDS
         work = self._tasks.spawn(self._handle(incoming, body))
         timeout = None if "event" in body else patience

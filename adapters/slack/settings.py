@@ -27,3 +27,6 @@ class SlackSettings:
     client_secret: str = field(default="", repr=False)
     public_url: str = ""
     native: bool = False
+    agent: bool = False
+    # Whether an agent streams natively in DMs, whatever it does in channels.
+    native_in_dms: bool = False

@@ -11,6 +11,7 @@ from contextlib import suppress
 
 from adapters.catching_up import skipping
 from adapters.slack.history import HISTORY, Json, Reader
+from adapters.slack.people import SYSTEM_USERS
 from bot.errors import RateLimited, Unavailable
 from bot.rating.emoji import rating_of
 from bot.records.answer import Answer
@@ -101,7 +102,7 @@ class StandingVotes:
             if rating := rating_of(emoji, self._reactions):
                 if len(users) < reaction["count"]:
                     return None
-                people = [user for user in users if user != self._reader.us.bot_user]
+                people = [it for it in users if it not in (self._reader.us.bot_user, *SYSTEM_USERS)]
                 marks += [Mark(person, page, emoji, rating, at) for person in people]
         return PageVotes(page, marks, at)
 

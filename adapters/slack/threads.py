@@ -5,40 +5,54 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from adapters.slack.api import Api, Refused
-from adapters.slack.people import People
+from adapters.slack.people import SYSTEM_USERS, People
 from adapters.slack.reading import MOST_NAMES, read
-from bot.errors import PlatformError
+from bot.errors import PlatformError, RateLimited, Unavailable
 from bot.language.phrases import say
 from bot.records.question import Place, Remark
 from bot.records.thread import History
 
-PAGE = 200
-MOST_PAGES = 5
+PAGE = 1000
+MOST_PAGES = 8
+PAGES_IN_A_ROW = 3  # After these, each call skips half of the time that is left.
+MOST_REPLIES = 1000
 LIMITED_PAGE = 15  # All that an app which is distributed gets, and only once a minute.
 _GAP = say(
     "Slack gave the bot only the start of this thread, so the app missed its later messages."
 )
+_CUT = say("The conversation is long, so the app did not get its earliest part.")
+_TOO_LONG = say("This thread is too long to read to its end, so the app missed its last messages.")
 
 
 async def read_thread(api: Api, people: People, place: Place, since: float) -> History:
+    """The thread's parent and its newest replies. Slack gives the oldest first."""
     scope = {"channel": place.channel, "ts": place.anchor, "limit": PAGE}
-    scope |= {"oldest": f"{since:.6f}"} if since else {}
     messages: dict[str, Mapping[str, Any]] = {}  # Each page starts with the thread's parent.
-    cursor = None
-    for _ in range(MOST_PAGES):
+    cursor, gap = None, ""
+    for number in range(1, MOST_PAGES + 1):
+        oldest = {"oldest": f"{since:.6f}"} if since else {}
         try:
-            page = await api.query("conversations.replies", cursor=cursor, **scope)
+            page = await api.query("conversations.replies", cursor=cursor, **scope, **oldest)
         except PlatformError as error:
             if not (messages or _is_gone(error)):
                 raise
+            gap = _GAP if messages else ""
             break
-        messages |= {message["ts"]: message for message in page["messages"]}
-        cursor = page.get("response_metadata", {}).get("next_cursor")
-        if not cursor or len(page["messages"]) <= LIMITED_PAGE:
+        found = page["messages"]
+        messages |= {message["ts"]: message for message in found}
+        if not (cursor := page.get("response_metadata", {}).get("next_cursor")):
             break
-    return History(
-        await _remarks(api, people, place.channel, messages.values()), _GAP if cursor else ""
-    )
+        if len(found) <= LIMITED_PAGE:
+            gap = _GAP
+            break
+        if number >= PAGES_IN_A_ROW and (latest := found[0].get("latest_reply")):
+            cursor, since, gap = None, (float(found[-1]["ts"]) + float(latest)) / 2, _CUT
+    else:
+        gap = _TOO_LONG
+    kept = list(messages.values())
+    if len(kept) > 1 + MOST_REPLIES:
+        kept, gap = [kept[0], *kept[-MOST_REPLIES:]], gap or _CUT
+    return History(await _remarks(api, people, place.channel, kept), gap)
 
 
 async def read_remark(api: Api, people: People, message: str) -> Remark | None:
@@ -88,13 +102,17 @@ def _author(message: Mapping[str, Any], names: Mapping[str, str]) -> str:
             f"{message.get('bot_profile', {}).get('name') or message.get('username', 'App')} (bot)"
         )
     user: str = message.get("user", "")
+    if user in SYSTEM_USERS:
+        return "Slack (bot)"
     return names.get(user) or user or "Someone"
 
 
 async def read_message(api: Api, channel: str, ts: str) -> Mapping[str, Any]:
-    """Empty if it cannot be read."""
+    """Empty if it cannot be read. A rate limit or an outage is raised, since that will pass."""
     try:
         return await _find(api, channel, ts)
+    except (RateLimited, Unavailable):
+        raise
     except PlatformError:
         return {}
 

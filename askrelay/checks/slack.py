@@ -7,7 +7,14 @@ import httpx
 from adapters import http, network
 from adapters.slack.api import Api, web_client
 from adapters.slack.credentials import check_app_token, check_bot_token
-from adapters.slack.manifest import FOLLOW_EVENTS, OPTIONAL_SCOPES, SCOPES
+from adapters.slack.manifest import (
+    AGENT_EVENTS,
+    AGENT_SCOPE,
+    AGENT_WARNING,
+    FOLLOW_EVENTS,
+    OPTIONAL_SCOPES,
+    SCOPES,
+)
 from adapters.slack.settings import SlackSettings
 from askrelay.checks import Finding, watched_slack
 from askrelay.config.config import Config
@@ -30,8 +37,21 @@ async def check(slack: SlackSettings, config: Config) -> AsyncIterator[Finding]:
                     fix = "Add it under OAuth & Permissions, and reinstall the app."
                     lack = f"SLACK_BOT_TOKEN lacks {scope}, which it needs to {SCOPES[scope]}."
                     yield Finding("note" if scope in OPTIONAL_SCOPES else "FAIL", f"{lack} {fix}")
+                if slack.agent and AGENT_SCOPE not in one.workspace.scopes:
+                    yield Finding(
+                        "note",
+                        f"SLACK_BOT_TOKEN lacks {AGENT_SCOPE}, so the app is no agent yet. Apply "
+                        "`askrelay manifest slack` again, and reinstall the app.",
+                    )
         else:
             yield Finding("note", "Only an install can check SLACK_CLIENT_SECRET.")
+        if slack.agent:
+            yield Finding("note", AGENT_WARNING)
+            yield Finding(
+                "note",
+                f"Slack's own Stop needs the event {AGENT_EVENTS[0]}, and no call can check it. "
+                "`askrelay doctor --post CHANNEL` tries an agent's other calls.",
+            )
         if config.settings.conversations.follow:
             yield Finding(
                 "note",

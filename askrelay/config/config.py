@@ -170,6 +170,8 @@ class Config:
             client_secret=found.get("SLACK_CLIENT_SECRET", ""),
             public_url=self.http.public_url,
             native=self.settings.slack.streaming == "native",
+            agent=self.settings.slack.agent,
+            native_in_dms=self.settings.slack.streaming is None,
         )
 
     def discord(self) -> DiscordSettings | None:

@@ -153,7 +153,9 @@ class Logs(Table):
 
 
 class Slack(Table):
-    streaming: Literal["edits", "native"] = "edits"
+    agent: bool = False
+    # Unless it is set, only an agent's DMs are streamed natively.
+    streaming: Literal["edits", "native"] | None = None
 
 
 class Discord(Table):

@@ -73,6 +73,9 @@ NAMES = {
     "adapters.slack.credentials": {"SlackSettings": "adapters.slack.settings"},
     "adapters.slack.text": {"unnamed_users": _FUNCTIONS, "whole_text": _FUNCTIONS},
     "adapters.yandex.backend": dict.fromkeys(("CLOUD", "QUOTA"), "adapters.yandex.settings"),
+    "askrelay.sandbox.slack.methods": dict.fromkeys(
+        ("start_stream", "append_stream", "stop_stream"), "askrelay.sandbox.slack.live"
+    ),
     "askrelay.sandbox.dify.events": dict.fromkeys(
         ("COMPLETION_PRICE", "PROMPT_PRICE"), "askrelay.sandbox.dify.report"
     ),

@@ -14,6 +14,7 @@ from bot.ports.store import AnswerStore
 from bot.records.answer import Answer
 from bot.records.lifecycle import Outcome
 from bot.showing.layout import Layout
+from bot.showing.session import Sessions
 from bot.showing.writer import Writer
 from bot.tasks import Tasks
 
@@ -52,7 +53,9 @@ class Presenter:
             language_of=self.catalog.languages.of,
         )
         writer = Writer(answer, surface, layout, self.budget, self.store, resumed=resumed)
-        shown, revision = await writer.run(), answer.revision
+        sessions = Sessions(self.store, self.budget, self.background)
+        async with sessions.showing(answer, surface, resumed=resumed):
+            shown, revision = await writer.run(), answer.revision
         rated = answer.has_content and answer.outcome in (Outcome.NONE, Outcome.OPEN)
         if shown and rated and not answer.pause and policy.reactions.hints:
             self.background.spawn(writer.hint())

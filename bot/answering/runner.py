@@ -22,6 +22,7 @@ from bot.records.lifecycle import State, Transition
 from bot.records.note import STOPPED
 from bot.records.review import Desk
 from bot.rules.quotas import DAY, check_quotas
+from bot.showing.session import Sessions
 from bot.tasks import Tasks, backoff, current_answer, retry_forever
 
 log = logging.getLogger(__name__)
@@ -54,6 +55,7 @@ class Runner:
         self._presenter = presenter(
             catalog, store, budget, self.platform, self._background, self._work
         )
+        self.sessions = Sessions(store, budget, self._background)
         self.queue, self.speech = self._work.queue, self._work.speech
         self.closing, self.load = False, Load(lambda: self.queue.waiting)
         # For each answer that could not be shown: its failures, and when to try again.

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from operator import or_
 
@@ -36,8 +36,13 @@ class Gate:
             raise Refusal(_only(may, app))
 
     def check(self, app: App, person: Person, place: Place, *, staff: bool = False) -> None:
-        if reason := denial_reason(self.catalog.rules(app), person, place, app.name, staff=staff):
+        rules = self.catalog.rules(app)
+        if reason := denial_reason(rules, person, place, app.name, staff=staff):
             log.debug("%s (%s in %s)", reason, person.key, place.channel)
+            if person.outsider is None and not denial_reason(
+                rules, replace(person, outsider=False), place, staff=staff
+            ):
+                raise Refusal(reason)
             raise Refusal(sentences(reason, say("The bot's operator can change that.")))
 
     def open_to(self, person: Person, place: Place) -> list[App]:

@@ -8,11 +8,11 @@ from bot.buttons.table import ACTIONS, Handler
 from bot.errors import Refusal
 from bot.helpdesk import corrections
 from bot.language.phrases import say
-from bot.ports.chat import Dialog
+from bot.ports.chat import Dialog, HasSession
 from bot.records.answer import Answer
 from bot.records.button import Action, Button
 from bot.records.form import Value
-from bot.records.question import Person, Question
+from bot.records.question import Person, Place, Question
 
 
 class Controls:
@@ -36,6 +36,23 @@ class Controls:
             button, given = Button(Action.CORRECT, answer.id), {corrections.REPLY: reply.text}
             handler = ACTIONS[button.action].handle
             await self._dispatch(handler, button, given, reply.event, reply.asker, dialog)
+
+    async def stop_thread(self, place: Place, event: str, person: Person, dialog: Dialog) -> None:
+        """Take a platform's own Stop as a press of ours, under each answer that it may mean.
+
+        It means the person's own answers in the thread or, if they have none there, all of them.
+        """
+        sessions = self._services.runner.sessions
+        async with self._intake.reporting_refusals(event, dialog):
+            # Delivered again, it must not stop the next answer.
+            if not await self._services.store.claim(f"{event}:taken"):
+                return
+            running = [answer for answer in await sessions.answers_in(place) if not answer.ended]
+            for answer in [it for it in running if it.question.is_by(person)] or running:
+                await self.press(Button(Action.STOP, answer.id), event, person, dialog)
+            surface = dialog.surface(Question(event, person, place))
+            if not running and isinstance(surface, HasSession):  # An ending's call was lost.
+                sessions.background.spawn(sessions.update(place, surface))
 
     async def _dispatch(
         self,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from bot.apps import Catalog
 from bot.asking.intake import Intake
-from bot.errors import Refusal
+from bot.errors import Refusal, StoreError
 from bot.language.phrases import say
 from bot.language.text import listing
 from bot.ports.chat import Dialog
@@ -24,6 +24,14 @@ class Triggers:
     def for_emoji(self, emoji: str) -> list[Trigger]:
         return [t for t in self.catalog.policy.triggers if is_among(emoji, t.emoji)]
 
+    async def due(self, emoji: str, message: str) -> list[Trigger]:
+        """The emoji's triggers that have not yet run on the message."""
+        triggers = self.for_emoji(emoji)
+        try:
+            return [it for it in triggers if not await self.store.claimed(_once(it, message))]
+        except StoreError:
+            return triggers  # Running them tells the person of the fault.
+
     async def run_trigger(
         self,
         trigger: Trigger,
@@ -35,7 +43,7 @@ class Triggers:
 
         A reaction that is refused does not count, so someone else's can still run it.
         """
-        once = f"trigger:{reaction.message}:{trigger.id}"
+        once = _once(trigger, reaction.message)
         async with self.intake.reporting_refusals(reaction.event, dialog):
             if await self.store.claimed(once):
                 return
@@ -47,3 +55,7 @@ class Triggers:
                 raise Refusal(why)
             question = replace(reaction, event=once, app=app.name, values=dict(trigger.inputs))
             await self.intake.start(question.about(content, Origin.MENU), dialog)
+
+
+def _once(trigger: Trigger, message: str) -> str:
+    return f"trigger:{message}:{trigger.id}"

@@ -4,13 +4,14 @@ from collections.abc import AsyncIterator, Sequence
 from typing import Protocol, runtime_checkable
 
 from bot.markdown.dialect import Dialect
-from bot.pacing.rates import Rates, StreamLimits
+from bot.pacing.rates import Rate, Rates, StreamLimits
 from bot.records.answer import Answer
 from bot.records.backend import File, Rating
 from bot.records.button import Button
 from bot.records.form import Field
 from bot.records.frame import Frame
 from bot.records.pending_form import PendingForm
+from bot.records.progress import Activity, Progress
 from bot.records.question import Attachment, Person, Place, Question, Remark
 from bot.records.rating import PageVotes
 from bot.records.thread import History, Missed
@@ -64,6 +65,27 @@ class Streams(Protocol):
         """`None` leaves the status as it is."""
 
     async def finish(self, message: str, text: str) -> None: ...
+
+
+@runtime_checkable
+class StreamsSteps(Protocol):
+    """A surface whose stream also shows the app's steps."""
+
+    def note_progress(self, progress: Progress) -> bool:
+        """Keep this for the stream's next call. True if that is worth making for it alone."""
+
+
+@runtime_checkable
+class HasSession(Protocol):
+    """A surface whose thread shows what the bot is doing there."""
+
+    # Whether any call of this surface may have changed what the thread shows.
+    session_begun: bool
+
+    @property
+    def session_rate(self) -> Rate: ...
+
+    async def set_activity(self, activity: Activity) -> None: ...
 
 
 @runtime_checkable

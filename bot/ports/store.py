@@ -51,6 +51,9 @@ class AnswerStore(Protocol):
 
     async def open_turns(self, thread: str) -> Sequence[Answer]: ...
 
+    async def under_way_in(self, channel: str) -> Sequence[Answer]:
+        """The answers there that are not closed, or that wait for a form."""
+
     async def posting_in(self, channels: Sequence[str]) -> set[str]:
         """The answers there that may have a page on show whose message is not yet stored."""
 

@@ -88,6 +88,8 @@ class Answer:
 
     def __post_init__(self) -> None:
         self.status = self.step = ""
+        # Every step that the app has begun in this process.
+        self.steps: list[str] = []
         self.files: list[WaitingFile] = []
         # Why the app turned the inputs down, if the asker has yet to be told in private.
         self.rejection = ""
@@ -168,6 +170,7 @@ class Answer:
 
     def work_on(self, step: str) -> None:
         self.status, self.step = "", step
+        self.steps.append(step)
         self.changed.set()
 
     def add_note(self, text: str, *, first: bool = False) -> None:

@@ -21,8 +21,8 @@ class Person:
     locale: str = ""
     # None if the platform did not say which roles they have.
     roles: tuple[str, ...] | None = ()
-    # From another organisation, through Slack Connect.
-    outsider: bool = False
+    # From another organisation, through Slack Connect. None if the platform could not be asked.
+    outsider: bool | None = False
     # A workflow or another bot, which is heard only if the operator lists it.
     bot: bool = False
     # In a Slack Grid, whose organisation is the `workspace`: the team that they asked in.

@@ -29,7 +29,9 @@ def denial_reason(
     if person.bot and not lists_bot(rules, person):
         return say("{app} is not open to bots.", app=app)
     opinions = [rule.outsiders for rule in rules if rule.outsiders is not None]
-    if person.outsider and not ((opinions or staff) and all(opinions)):
+    if person.outsider is not False and not ((opinions or staff) and all(opinions)):
+        if person.outsider is None:
+            return say("I could not check which organisation you are in. Try again in a minute.")
         return say("{app} is not open to people from other organisations.", app=app)
     return next(filter(None, (_reason(rule, person, place, app, staff) for rule in rules)), None)
 

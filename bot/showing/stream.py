@@ -9,9 +9,10 @@ from contextlib import suppress
 
 from bot.errors import MessageGone, PlatformError, Unavailable
 from bot.pacing.budget import now
-from bot.ports.chat import Streams
+from bot.ports.chat import Streams, StreamsSteps
 from bot.records.answer import Answer
 from bot.records.frame import Frame
+from bot.records.progress import Progress
 from bot.showing.layout import Layout
 from bot.showing.messages import Messages
 from bot.showing.pacer import EditPacer
@@ -46,6 +47,14 @@ class Stream:
             await self._close(more or "")
         return True
 
+    def _note_progress(self) -> bool:
+        """True if the surface shows steps, and has yet to show the latest."""
+        answer, surface = self._answer, self._surface
+        if not isinstance(surface, StreamsSteps):
+            return False
+        steps = [self._layout.language(step) for step in answer.steps]
+        return surface.note_progress(Progress(steps, bool(answer.step), answer.state))
+
     def _more(self) -> str | None:
         """What has to be added, unless adding cannot do it."""
         lane, text = self._surface.lane, self._layout.appendable()
@@ -59,6 +68,7 @@ class Stream:
         self._may_open, status = False, "" if text else frame.footer[0]
 
         async def start() -> str:
+            self._note_progress()
             return await self._surface.start(frame, text, status)
 
         try:
@@ -75,7 +85,7 @@ class Stream:
 
     async def _append(self, frame: Frame, more: str) -> None:
         status = "" if self._text + more else frame.footer[0]
-        if more or status != self._status:
+        if self._note_progress() or more or status != self._status:
             try:
                 async with self._pacer.append():
                     await self._messages.save()
@@ -96,6 +106,7 @@ class Stream:
         with suppress(PlatformError):
             async with self._pacer.closing():
                 await self._messages.save()
+                self._note_progress()
                 await self._surface.finish(message, more)
         self._pacer.exit()
         self._answer.changed.set()

@@ -92,7 +92,7 @@ async def test_a_forms_errors_are_in_its_language_after_a_restart(bot, chat, dif
 
 
 def be_patient(monkeypatch):
-    for module in ("adapters.slack.events", "bot.answering.work"):
+    for module in ("adapters.slack.sender", "bot.answering.work"):
         monkeypatch.setattr(f"{module}.PATIENCE", 60)
 
 

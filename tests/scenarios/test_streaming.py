@@ -44,7 +44,7 @@ async def test_stop_works_and_a_step_is_shown_until_there_is_text(bot, chat, dif
     await bot.start(NATIVE)
     await chat.ada.mention("hi")
     writing = await chat.unfinished()
-    await until(lambda: list(writing.tasks.values()) == [("Searching…", "in_progress")])
+    await until(lambda: "Searching…" in writing.small_print)
     await chat.ada.click(await chat.unfinished("so far"), "Stop")
     assert seen(await chat.answer())[:2] == ("so far", ["Stopped."])
     await until(lambda: dify.runs[0].stopped)

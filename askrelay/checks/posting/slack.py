@@ -2,12 +2,13 @@
 
 import json
 from collections.abc import AsyncIterator, Iterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from adapters.slack import files
+from adapters.slack.agent import Agent, AgentSurface
 from adapters.slack.api import Api, Refused, web_client
 from adapters.slack.credentials import check_bot_token
 from adapters.slack.settings import WHERE
@@ -18,6 +19,8 @@ from askrelay.checks.posting.probes import WORD, Probe, expect, table
 from askrelay.checks.posting.room import Room, Stored, Unchecked, patiently
 from askrelay.config.config import Config
 from bot.errors import ConfigError, MessageGone, PlatformError
+from bot.records.lifecycle import State
+from bot.records.progress import Activity, Progress
 from bot.records.question import Person, Place, Question
 from bot.rules.policy import Reactions
 
@@ -45,6 +48,17 @@ class SlackRoom(Room):
         # A surface that has been diverted once does not turn to a DM when it is refused.
         address = json.dumps({"thread": thread, "diverted": True})
         return StreamingSurface(self._api, self._question, self._reactions, _tell_nobody, address)
+
+    def as_agent(self) -> AgentSurface:
+        """In the thread of the message that the probes edit."""
+        thread = self.page.partition("/")[2]
+        place = replace(self._question.place, anchor=thread)
+        asker = replace(self._question.asker, bot=True)
+        question = replace(self._question, asker=asker, place=place, text="askrelay doctor")
+        address = json.dumps({"diverted": True})
+        return AgentSurface(
+            self._api, question, self._reactions, _tell_nobody, address, agent=Agent(), native=True
+        )
 
     async def stored(self, message: str) -> Stored:
         found = await self._fetch(message)
@@ -84,7 +98,8 @@ async def enter(config: Config, channel: str) -> AsyncIterator[tuple[Room, list[
         one = await check_bot_token(client, settings.bot_token)
         api = Api(client, one, one.workspace.enterprise, one.workspace.team)
         room = SlackRoom(api, one.workspace.bot_user, channel, reactions)
-        yield room, [*probes.shared(room, reactions), *_own(room)]
+        agents = _for_agents(room) if settings.agent else []
+        yield room, [*probes.shared(room, reactions), *_own(room), *agents]
 
 
 def _own(room: SlackRoom) -> list[Probe]:
@@ -108,10 +123,44 @@ def _own(room: SlackRoom) -> list[Probe]:
         ),
         Probe(
             "A native stream can be started, added to, stopped and then edited",
-            partial(_stream, room),
-            'Set slack.streaming = "edits", which is the default.',
+            partial(_plain_stream, room),
+            'Set slack.streaming = "edits".',
         ),
     ]
+
+
+def _for_agents(room: SlackRoom) -> list[Probe]:
+    return [
+        Probe(
+            "A session can be set to processing, suspended and active",
+            partial(_session, room),
+            "Apply the manifest again and reinstall the app, or set slack.agent = false.",
+        ),
+        Probe(
+            "A stream takes task cards, and can leave its session processing",
+            partial(_agent_stream, room),
+            'Set slack.streaming = "edits".',
+        ),
+    ]
+
+
+async def _session(room: SlackRoom) -> None:
+    set_activity = room.as_agent().set_activity
+    await patiently(partial(set_activity, Activity.WORKING))
+    try:
+        await patiently(partial(set_activity, Activity.WAITING))
+    finally:
+        await patiently(partial(set_activity, Activity.IDLE))
+
+
+async def _agent_stream(room: SlackRoom) -> None:
+    surface = room.as_agent()
+    surface.note_progress(Progress(["First step", "Second step"], True, State.WRITING))
+    try:
+        await _stream(room, surface, f"{room.key}-cards")
+    finally:
+        with suppress(PlatformError):  # The probe before this one reports on that call.
+            await patiently(partial(surface.set_activity, Activity.IDLE))
 
 
 async def _inert(room: Room, body: str) -> None:
@@ -120,8 +169,11 @@ async def _inert(room: Room, body: str) -> None:
     await probes.inert(room, body)
 
 
-async def _stream(room: SlackRoom) -> None:
-    surface, key = room.surface_in(room.page.partition("/")[2]), f"{room.key}-stream"
+async def _plain_stream(room: SlackRoom) -> None:
+    await _stream(room, room.surface_in(room.page.partition("/")[2]), f"{room.key}-stream")
+
+
+async def _stream(room: SlackRoom, surface: StreamingSurface, key: str) -> None:
     start = partial(
         surface.start, replace(room.frame("", finished=False), key=key), "", "Thinking…"
     )

@@ -26,6 +26,8 @@ class Host(StandIn):
         self.dead_urls = 0
         # False once Slack has turned the app's events off, or has run out of retries for them.
         self.sends_events = True
+        # Whether the app's manifest declares an agent, and whether workspaces have that feature.
+        self.agent, self.agents_enabled = False, True
         self.state = State()
         self.client_id = "1000.2000"
         self.client_secret, self.signing_secret = secrets.token_hex(16), secrets.token_hex(16)

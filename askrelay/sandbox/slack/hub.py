@@ -9,6 +9,7 @@ from askrelay.sandbox.slack.courier import Courier, Envelope
 from askrelay.sandbox.slack.files import Files
 from askrelay.sandbox.slack.host import Host
 from askrelay.sandbox.slack.oauth import OAuth
+from askrelay.sandbox.slack.paging import tombstone
 from askrelay.sandbox.slack.posts import STREAM_SECONDS, Post
 from askrelay.sandbox.slack.responses import Responses
 from askrelay.sandbox.slack.state import Channel
@@ -54,6 +55,25 @@ class Hub(Host):
         """Tell the bot of a message that its own call or ack made."""
         if self.overhears(channel):
             self.announce(post.event() | post.message_fields(channel.kind), channel.workspace)
+
+    def remove(self, post: Post) -> None:
+        """Delete a message, and tell the bot if it hears of messages there."""
+        channel, previous = self.state.channel(post.workspace, post.channel), post.json()
+        post.deleted = True
+        in_its_dm = channel.direct and channel.member and "im:history" in self.scopes
+        if post.only_for or not (in_its_dm or self.overhears(channel)):
+            return
+        ts, where = self.state.new_ts(), {"channel": channel.id, "channel_type": channel.kind}
+        event = {"type": "message", "hidden": True, "ts": ts, "event_ts": ts, **where}
+        if post.reply_count:
+            event |= {"subtype": "message_changed", "message": tombstone(post)}
+        else:
+            event |= {"subtype": "message_deleted", "deleted_ts": post.id}
+        self.announce(event | {"previous_message": previous}, channel.workspace)
+
+    @property
+    def keeps_sessions(self) -> bool:
+        return self.agent and self.agents_enabled
 
     async def send_event(self, event: Json, workspace: str = "T1") -> Delivery:
         return await self.courier.deliver(self._envelope(event, workspace))

@@ -6,11 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from askrelay.sandbox.chat import File
-from askrelay.sandbox.slack import blocks, directory, streams, text
+from askrelay.sandbox.slack import blocks, directory, text
 from askrelay.sandbox.slack.files import Stored
 from askrelay.sandbox.slack.hub import Hub
 from askrelay.sandbox.slack.paging import page
-from askrelay.sandbox.slack.posts import Content, Post, Stream
+from askrelay.sandbox.slack.posts import Content, Post
 from askrelay.sandbox.slack.state import Channel, Install
 from askrelay.sandbox.slack.views import View
 from askrelay.sandbox.slack.wire import BOT_ID, BOT_USER, Json, Refusal, flag, present, require
@@ -154,46 +154,8 @@ def update(request: Request) -> Json:
 def delete(request: Request) -> Json:
     post = request.post()
     require(post.from_bot, "cant_delete_message")
-    post.deleted = True
+    request.slack.remove(post)
     return {"channel": post.channel, "ts": post.id}
-
-
-@method("chat.startStream", "chat:write", 20)
-def start_stream(request: Request) -> Json:
-    args, channel = request.args, request.target()
-    require(request.state.find_post(channel, args.get("thread_ts")), "invalid_thread_ts")
-    if not channel.direct:
-        require(args.get("recipient_user_id"), "missing_recipient_user_id")
-        require(args.get("recipient_team_id"), "missing_recipient_team_id")
-        require(args["recipient_user_id"].startswith(("U", "W")), "invalid_arguments")
-    stream = Stream(time.monotonic(), lifetime=lambda: request.slack.stream_seconds)
-    post = request.state.add(channel, streams.extend(stream, args), thread=args["thread_ts"])
-    post.stream = stream
-    return {"channel": channel.id, "ts": post.id}
-
-
-@method("chat.appendStream", "chat:write", 100)
-def append_stream(request: Request) -> Json:
-    post, stream = _live(request)
-    require(request.args.get("markdown_text") or request.args.get("chunks"), "no_text")
-    post.show(streams.extend(stream, request.args))
-    return {"channel": post.channel, "ts": post.id}
-
-
-@method("chat.stopStream", "chat:write", 20)
-def stop_stream(request: Request) -> Json:
-    post, stream = _live(request)
-    content = streams.extend(stream, request.args, below=request.args.get("blocks"))
-    post.show(replace(content, metadata=request.args.get("metadata")))
-    post.stream = None
-    return {"channel": post.channel, "ts": post.id, "message": post.json(with_blocks=False)}
-
-
-def _live(request: Request) -> tuple[Post, Stream]:
-    post = request.post()
-    if post.stream is None or not post.streaming:
-        raise Refusal("message_not_in_streaming_state")
-    return post, post.stream
 
 
 @method("conversations.join", "channels:join", 50)

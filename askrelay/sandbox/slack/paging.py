@@ -42,11 +42,11 @@ def page(args: Json, posts: list[Post], *, usual: int, most: int, lead: Post | N
                 break
             found.append(post)
     all_metadata = flag(args.get("include_all_metadata"))
-    shown = [_tombstone(it) if it.deleted else it.json(all_metadata=all_metadata) for it in found]
+    shown = [tombstone(it) if it.deleted else it.json(all_metadata=all_metadata) for it in found]
     return {"messages": shown, **more}
 
 
-def _tombstone(parent: Post) -> Json:
+def tombstone(parent: Post) -> Json:
     """What stands for a deleted message while its thread still has replies."""
     notice = {"subtype": "tombstone", "user": "USLACKBOT", "text": "This message was deleted."}
     return {"type": "message", "ts": parent.id, "thread_ts": parent.id, "hidden": True} | notice

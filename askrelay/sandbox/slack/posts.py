@@ -54,6 +54,9 @@ class Stream:
     text: str = ""
     blocks: list[Json] = field(default_factory=list)
     tasks: dict[str, tuple[str, str]] = field(default_factory=dict)
+    # Task cards are accepted from any app, but drawn only for an agent.
+    draws_tasks: bool = False
+    stopped_by_user: bool = False
 
 
 @dataclass
@@ -74,7 +77,9 @@ class Post(Message):
     @property
     def streaming(self) -> bool:
         stream = self.stream
-        return stream is not None and time.monotonic() - stream.started < stream.lifetime()
+        if stream is None or stream.stopped_by_user:
+            return False
+        return time.monotonic() - stream.started < stream.lifetime()
 
     @property
     def reply_count(self) -> int:

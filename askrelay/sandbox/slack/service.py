@@ -13,10 +13,11 @@ from aiohttp import web
 
 from askrelay.sandbox.chat import Delivery, Message
 from askrelay.sandbox.server import Call, Window
-from askrelay.sandbox.slack import listings  # noqa: F401  It adds to METHODS.
+from askrelay.sandbox.slack import listings, live  # noqa: F401  They add to METHODS.
 from askrelay.sandbox.slack.courier import Envelope
 from askrelay.sandbox.slack.hub import Hub, RateLimited
 from askrelay.sandbox.slack.methods import METHODS, Request
+from askrelay.sandbox.slack.sessions import Session
 from askrelay.sandbox.slack.state import Install
 from askrelay.sandbox.slack.user import User
 from askrelay.sandbox.slack.wire import APP_ID, BOT_USER, Json, Refusal, require
@@ -119,7 +120,16 @@ class Slack(Hub):
         channel.private = private or group_dm or channel.direct
 
     def delete(self, message: Message) -> None:
-        message.deleted = True
+        self.remove(self.state.posts[message.id])
+
+    def declare_agent(self) -> None:
+        """As after a manifest with `agent_view` is applied, and the app reinstalled."""
+        self.agent = True
+        self.scopes.add("assistant:write")
+
+    def session(self, message: Message) -> Session | None:
+        """Of the thread that the message is in or starts."""
+        return self.state.sessions.get(message.parent or message.id)
 
     def refuse_next(self, method: str, error_code: str, times: int = 1) -> None:
         """Make the next calls of a Web API method answer with this error instead of acting."""

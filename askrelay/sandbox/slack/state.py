@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 from askrelay.sandbox.chat import Message
 from askrelay.sandbox.slack.posts import Content, Post
+from askrelay.sandbox.slack.sessions import Session
 from askrelay.sandbox.slack.views import View
 from askrelay.sandbox.slack.wire import BOT_USER, Json, Refusal, require
 
@@ -98,6 +99,8 @@ class State:
         self.channels: dict[str, dict[str, Channel]] = {}
         self.messages: list[Message] = []
         self.posts: dict[str, Post] = {}
+        # By the ts of their thread.
+        self.sessions: dict[str, Session] = {}
         self.triggers: dict[str, Trigger] = {}
         # By view ID: who was shown it.
         self.viewers: dict[str, Person] = {}

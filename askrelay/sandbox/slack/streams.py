@@ -29,7 +29,7 @@ def extend(stream: Stream, args: Json, below: Any = None) -> Content:
     blocks.check_message(below := below or [])
     stream.mode = modes[0] if modes else stream.mode
     stream.text, stream.blocks, stream.tasks = whole, parts, tasks
-    return Content("", parts + below, tasks=tasks, streamed=whole)
+    return Content("", parts + below, tasks=tasks if stream.draws_tasks else {}, streamed=whole)
 
 
 def _chunks(args: Json) -> list[Json]:

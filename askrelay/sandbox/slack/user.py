@@ -84,6 +84,25 @@ class User(Writer):
         )
         return await self._deliver("interactive", payload)
 
+    async def stop_session(self, message: Message) -> Delivery:
+        """Press Slack's own Stop in the message's thread. It ends streams, but sets no status."""
+        post = self._visible(message, ephemeral=False)
+        thread = self._state.posts[post.parent or post.id]
+        session = self._state.sessions.get(thread.id)
+        if not session or session.status != "processing":
+            raise ValueError("Slack shows Stop only while a session is processing.")
+        streaming = {it.id: it.stream for it in thread.replies if it.stream and it.streaming}
+        for stream in streaming.values():
+            stream.stopped_by_user = True
+        event = {
+            "type": "agent_session_stopped",
+            "channel": thread.channel,
+            "thread_ts": thread.id,
+            "user": self.id,
+            "streaming_message_ts": list(streaming),
+        }
+        return await self._slack.send_event(event, thread.workspace)
+
     async def shortcut(self, callback_id: str, message: Message) -> Delivery:
         self._insiders_only()
         post = self._visible(message, ephemeral=False)
