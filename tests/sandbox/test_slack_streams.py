@@ -26,6 +26,7 @@ def task(**changes):
 
 @pytest.fixture
 async def answer(slack, client):
+    slack.declare_agent()
     await client.chat_startStream(
         channel="C1",
         thread_ts=(await slack.user().say("question")).id,
@@ -64,6 +65,19 @@ async def test_a_button_can_be_clicked_in_mid_stream(slack, app, answer):
     async with over_socket(slack, app):
         await slack.user().click(answer, "Stop")
         assert await until(lambda: clicks) == ["controls"]
+
+
+async def test_only_an_agent_has_cards_and_sessions(slack, client):
+    asked = (await slack.user().say("question")).id
+    to = {"recipient_user_id": "U1", "recipient_team_id": "T1"}
+    await client.chat_startStream(channel="C1", thread_ts=asked, chunks=[task()], **to)
+    assert (slack.messages[-1].tasks, slack.session(slack.messages[-1])) == ({}, None)
+
+
+async def test_a_stream_sets_its_sessions_status_and_a_post_does_not(slack, client, answer, call):
+    await call("stopStream", session_status="processing")
+    await client.chat_postMessage(channel="C1", thread_ts=answer.parent, text="Done")
+    assert slack.session(answer).statuses == ["processing"]
 
 
 async def test_tasks_change_in_place_until_an_edit_clears_them(answer, call):

@@ -67,8 +67,9 @@ async def test_steps_are_cards_before_and_after_the_first_words(bot, chat, dify,
     await bot.start(AGENT)
     await chat.ada.dm("hi")
     writing = await chat.unfinished("so far")
-    cards = [("Searching", "complete"), ("Reading", "complete"), ("Checking", "in_progress")]
-    await until(lambda: list(writing.tasks.values())[-3:] == cards)
+    done = [(step, "complete") for step in ("Searching", "Reading", "llm")]  # The last one writes.
+    cards = [*done, ("Checking", "in_progress")]
+    await until(lambda: list(writing.tasks.values())[-4:] == cards)
 
 
 async def test_slacks_stop_passes_the_gate_and_stops_the_run_once(bot, chat, dify, slack):
