@@ -279,7 +279,8 @@ async def test_a_trigger_runs_once_as_the_first_person_who_may(bot, chat, dify, 
     await chat.ben.react(said, flag)
     answer = await chat.answer()
     await bot.restart()
-    handled = finished_calls(bot.service.relay.triggers, "run_trigger")
+    last_step = "due" if chat.name == "slack" else "run_trigger"
+    handled = finished_calls(bot.service.relay.triggers, last_step)
     await desk.helper.react(said, flag)
     await until(lambda: handled)
     await settled(bot, dify, 1)
