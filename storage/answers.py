@@ -11,12 +11,14 @@ from sqlalchemy import Connection, Executable, Text, bindparam, select
 from bot.errors import Refusal
 from bot.records.answer import Answer
 from bot.records.question import Question
+from bot.records.rating import Correction
 from bot.records.thread import Thread
 from bot.rules.policy import Limits
 from bot.rules.quotas import Spent
 from bot.tasks import uninterrupted
 from storage.batches import Batches
 from storage.bounds import keep_newest
+from storage.corrections import keep_correction
 from storage.damage import is_set_aside, load, readable, set_aside
 from storage.database import Database
 from storage.rows import changing, dump_question, fixed, load_answer, load_question, workspace_of
@@ -81,6 +83,17 @@ class Answers:
             raise outcome
         return outcome
 
+    async def admit_correction(self, shown: Answer, correction: Correction) -> bool:
+        rows = {shown: changing(shown, self._replica)}
+
+        def write(connection: Connection) -> bool:
+            new = self._insert([(shown, lambda _: None)], rows, False, connection)[shown] is True
+            if new:
+                keep_correction(self._database, correction, connection)
+            return new
+
+        return await self._database.run(write)
+
     async def save(self, answer: Answer) -> None:
         """Writes the answer as it is by then, so saves cannot overtake each other."""
         await self._saves.add(answer)
@@ -107,6 +120,12 @@ class Answers:
     async def open_turns(self, thread: str) -> Sequence[Answer]:
         query = _ANSWERS.where(answers.c.thread == thread, ~answers.c.closed)
         return await self._load(query)
+
+    async def under_way_in(self, channel: str) -> Sequence[Answer]:
+        here = _ANSWERS.where(answers.c.channel == channel)
+        # Each half has an index of its own.
+        paused = here.where(answers.c.expires_at.is_not(None), answers.c.closed)
+        return await self._load(here.where(~answers.c.closed).union_all(paused))
 
     @uninterrupted
     async def posting_in(self, channels: Sequence[str]) -> set[str]:

@@ -90,6 +90,9 @@ NAMES = {
         "YandexApp": "adapters.yandex.plugin",
         **dict.fromkeys(("Input", "PromptApp"), "adapters.template"),
     },
+    "askrelay.sandbox.slack.methods": dict.fromkeys(
+        ("start_stream", "append_stream", "stop_stream"), "askrelay.sandbox.slack.live"
+    ),
     "askrelay.sandbox.dify.events": dict.fromkeys(
         ("COMPLETION_PRICE", "PROMPT_PRICE"), "askrelay.sandbox.dify.report"
     ),
