@@ -207,9 +207,9 @@ class Runner:
 
     def _drop_here(self, message: str) -> None:
         for answer in self._live.values():
-            # A private answer is in nobody's way, and a draft says why it cannot be posted.
-            exempt = answer.question.private or answer.outcome.in_review
-            if message in answer.question.messages and not exempt:
+            # People may have read a finished answer, and a draft says why it cannot be posted.
+            stays = (answer.ended and answer.pages) or answer.outcome.in_review
+            if message in answer.question.messages and not (stays or answer.question.private):
                 answer.drop()
 
     def _save_soon(self, answer: Answer) -> None:
