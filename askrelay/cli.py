@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 import typer
 from typer import Argument, Option
 
+from askrelay.compare.command import compare
 from askrelay.report.command import report
 from bot.errors import ConfigError, Refusal, RelayError
 
@@ -80,12 +81,20 @@ def demo(
     helpers: Annotated[
         bool, Option("--helpers", help="Instead, watch a helper correct a wrong answer.")
     ] = False,
+    compare: Annotated[
+        bool, Option("--compare", help="Instead, watch dislikes lead to a better app.")
+    ] = False,
 ) -> None:
     """Watch the real bot answer on stand-ins of Slack, Discord and Dify."""
     from askrelay.config.config import Config
     from askrelay.demo.helpers import play_helpers
+    from askrelay.demo.improving import play_improving
     from askrelay.demo.play import play
 
+    if compare and (live or helpers):
+        raise Refusal("--compare is a scene of its own. Leave out --live and --helpers.")
+    if compare:
+        return _run(play_improving(svg))
     if helpers and live:
         raise Refusal("--helpers would teach your app a made-up answer. Leave out --live.")
     _run(play_helpers(svg) if helpers else play(Config.load() if live else None, svg))
@@ -207,6 +216,7 @@ def translations(language: Annotated[str, Argument(help="A code such as de, ja o
 
 
 app.command()(report)
+app.command()(compare)
 
 
 @app.command()

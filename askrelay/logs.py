@@ -18,6 +18,9 @@ _TOKENS = (
     r"(?<=hooks\.slack\.com/)\S+",
 )
 
+# A provider's error message must not be able to drive the terminal.
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
 
 class Formatter(logging.Formatter):
     def __init__(self, as_json: bool, secrets: Iterable[str]) -> None:
@@ -34,6 +37,7 @@ class Formatter(logging.Formatter):
         time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
         answer = current_answer.get()
         if not self.as_json:
+            message = _CONTROL.sub("\ufffd", message)
             return f"{time} {record.levelname:<7} {f'[{answer}] ' if answer else ''}{message}"
         line = {"time": time, "level": record.levelname.lower(), "logger": record.name}
         return json.dumps(line | {"answer": answer or None, "message": message})

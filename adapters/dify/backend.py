@@ -7,7 +7,7 @@ from itertools import chain
 from typing import IO, Any
 from uuid import uuid4
 
-from adapters.dify import wire
+from adapters.dify import versions, wire
 from adapters.dify.client import DifyClient
 from adapters.dify.profile import profile_of
 from bot.errors import BadRequest, Misconfigured, NotFound, WrongAppType
@@ -40,6 +40,7 @@ class DifyBackend:
         self.client, self._blocking = client, blocking
         self.mode = ""
         self._types: dict[str, str] = {}  # Dify's type for each input.
+        self._pinned: str | None = None
 
     async def describe(self) -> Profile:
         parameters = await self.client.parameters()
@@ -69,6 +70,16 @@ class DifyBackend:
             needs_worker=self._needs_worker,
         )
 
+    def pin(self, version: str) -> None:
+        """From now on run this published version, or with "" the current one. Describe it first.
+
+        A chatflow or workflow then always streams, since only its stream says what answered.
+        """
+        if version:
+            versions.check_request(version, self.mode)
+        if self.mode in ("workflow", "advanced-chat"):
+            self._pinned, self._blocking = version, False
+
     def generate(self, request: Request) -> AsyncGenerator[Event]:
         inputs: dict[str, Any] = {
             name: _json_object(name, str(value))
@@ -88,7 +99,7 @@ class DifyBackend:
             else:
                 inputs[upload.slot] = _file(upload)
         if not self._chat:
-            return self.client.generate(body, workflow=self._workflow, queued=self._needs_worker)
+            return self._run(body)
         # An empty query is refused even with an image, and a title would cost a model call.
         turn = {"query": request.query or " ", "auto_generate_name": False}
         return self._turn(body | turn | {"conversation_id": request.conversation})
@@ -168,10 +179,19 @@ class DifyBackend:
         """A blocking run is played by the process that took its request."""
         return self.mode in ("workflow", "advanced-chat") and not self._blocking
 
+    def _run(self, body: dict[str, Any]) -> AsyncGenerator[Event]:
+        return self.client.generate(
+            body,
+            workflow=self._workflow,
+            chat=self._chat,
+            queued=self._needs_worker,
+            pinned=self._pinned,
+        )
+
     async def _turn(self, body: dict[str, Any]) -> AsyncGenerator[Event]:
         """A chatflow starts a lost conversation again by itself, and a chat app is made to."""
         while True:
-            turn = self.client.generate(body, workflow=False, chat=True, queued=self._needs_worker)
+            turn = self._run(body)
             try:
                 async with aclosing(turn):
                     async for event in turn:

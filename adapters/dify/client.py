@@ -13,7 +13,7 @@ from urllib.parse import quote
 import httpx
 
 from adapters import http
-from adapters.dify import events, resumption, wire
+from adapters.dify import events, resumption, versions, wire
 from adapters.dify.errors import dify_error, run_error
 from adapters.dify.files import DifyFiles, origin
 from bot.errors import BackendError, BadRequest, Misconfigured, NotFound
@@ -26,6 +26,7 @@ from bot.records.backend import (
     Delta,
     Event,
     File,
+    Finished,
     Pause,
     Rating,
     Resumed,
@@ -67,21 +68,36 @@ class DifyClient:
             await http.read(response)
 
     async def generate(
-        self, body: dict[str, Any], *, workflow: bool, chat: bool = False, queued: bool = False
+        self,
+        body: dict[str, Any],
+        *,
+        workflow: bool,
+        chat: bool = False,
+        queued: bool = False,
+        pinned: str | None = None,
     ) -> AsyncGenerator[Event]:
         """A completion, a workflow run or a turn, streaming or blocking as the body says.
 
         A `queued` run goes to a background worker, so a ping before its first event is `Queued`.
+        `pinned` is the version of a chatflow or workflow to run, or "" for its current one.
         """
         path = "/workflows/run" if workflow else f"/{_messages(chat)}"
-        options: dict[str, Any] = {"json": body, "timeout": http.PATIENT, "error": run_error}
-        run = events.Run(chat=chat, queued=queued)
+        if pinned and workflow:  # /workflows/run ignores a `workflow_id`.
+            path = f"/workflows/{quote(pinned, safe='')}/run"
+        elif pinned:
+            body = body | {"workflow_id": pinned}
+        error = versions.version_error if pinned else run_error
+        options: dict[str, Any] = {"json": body, "timeout": http.PATIENT, "error": error}
+        run = events.Run(chat=chat, queued=queued, version=pinned or "")
         run.has_steps = workflow
         async with (
             self._request("POST", path, **options) as response,
             aclosing(_read(response, run)) as read,
         ):
             async for event in read:
+                # A chatflow gives a stored reply before its run starts, and does not mark it.
+                if pinned is not None and isinstance(event, Finished) and not run.has_steps:
+                    event = replace(event, annotation=event.annotation or versions.UNNAMED_REPLY)
                 yield event
 
     async def resume(

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from adapters import http
-from adapters.dify import results, wire
+from adapters.dify import results, versions, wire
 from adapters.dify.errors import failure, run_error
 from bot.errors import Unreachable
 from bot.language.phrases import joined, say
@@ -38,8 +38,10 @@ def started(body: Frame) -> Started:
 class Run:
     """One run's frames, in order. What a frame means depends on those before it."""
 
-    def __init__(self, *, chat: bool = False, queued: bool = False, resumed: bool = False) -> None:
-        self._chat, self._queued, self._resumed = chat, queued, resumed
+    def __init__(
+        self, *, chat: bool = False, queued: bool = False, resumed: bool = False, version: str = ""
+    ) -> None:
+        self._chat, self._queued, self._resumed, self._version = chat, queued, resumed, version
         self.ended = False
         # Whether it has steps, which may be slow. A lone model that says nothing has stalled.
         self.has_steps = False
@@ -161,6 +163,8 @@ class Run:
             case "message_end":
                 yield from self._end_message(frame)
             case "workflow_started" | "node_finished":
+                if self._version and frame["event"] == "workflow_started":
+                    versions.check_run(self._version, frame.get("data") or {})
                 self.has_steps = True
                 self._note_node(frame.get("data") or {})
                 yield Delta("")

@@ -149,6 +149,8 @@ class Run:
     # Whether it waits for a form, and the user, action and inputs of each form submitted.
     paused: bool = False
     decisions: list[tuple[str, str, Json]] = field(default_factory=list)
+    # The ID of the published version that Dify runs, for a chatflow or a workflow.
+    version: str = ""
 
     @property
     def prompt_tokens(self) -> int:

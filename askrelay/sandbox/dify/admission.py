@@ -4,19 +4,33 @@ from dataclasses import replace
 
 from askrelay.sandbox.dify import annotations, conversations, files, inputs
 from askrelay.sandbox.dify.apps import AGENT_MODES, CHAT_MODES, FLOW_MODES
-from askrelay.sandbox.dify.errors import invalid, malformed, unavailable
+from askrelay.sandbox.dify.errors import invalid, malformed, missing, unavailable
 from askrelay.sandbox.dify.events import REPORTS
 from askrelay.sandbox.dify.files import Attachment
 from askrelay.sandbox.dify.report import Report
 from askrelay.sandbox.dify.state import State
-from askrelay.sandbox.dify.visits import Visit
+from askrelay.sandbox.dify.visits import UUID, Visit
 from askrelay.sandbox.dify.workflows import Workflow
-from askrelay.sandbox.model import Json, Run, Script
+from askrelay.sandbox.model import Json, Refusal, Run, Script
 
 
 def queued(dify: State, visit: Visit) -> bool:
     """A worker runs a streamed workflow, after the reply has opened with a ping."""
     return visit.app.mode in FLOW_MODES and visit.streaming and not dify.old
+
+
+def version(dify: State, visit: Visit) -> str:
+    """The version to run. Only a chatflow reads `workflow_id`: a workflow's is in the path."""
+    app, named = visit.app, visit.request.match_info.get("version")
+    if app.mode == "advanced-chat" and not dify.old:
+        named = visit.body.get("workflow_id")
+    if not named:
+        return app.id if app.mode in FLOW_MODES else ""
+    if named == app.draft or not UUID.fullmatch(str(named)):
+        raise Refusal(400, "bad_request", f"Not the ID of a published workflow: {named}")
+    if named not in (app.id, *app.versions):
+        raise missing(f"Workflow not found with id: {named}")
+    return named
 
 
 def admit(dify: State, visit: Visit, route: str) -> None:
@@ -38,6 +52,7 @@ def admit(dify: State, visit: Visit, route: str) -> None:
         if "query" not in body:
             raise malformed(payload, "query", "Field required")
         visit.uuid(payload, "conversation_id")
+    version(dify, visit)
     if _over_cap(dify, visit):
         raise invalid(
             "Too many requests. Please try again later. The current maximum "
@@ -74,6 +89,7 @@ def prepare(dify: State, visit: Visit) -> Report:
         inputs=values,
         query=query,
         files=[attachment.file for attachment in attached],
+        version=version(dify, visit),
     )
     mismatch = inputs.mismatch(app, values) if latest_flow else ""
     if chats:

@@ -139,6 +139,10 @@ class App:
     failure_code: str = "completion_request_error"
     # Some versions end a chatflow that has succeeded without `message_end`.
     sends_message_end: bool = True
+    # The IDs of a chatflow's or workflow's earlier published versions, and of its draft. The
+    # current version's is the app's own `id`.
+    versions: list[str] = field(default_factory=list)
+    draft: str = field(default_factory=new_id)
 
     @property
     def variables(self) -> list[tuple[str, Json]]:

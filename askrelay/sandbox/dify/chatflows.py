@@ -68,7 +68,7 @@ class Chatflow(Workflow):
     def closing(self, outcome: Outcome) -> list[Json]:
         if self.annotated and outcome != "error":
             spurious = stillborn(
-                self.app, self.run.task, self.flow, self.run.inputs, NO_FINAL_EVENT
+                self.run.version, self.run.task, self.flow, self.run.inputs, NO_FINAL_EVENT
             )
             return self._ending([]) + (spurious if self.latest else [])
         *events, last = super().closing(outcome)

@@ -30,7 +30,7 @@ STOP_ROUTES = {"stop": "completion", "workflow_stop": "workflow", "chat_stop": "
 
 
 async def start(dify: State, visit: Visit) -> web.StreamResponse:
-    admission.admit(dify, visit, visit.call.name)
+    admission.admit(dify, visit, visit.call.name.removesuffix("_version"))
     if admission.queued(dify, visit):
         # One ping, and then nothing until a worker is free, whether or not the client stays.
         stream = opened(PING if (waits := dify.flow_workers.full) else b"")
@@ -122,7 +122,7 @@ def _work(dify: State, visit: Visit, stream: Stream, ping: bytes) -> None:
     except Refusal as refusal:
         visit.call.error = refusal.code
         if dify.latest:
-            stream.send(ping + frames(_never_begun(visit, refusal), old=False))
+            stream.send(ping + frames(_never_begun(dify, visit, refusal), old=False))
             stream.end()
         else:
             # The refusal reaches nobody, and the stream stays open.
@@ -139,9 +139,10 @@ def _work(dify: State, visit: Visit, stream: Stream, ping: bytes) -> None:
     dify.spawn(play())
 
 
-def _never_begun(visit: Visit, refusal: Refusal) -> list[Json]:
+def _never_begun(dify: State, visit: Visit, refusal: Refusal) -> list[Json]:
     """A bad input is the reason of a failed run. A fault of the app is an error before that."""
-    ending = partial(stillborn, visit.app, flow := new_id(), flow, visit.body["inputs"])
+    version = admission.version(dify, visit)
+    ending = partial(stillborn, version, flow := new_id(), flow, visit.body["inputs"])
     if refusal.message != visit.app.fault:
         return ending(refusal.message)
     error = {"code": refusal.code, "status": refusal.status, "message": refusal.message}

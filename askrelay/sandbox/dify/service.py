@@ -38,6 +38,7 @@ ROUTES: dict[str, tuple[str, str, Handler]] = {
     "completion": ("POST", "completion-messages", runs.start),
     "stop": ("POST", "completion-messages/{task}/stop", runs.stop),
     "workflow": ("POST", "workflows/run", runs.start),
+    "workflow_version": ("POST", "workflows/{version}/run", runs.start),
     "workflow_stop": ("POST", "workflows/tasks/{task}/stop", runs.stop),
     "chat": ("POST", "chat-messages", runs.start),
     "chat_stop": ("POST", "chat-messages/{task}/stop", runs.stop),
@@ -61,7 +62,7 @@ ROUTES: dict[str, tuple[str, str, Handler]] = {
     "parameters": ("GET", "parameters", _parameters),
     "site": ("GET", "site", _site),
 }
-NOT_IN_OLD = ("site", "feedbacks", "form", "submit_form", "events")
+NOT_IN_OLD = ("site", "feedbacks", "form", "submit_form", "events", "workflow_version")
 
 
 class Dify(State):

@@ -4,7 +4,6 @@ import time
 from dataclasses import dataclass, field
 
 from askrelay.sandbox.dify import forms, nodes
-from askrelay.sandbox.dify.apps import App
 from askrelay.sandbox.dify.files import as_variable
 from askrelay.sandbox.dify.forms import Form
 from askrelay.sandbox.dify.nodes import Node
@@ -17,10 +16,10 @@ MODEL = "llm"
 NO_FINAL_EVENT = "Workflow stream ended without a terminal event"
 
 
-def stillborn(app: App, task: str, flow: str, inputs: Json, reason: str) -> list[Json]:
+def stillborn(version: str, task: str, flow: str, inputs: Json, reason: str) -> list[Json]:
     """What 1.15 sends in the name of a run that ended without a final event of its own."""
     now = int(time.time())
-    ids = {"id": flow, "workflow_id": app.id, "created_at": now}
+    ids = {"id": flow, "workflow_id": version, "created_at": now}
     failure: Json = {
         "status": "failed",
         "outputs": None,
@@ -206,7 +205,7 @@ class Workflow(Report):
         return {"paused_nodes": [form.node], "reasons": [reason]}
 
     def _ids(self) -> Json:
-        return {"id": self.flow, "workflow_id": self.app.id, "created_at": int(self.started)}
+        return {"id": self.flow, "workflow_id": self.run.version, "created_at": int(self.started)}
 
     def _inputs(self) -> Json:
         return {
@@ -215,7 +214,7 @@ class Workflow(Report):
             "sys.files": [as_variable(listing) for listing in self.files],
             "sys.user_id": self.run.user,
             "sys.app_id": self.app.id,
-            "sys.workflow_id": self.app.id,
+            "sys.workflow_id": self.run.version,
             "sys.workflow_run_id": self.flow,
         }
 

@@ -1,0 +1,1 @@
+"""`askrelay compare`: two apps are asked the same questions afresh, and a judge picks."""
