@@ -9,7 +9,7 @@ from sqlalchemy import ColumnElement, Row, Select, Text, cast, func, select
 
 from bot.records.lifecycle import Outcome
 from storage.damage import json_object
-from storage.reports import Columns, Reports, public_text
+from storage.reports import Columns, Reports, https_link, public_text
 from storage.tables import answers, corrections
 
 # An answer that nobody marked is unknown: silence is not solved.
@@ -144,15 +144,11 @@ class DeskReports:
 
 def _open_question(row: Row[*Columns]) -> OpenQuestion:
     id, app, workspace, asked_at, outcome, stored, unoffered = row
-    link, result = _https(str(json_object(stored).get("link"))), RESULTS[Outcome(outcome)]
+    link, result = https_link(json_object(stored).get("link")), RESULTS[Outcome(outcome)]
     question = public_text(stored)
     return OpenQuestion(id, app, workspace, asked_at, result, link, question, bool(unoffered))
 
 
 def _corrected(row: Row[*Columns]) -> Corrected:
-    fields: dict[str, Any] = row._asdict() | {"link": _https(row.link)}
+    fields: dict[str, Any] = row._asdict() | {"link": https_link(row.link)}
     return Corrected(**fields)
-
-
-def _https(link: str) -> str:
-    return link if link.startswith("https://") else ""

@@ -12,6 +12,7 @@ from sqlalchemy import BigInteger, ColumnElement, Row, Select, Subquery, case, c
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from bot.language.text import clean
+from bot.records.question import Question
 from bot.rules import audience
 from bot.rules.quotas import DAY
 from storage.damage import DAMAGE
@@ -111,22 +112,47 @@ def public_text(stored: str) -> str | None:
         question = audience.quotable(load_question(stored))
     except DAMAGE:
         return UNREADABLE
-    if not question:
+    return wording(question) if question else None
+
+
+def public_question(stored: str) -> Question | None:
+    """As much of a stored question as may be quoted. None if it is private or damaged."""
+    try:
+        return audience.quotable(load_question(stored))
+    except DAMAGE:
         return None
+
+
+def wording(question: Question) -> str:
     inputs = [f"{name}={value}" for name, value in question.values.items()]
     return clean(" ".join([*inputs, question.text]).strip())
 
 
-class Reports:
-    """The answers asked since a time, of one app or of all."""
+def https_link(link: object) -> str:
+    return link if isinstance(link, str) and link.startswith("https://") else ""
 
-    def __init__(self, database: Database, since: float = 0, app: str | None = None) -> None:
+
+class Reports:
+    """The answers asked since a time, of one app or of all, in one workspace or in all."""
+
+    def __init__(
+        self,
+        database: Database,
+        since: float = 0,
+        app: str | None = None,
+        *,
+        until: float | None = None,
+        workspace: str | None = None,
+    ) -> None:
         self._database, self.since, self.app = database, since, app
+        self.format = database.format
         # Format 1 has neither outcomes nor corrections.
         self.has_desk = database.format != 1
         self.chosen = [IS_ASKED] if self.has_desk else []
         self.chosen += [answers.c.asked_at >= since] if since else []
         self.chosen += [answers.c.app == app] if app else []
+        self.chosen += [answers.c.asked_at < until] if until else []
+        self.chosen += [answers.c.workspace == workspace] if workspace else []
         # SQLite takes text for a number, and sorts it after every number.
         self.chosen += [_has_numbers()] if database.path else []
 
@@ -174,7 +200,7 @@ class Reports:
         newest = select(comments.c.text, func.count().over()).order_by(comments.c.at.desc())
         found = []
         async with self.snapshot() as connection:
-            question = await stored_question(connection, self._database.format)
+            question = await stored_question(connection, self.format)
             for row in (await connection.execute(query.add_columns(question))).all():
                 its = newest.where(comments.c.answer == row.id, comments.c.text != "")
                 said = (await connection.execute(its.limit(MOST_COMMENTS))).all()
@@ -195,7 +221,7 @@ class Reports:
                 *answers.c["id", "asked_at", "app", "workspace", "channel", "backend_user"],
                 *answers.c["state", "error", "tokens", "cost", "currency", "first_text_seconds"],
                 *answers.c["seconds", "rating", "message", "link"],
-                await stored_question(connection, self._database.format),
+                await stored_question(connection, self.format),
                 said.scalar_subquery().label("comments"),
             )
             chosen = query.where(*self.chosen).order_by(answers.c.asked_at)

@@ -7,6 +7,7 @@ from decimal import Decimal
 
 from askrelay.report.desk import DeskReport
 from askrelay.report.reconciliation import Reconciliation
+from askrelay.report.topics import Topics
 from bot.language.text import counted
 from storage.reports import Breakdown, Disliked, Figures, Latency, Summary
 
@@ -24,6 +25,7 @@ class Report:
     worst: Sequence[Disliked]
     reconciliations: Sequence[Reconciliation]
     desk: DeskReport
+    topics: Topics
 
     @property
     def scope(self) -> str:

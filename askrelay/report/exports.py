@@ -12,6 +12,7 @@ from typing import Any, TextIO
 from askrelay.report.content import Report
 from askrelay.report.desk import RESULTS, DeskReport
 from askrelay.report.hits import Hits
+from askrelay.report.topics import Topic, Topics
 from storage.desk_reports import Corrected, DeskReports
 from storage.reports import Figures, Latency, Reports, public_text
 from storage.tables import COST_UNIT
@@ -19,7 +20,7 @@ from storage.tables import COST_UNIT
 COLUMNS = (
     *("id", "asked_at", "app", "workspace", "channel", "user", "state", "error", "tokens", "cost"),
     *("currency", "first_text_seconds", "seconds", "rating", "message_id", "link", "question"),
-    "comments",
+    *("comments", "topic"),
 )
 CORRECTION_COLUMNS = (
     *("id", "corrected_at", "app", "workspace", "helper", "question", "answer", "status", "hits"),
@@ -47,17 +48,20 @@ def as_json(report: Report) -> str:
     worst = [asdict(answer) | {"asked_at": _time(answer.asked_at)} for answer in report.worst]
     dify = [asdict(one) for one in report.reconciliations]
     content |= {"omitted": omitted, "worst": worst, "dify": dify}
+    content["topics"] = list(map(_topic, report.topics.largest))
+    content["grouping"] = _grouping(report.topics)
     if report.desk.in_use:
         content["desk"] = _desk(report.desk)
     return json.dumps(content, indent=2)
 
 
-async def write_csv(reports: Reports, file: TextIO) -> None:
+async def write_csv(reports: Reports, file: TextIO, topics: Topics | None = None) -> None:
+    names = topics.names if topics else {}
     file.write(BOM)
     writer = csv.writer(file)
     writer.writerow(COLUMNS)
     async for batch in reports.each_answer():
-        writer.writerows(map(_row, batch))
+        writer.writerows((*_row(row), _text(names.get(row.id, ""))) for row in batch)
 
 
 async def write_corrections(desk: DeskReports, hits: Hits, file: TextIO) -> None:
@@ -67,6 +71,30 @@ async def write_corrections(desk: DeskReports, hits: Hits, file: TextIO) -> None
     async for correction in desk.each_correction():
         fields = _correction(correction, hits)
         writer.writerow({k: _prose(v) if isinstance(v, str) else v for k, v in fields.items()})
+
+
+def _topic(topic: Topic) -> dict[str, object]:
+    typical, *others = (
+        {"id": one.id, "asked_at": _time(one.asked_at), "link": one.link, "question": text}
+        for text, one in topic.examples
+    )
+    return {
+        "topic": topic.name,
+        "app": topic.app,
+        "count": len(topic.members),
+        "reasons": topic.reasons,
+        "typical": typical,
+        "others": others,
+        "comments": topic.comments,
+    }
+
+
+def _grouping(topics: Topics) -> dict[str, object]:
+    apps = [
+        {"app": app, "went_badly": its.count, "newest": its.read, "compared": len(its.public)}
+        for app, its in topics.troubles.items()
+    ]
+    return {"apps": apps, "omitted": len(topics.all) - len(topics.largest)}
 
 
 def _desk(desk: DeskReport) -> dict[str, object]:

@@ -7,7 +7,7 @@ from datetime import date, timedelta
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from askrelay.report import content, desk
+from askrelay.report import content, desk, topics
 from askrelay.report.reconciliation import OUTCOMES
 from bot.language import text
 from storage.reports import Figures
@@ -53,7 +53,7 @@ def as_html(report: content.Report) -> str:
         lstrip_blocks=True,
     )
     environment.filters["number"] = lambda number: f"{number:,.10g}"
-    environment.globals.update(zip=zip, map=map)
+    environment.globals.update(zip=zip, map=map, topics=topics)
     charts = list(_charts(report.summary.days.rows)) if report.summary.days.rows else []
     return environment.get_template("page.html").render(
         report=report, charts=charts, content=content, desk=desk, text=text, outcomes=OUTCOMES

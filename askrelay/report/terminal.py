@@ -10,7 +10,7 @@ from rich.padding import Padding
 from rich.table import Column, Table
 from rich.text import Text
 
-from askrelay.report import desk
+from askrelay.report import desk, topics
 from askrelay.report.content import HEADINGS, LEGEND, Report, cells, cut_short, moment, votes
 from askrelay.report.reconciliation import OUTCOMES
 from bot.language.text import counted, shorten
@@ -31,6 +31,8 @@ def show(report: Report, console: Console) -> None:
         _title(console, "Errors")
         kinds = ([kind, f"{count:,}"] for kind, count in total.errors.most_common())
         console.print(_table(["Kind", "Answers"], kinds))
+    if report.topics.all:
+        _topics(report.topics, console)
     if report.worst:
         _worst(report, console)
     if report.desk.watched.results:
@@ -60,6 +62,17 @@ def _breakdowns(report: Report, console: Console) -> None:
         usage = _table(headings[:5], (row[:5] for row in rows))
         quality = _table([headings[0], *headings[5:]], ([row[0], *row[5:]] for row in rows))
         console.print(usage, "", quality)
+
+
+def _topics(found: topics.Topics, console: Console) -> None:
+    _title(console, topics.TITLE, found.note)
+    console.print(_inert(" ".join([topics.LEGEND, *found.left_out]), "dim"))
+    for topic in found.largest:
+        size = _inert(f"{len(topic.members):,} similar questions", "red")
+        console.print(size + _inert(f" · {topic.name} · {topic.why}", "dim"))
+        for question, one in topic.examples:
+            _details(console, [question], one.link)
+        _details(console, [f"> {comment}" for comment in topic.comments], "")
 
 
 def _worst(report: Report, console: Console) -> None:

@@ -16,12 +16,14 @@ from askrelay.report.content import Report
 from askrelay.report.desk import DeskReport
 from askrelay.report.hits import count_hits
 from askrelay.report.reconciliation import reconcile
+from askrelay.report.topics import Topics
 from bot.errors import Refusal, RelayError
 from bot.language.text import fold
 from bot.rules.quotas import DAY
 from storage.database import Database
 from storage.desk_reports import DeskReports
 from storage.reports import Reports
+from storage.troubles import newest_troubles
 
 
 async def write(
@@ -41,9 +43,11 @@ async def write(
     async with Database.read(config.database) as database:
         _check_apart(database.path, csv, html, corrections_csv)
         reports = Reports(database, since, app and await _stored_name(app, config, database))
+        only_corrections = corrections_csv and not (csv or html or json)
+        topics = Topics({} if only_corrections else await newest_troubles(reports), top)
         if csv:
             with _writing(csv) as file:
-                await exports.write_csv(reports, file)
+                await exports.write_csv(reports, file, topics)
             if not (html or json or corrections_csv):
                 return
         desk = DeskReports(reports)
@@ -65,6 +69,7 @@ async def write(
             worst=await reports.worst(top),
             reconciliations=[] if offline else await reconcile(config, reports),
             desk=DeskReport(await desk.watched(top), corrections, hits),
+            topics=topics,
         )
     if html:
         with _writing(html) as file:
