@@ -25,7 +25,7 @@ def file_cases(path: Path, forms: Sequence[Form]) -> Pool:
     named = {fold(f.label): f.name for f in fields.values()} | {fold(n): n for n in fields}
     both = Form(tuple(fields.values()))
     pool, unused = Pool(), set[str]()
-    for number, row in read_rows(path):
+    for number, row in read_rows(path, pool.notes):
         from_report = "workspace" in row and bool(row.keys() & {"asked_at", "corrected_at"})
         text, reference = (_GUARD.sub("", row.pop(name, "")) for name in (QUESTION, ANSWER))
         if from_report:  # Its other columns are no inputs, whatever they are called.

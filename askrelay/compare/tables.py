@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import locale
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -21,32 +22,43 @@ MOST_TITLE_ROWS = 20
 _SEPARATORS = ",;\t|"
 _NO_SEPARATOR = "\x1f"
 _SPREADSHEET_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+# What is copied from a chat with a model is often inside a code fence.
+_FENCED = re.compile(r"```\w*\n(.*)\n```", re.DOTALL)
 
 
-def read_rows(path: Path) -> list[Row]:
-    """Headings are folded, and every row has one called `QUESTION`."""
+def read_rows(path: Path, notes: list[str]) -> list[Row]:
+    """Headings are folded, and every row has one called `QUESTION`. A guess is added to `notes`."""
     content, suffix = read_bytes(path), path.suffix.lower()
     if content.startswith(_SPREADSHEET_STARTS):
         return _from_spreadsheet(path, content)
-    text = _decode(path, content)
+    text = _decode(path, content, notes)
     if suffix in (".jsonl", ".ndjson", ".json") or re.match(r'\s*(\[\s*)?\{\s*"', text):
         return list(_from_json(path, text))
-    if separator := _separator(text):
+    is_table = suffix in (".csv", ".tsv")
+    if separator := _separator(text, is_table):
         return _under_heading(path, list(_split(path, text, separator)))
-    if suffix in (".csv", ".tsv") and text.strip():
+    if is_table and text.strip():
         raise _no_heading(path)
     lines = enumerate(text.split("\n"), 1)
     return [(number, {QUESTION: line.strip()}) for number, line in lines if line.strip()]
 
 
-def _decode(path: Path, content: bytes) -> str:
+def _decode(path: Path, content: bytes, notes: list[str]) -> str:
     text = decode_unicode(content)
-    if text is None and looks_like_text(content) and (encoding := guess_code_page(content)):
-        text = content.decode(encoding, "replace")
+    language = (locale.getlocale()[0] or "").replace("_", "-")
+    if text is None and looks_like_text(content) and (page := guess_code_page(content, language)):
+        text = content.decode(page, "replace")
+        sample = next((line for line in text.splitlines() if not line.isascii()), "")
+        notes.append(
+            f"{path} is not UTF-8, and is read as {page}: “{shorten(sample, 60)}”. If that looks "
+            "wrong, save it as UTF-8."
+        )
     if text is None or text.startswith(("%PDF", "{\\rtf")):
         raise Refusal(f"{path} is not plain text or a spreadsheet. Save it as CSV in UTF-8.")
     # Files that were joined have a byte order mark each, and DOS ended a file with Ctrl-Z.
-    return clean(text).replace("\ufeff", "").removesuffix("\x1a")
+    text = clean(text).replace("\ufeff", "").removesuffix("\x1a")
+    fenced = _FENCED.fullmatch(text.strip())
+    return fenced[1] if fenced else text
 
 
 def _heading(cell: str) -> str:
@@ -54,15 +66,16 @@ def _heading(cell: str) -> str:
     return {"questions": QUESTION, "answers": "answer"}.get(name, name)
 
 
-def _separator(text: str) -> str:
+def _separator(text: str, is_table: bool) -> str:
     """The one that splits the row of headings, or "" if there is no such row."""
-    for line in [line for line in text.split("\n") if line.strip()][:MOST_TITLE_ROWS]:
-        if _heading(line) == QUESTION:  # With one column, a comma is a part of the question.
-            return _NO_SEPARATOR
-        for separator in _SEPARATORS:
-            if QUESTION in map(_heading, line.split(separator)):
+    lines = [line for line in text.split("\n") if line.strip()][:MOST_TITLE_ROWS]
+    for number, line in enumerate(lines):
+        # Further down a text file, "Sorry, question" is more likely a question than a heading.
+        for separator in _SEPARATORS if is_table or not number else "\t":
+            if separator in line and QUESTION in map(_heading, line.split(separator)):
                 return separator
-    return ""
+    # With one column, a comma is a part of the question.
+    return _NO_SEPARATOR if QUESTION in map(_heading, lines if is_table else lines[:1]) else ""
 
 
 def _split(path: Path, text: str, separator: str) -> Iterator[Cells]:
@@ -85,7 +98,7 @@ def _under_heading(path: Path, rows: Iterable[Cells]) -> list[Row]:
     found = []
     for number, cells in rows:
         names = [_heading(cell) for cell in cells]
-        if not headings and QUESTION in names:
+        if not found and QUESTION in names:  # An earlier such row was a title.
             headings = names
             for name in filter(None, names):
                 if names.count(name) > 1:

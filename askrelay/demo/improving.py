@@ -33,7 +33,7 @@ ANSWERS = {
         [
             "How long are backups kept?",
             "How long are my backups kept?",
-            "how long are backups kept on the free plan?",
+            "how long are full backups kept?",
             "For how long are database backups kept?",
             "How many days are backups kept?",
             "How long are old backups kept for?",

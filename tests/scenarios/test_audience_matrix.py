@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 
 from askrelay import cli, logs
 from askrelay.report.command import report
+from askrelay.sandbox.model import Script
 from tests.scenarios.audience_stage import Stage
 from tests.scenarios.crowd import remove_waits
 
@@ -23,7 +24,7 @@ TAKEN = {
     "app": Stage.context_for_another_app,
     "retry": Stage.retry_by_another_person,
 }
-WAYS_OUT = {"chat", *TAKEN, "dify", *FORMATS, "log"}
+WAYS_OUT = {"chat", *TAKEN, "dify", *FORMATS, "log", "compare"}
 
 # + the marker must arrive, - it must not, and ? it may, as it was said in the open.
 #
@@ -54,6 +55,10 @@ denied_persons_remark  -    -      -     -   -     -    -    -    -    -   -    
 """
 COLUMNS, *_ROWS = (line.split() for line in TABLE.strip().splitlines())
 EXPECTED = {audience: dict(zip(COLUMNS, row, strict=True)) for audience, *row in _ROWS}
+# What `askrelay compare` gives the apps and the judge, prints and writes. All others must not.
+COMPARED = {"command_in_a_channel": "+", "long_question": "+", "deleted_question": "?"}
+COLUMNS.append("compare")
+EXPECTED = {name: row | {"compare": COMPARED.get(name, "-")} for name, row in EXPECTED.items()}
 
 
 async def report_as(format, bot):
@@ -68,6 +73,19 @@ async def report_as(format, bot):
     )
     assert result.exit_code == 0, result.output
     return result.output + (file.read_text("utf-8") if file.exists() else "")
+
+
+async def compared(bot, dify):
+    """All that the apps are given, and all that the command prints or writes."""
+    earlier, page = len(dify.runs), bot.folder / "compare.html"
+    command = ["compare", "ask", "translate", "--judge", "translate", "--count", "1000", "--yes"]
+    dify.model = lambda run: Script([run.id])  # Only answers that differ go to the judge.
+    arguments = [*command, "--json", "--html", str(page)]
+    result = await asyncio.to_thread(
+        CliRunner().invoke, cli.app, arguments, env=bot.env, catch_exceptions=False
+    )
+    assert result.exit_code == 0, result.output
+    return f"{[run.body for run in dify.runs[earlier:]]} {result.output} {page.read_text('utf-8')}"
 
 
 async def test_a_marker_reaches_its_audience_and_nobody_else(bot, chat, dify, monkeypatch, caplog):
@@ -89,6 +107,7 @@ async def test_a_marker_reaches_its_audience_and_nobody_else(bot, chat, dify, mo
     await bot.stop()
     for_all = {format: await report_as(format, bot) for format in FORMATS}
     for_all |= {
+        "compare": await compared(bot, dify),
         "chat": stage.shown_in_channels(),
         "dify": str(dify.default.annotations),
         "log": caplog.text,
