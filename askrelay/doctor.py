@@ -13,7 +13,7 @@ from adapters.dify.files import origin
 from adapters.http import new_client
 from adapters.openai.backend import OpenAIBackend
 from askrelay.backends import build_app, meet
-from askrelay.checks import Finding, openai
+from askrelay.checks import Finding, digest, openai
 from askrelay.config.config import Config
 from askrelay.config.schema import DifyApp
 from bot.apps import App
@@ -41,6 +41,7 @@ async def doctor(config: Config, console: Console) -> int:
             *((f"App {name}", partial(_app, name, config, http, apps)) for name in config.apps),
             ("Slack", partial(_slack, config)),
             ("Discord", partial(_discord, config, apps)),
+            ("Digest", partial(digest.check, config)),
         ]
         for subject, check in checks:
             try:

@@ -14,6 +14,7 @@ from pydantic import TypeAdapter
 from adapters.http import new_client
 from askrelay.backends import open_catalog
 from askrelay.config.config import Config
+from askrelay.digest.schedule import WeeklyDigest
 from askrelay.links import Connection, Link, first_contact
 from bot.errors import StoreError
 from bot.pacing.budget import Budget, Spending
@@ -112,6 +113,7 @@ async def running(config: Config) -> AsyncIterator[Service]:
         start(relay.run())
         pruning = partial(prune, database, settings.storage.retention_days)
         start(relay.supervisor.repeat("pruning", pruning, 3600))
+        start(WeeklyDigest(config, relay, database, peers).run())
         stack.push_async_callback(relay.runner.abort)
         await service.survive(first_contact(links))
         log.info("Serving %s", ", ".join(app.name for app in catalog))

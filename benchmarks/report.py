@@ -1,16 +1,21 @@
-"""Time and peak memory of each output of `askrelay report`, on a small store and a large one."""
+"""Time and peak memory of each output of `askrelay report`, on a small store and a large one.
+
+With `--grouping`, the CPU time that grouping adds instead, for a few apps and for many.
+"""
 
 import argparse
 import asyncio
 import json
 import os
 import random
+import sqlite3
 import subprocess
 import sys
 import tempfile
 import time
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -18,10 +23,14 @@ from uuid import UUID
 
 from sqlalchemy import Table
 
+from askrelay.report.topics import Topics
+from benchmarks import grouping
 from bot.records.question import Person, Place, Question
 from bot.rules.quotas import DAY
 from storage.database import Database
+from storage.reports import Reports
 from storage.tables import answers, comments, marks
+from storage.troubles import newest_troubles
 
 OUTPUTS = {
     "terminal": [],
@@ -102,10 +111,40 @@ def measure(folder: Path, options: list[str]) -> tuple[float, float, float]:
     return time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / unit
 
 
+def time_grouping(location: Path, texts: list[str]) -> None:
+    """Gives the disliked answers real questions, and spreads them over ever more apps."""
+    dice = random.Random(0)
+    print("| apps | went badly | read | CPU time |\n|---|---|---|---|")
+    for apps in (3, 10, 100, 1000):
+        with closing(sqlite3.connect(location)) as store, store:
+            ids = store.execute("SELECT id FROM answers WHERE rating = 'dislike'").fetchall()
+            store.executemany(
+                "UPDATE answers SET app = ?, question = json_set(question, '$.text', ?) WHERE id = ?",
+                [(f"app{dice.randrange(apps)}", dice.choice(texts), id) for (id,) in ids],
+            )
+        seconds, topics = asyncio.run(_group(location))
+        read = sum(troubles.read for troubles in topics.troubles.values())
+        print(f"| {apps:,} | {len(ids):,} | {read:,} | {seconds:.1f} s |")
+
+
+async def _group(location: Path) -> tuple[float, Topics]:
+    async with Database.read(str(location)) as database:
+        began = time.process_time()
+        topics = Topics(await newest_troubles(Reports(database)), 10)
+        return time.process_time() - began, topics
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--answers", type=int, default=1_000_000, help="in the large store")
-    large = parser.parse_args().answers
+    parser.add_argument("--grouping", type=Path, metavar="CSV", help="with questions to group")
+    arguments = parser.parse_args()
+    large = arguments.answers
+    if arguments.grouping:
+        texts = [text for text, _ in grouping.read(arguments.grouping)]
+        with tempfile.TemporaryDirectory() as folder:
+            _prepare(Path(folder), large)
+            return time_grouping(Path(folder, "askrelay.db"), texts)
     results = []
     for count in (large // 10, large):
         with tempfile.TemporaryDirectory() as folder:

@@ -2,14 +2,15 @@
 
 from collections import Counter, defaultdict
 from collections.abc import AsyncIterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sqlalchemy import ColumnElement, Row, Select, Text, cast, func, select
 
 from bot.records.lifecycle import Outcome
+from bot.records.question import Question
 from storage.damage import json_object
-from storage.reports import Columns, Reports, https_link, public_text
+from storage.reports import Columns, Reports, https_link, public_question, public_text
 from storage.tables import answers, corrections
 
 # An answer that nobody marked is unknown: silence is not solved.
@@ -23,6 +24,7 @@ RESULTS = {
     Outcome.OPEN: "unknown",
 }
 
+_NEWEST = 100
 _LAST_TIME = 1e11  # Leaves out a damaged time: SQLite sorts text after every number.
 _A, _C = answers.c, corrections.c
 _UNSOLVED = [outcome.value for outcome in RESULTS if outcome is not Outcome.SOLVED]
@@ -106,6 +108,18 @@ class DeskReports:
             # Asking for more than there are would read every answer again.
             rows = await connection.execute(newest.limit(min(most, open_count)))
             return Watched(dict(results), open_count, [_open_question(row) for row in rows])
+
+    async def open_questions(self) -> tuple[int, list[Question]]:
+        """How many there are, and as much as may be quoted of the newest."""
+        if not self._reports.has_desk:
+            return 0, []
+        newest = select(_A.question, func.count().over()).where(_OPEN, *self._reports.chosen)
+        async with self._reports.snapshot() as connection:
+            found = await connection.execute(newest.order_by(_A.asked_at.desc()).limit(_NEWEST))
+            rows = found.all()
+        questions = filter(None, (public_question(stored) for stored, _ in rows))
+        linked = [replace(question, link=https_link(question.link)) for question in questions]
+        return rows[0][1] if rows else 0, linked
 
     async def corrections(self, most: int) -> Corrections:
         if not self._reports.has_desk:

@@ -164,8 +164,7 @@ class Reports:
     async def summary(self, most_workspaces: int) -> Summary:
         facts = self._facts()
         async with self.snapshot() as connection:
-            paid = select(facts.c.currency).where(facts.c.cost != 0).distinct()
-            currencies = sorted(await connection.scalars(paid))
+            currencies = await _currencies(connection, facts)
             sums = _sums(facts, currencies)
             groups: dict[str, dict[Any, Figures]] = {}
             counts: Counter[str] = Counter()
@@ -184,6 +183,13 @@ class Reports:
             total.add(figures)
         groups["day"] = {str(date(1970, 1, 1) + timedelta(n)): f for n, f in groups["day"].items()}
         return Summary(total, *(Breakdown(rows, counts[by]) for by, rows in groups.items()))
+
+    async def totals(self) -> Figures:
+        """Without errors and waits, which take a pass over every answer."""
+        facts = self._facts()
+        async with self.snapshot() as connection:
+            currencies = await _currencies(connection, facts)
+            return _figures((await connection.execute(_sums(facts, currencies))).one(), currencies)
 
     async def worst(self, most: int) -> list[Disliked]:
         """Answers that no fewer people dislike than like, the widest margin first."""
@@ -287,6 +293,11 @@ class Reports:
 def _has_numbers() -> ColumnElement[bool]:
     numbers = answers.c["asked_at", "tokens", "cost", "first_text_seconds", "seconds"]
     return func.max(*(func.coalesce(number, 0) for number in numbers)) < 1e18
+
+
+async def _currencies(connection: AsyncConnection, facts: Subquery) -> list[str]:
+    paid = select(facts.c.currency).where(facts.c.cost != 0).distinct()
+    return sorted(await connection.scalars(paid))
 
 
 def _sums(facts: Subquery, currencies: Sequence[str]) -> Select[*Columns]:

@@ -190,6 +190,15 @@ checkpoints = Table(
     Column("last_at", Double, nullable=False),
 )
 
+# For each channel that gets the weekly digest: a `storage.digests.Progress`.
+digests = Table(
+    "digests",
+    metadata,
+    Column("channel", Text, primary_key=True),
+    Column("done_at", Double, nullable=False),
+    Column("tried_at", Double),
+)
+
 # The rows of other tables that are set aside.
 damaged = Table(
     "damaged",

@@ -51,7 +51,8 @@ def _marks(text):
 def _own_words():
     """From every string in the source, whether or not it is in a catalogue."""
     marks = set()
-    for path in (*ROOT.glob("bot/**/*.py"), *ROOT.glob("adapters/**/*.py")):
+    sources = "bot/**/*.py", "adapters/**/*.py", "askrelay/digest/wording.py"
+    for path in (path for source in sources for path in ROOT.glob(source)):
         nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
         docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
         for node in nodes:

@@ -23,7 +23,7 @@ def extracted() -> polib.POFile:
         "Plural-Forms": ENGLISH_PLURALS,
     }
     entries: dict[str, polib.POEntry] = {}
-    for package in ("bot", "adapters", "askrelay/config"):
+    for package in ("bot", "adapters", "askrelay/config", "askrelay/digest"):
         for path in sorted((ROOT / package).rglob("*.py")):
             found = extract_from_file("python", path, KEYWORDS, ["Translators:"], None, True)
             for _, message, comments, _ in found:

@@ -14,6 +14,7 @@ from pydantic import (
 
 from adapters.template import PLACEHOLDER, Template
 from adapters.yandex.settings import QUOTA
+from askrelay.config.digest import Digest
 from bot.errors import InvalidInputs, MissingInputs
 from bot.language.phrases import say
 from bot.records import form
@@ -171,3 +172,9 @@ class Settings(Policy):
     logs: Logs = Logs()
     slack: Slack = Slack()
     discord: Discord = Discord()
+    digest: Digest | None = None
+
+    @property
+    def digest_quotes_from(self) -> set[str]:
+        """The watched channels, and the digest's own."""
+        return {*self.watch, self.digest.channel} if self.digest else set()

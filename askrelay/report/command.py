@@ -3,7 +3,9 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Option, echo
+
+from bot.errors import Refusal
 
 
 def report(
@@ -19,12 +21,23 @@ def report(
     corrections_csv: Annotated[
         Path | None, Option(metavar="FILE", help="Write a row per helper's correction.")
     ] = None,
+    post: Annotated[
+        bool, Option("--post", help="Instead, post the last 7 days in the digest's channel.")
+    ] = False,
 ) -> None:
-    """Show usage, cost, latency, errors and approval, and the worst-rated answers."""
+    """Show usage, cost, latency, errors and approval, and what keeps going wrong."""
     import asyncio
 
-    from askrelay.report.writing import write
     from askrelay.startup import configured
+
+    if post:
+        from askrelay.digest.command import post_now
+
+        if days or app or json or csv or html or corrections_csv:
+            raise Refusal("--post covers every app for 7 days, and writes no file. Give it alone.")
+        return echo(asyncio.run(post_now(configured())))
+
+    from askrelay.report.writing import write
 
     files = {"csv": csv, "html": html, "corrections_csv": corrections_csv}
     asyncio.run(write(configured(), days, app, top, offline=offline, json=json, **files))

@@ -48,7 +48,7 @@ class Report:
 
 def cells(figures: Figures) -> list[str]:
     """One under each of `HEADINGS`."""
-    costs = (f"{_money(n)} {currency}".strip() for currency, n in sorted(figures.cost.items()))
+    costs = (f"{money(n)} {currency}".strip() for currency, n in sorted(figures.cost.items()))
     return [
         f"{figures.questions:,}",
         f"{figures.people:,}",
@@ -74,7 +74,7 @@ def moment(at: float) -> str:
     return f"{datetime.fromtimestamp(at, UTC):%Y-%m-%d %H:%M}"
 
 
-def _money(amount: Decimal) -> str:
+def money(amount: Decimal) -> str:
     """A few answers cost less than a cent, which must not read as nothing."""
     return f"{amount:,.{max(2, 1 - amount.adjusted())}f}"
 

@@ -2,14 +2,18 @@
 
 import asyncio
 import inspect
+import json
 import logging
+import re
 
 from typer.testing import CliRunner
 
 from askrelay import cli, logs
+from askrelay.digest import week
+from askrelay.report import grouping, topics
 from askrelay.report.command import report
 from tests.scenarios.audience_stage import Stage
-from tests.scenarios.crowd import remove_waits
+from tests.scenarios.crowd import News, remove_waits
 
 # Each option of `askrelay report` is taken for a format, unless it is listed here.
 FILTERS = {"days", "app", "top", "offline"}
@@ -23,7 +27,7 @@ TAKEN = {
     "app": Stage.context_for_another_app,
     "retry": Stage.retry_by_another_person,
 }
-WAYS_OUT = {"chat", *TAKEN, "dify", *FORMATS, "log"}
+WAYS_OUT = {"chat", *TAKEN, "dify", *FORMATS, "topics", "log"}
 
 # + the marker must arrive, - it must not, and ? it may, as it was said in the open.
 #
@@ -35,23 +39,25 @@ WAYS_OUT = {"chat", *TAKEN, "dify", *FORMATS, "log"}
 #   form        the form of a helper's correction
 #   dify        the annotation that the correction becomes
 #   text ...    the report: in the terminal, and in each of its other formats
+#   post        the digest, in the channel where most of these were asked
+#   topics      the groups of similar questions alone, in the terminal, the JSON and the page
 TABLE = """
-                       chat person asker app retry form dify text json csv html corrections_csv log
-command_in_a_channel   +    +      +     +   +     +    +    +    +    +   +    +               -
-long_question          ?    +      +     +   +     +    +    ?    +    +   +    +               -
-remark_in_a_thread     -    +      +     +   ?     -    -    -    -    -   -    -               -
-posted_draft           +    +      +     +   -     -    -    -    -    -   -    -               -
-private_command        -    -      -     -   -     -    -    -    -    -   -    -               -
-private_preview        -    -      -     -   -     -    -    -    -    -   -    -               -
-heading_after_post     +    +      ?     ?   -     +    +    +    +    +   +    +               -
-rest_after_post        -    -      -     -   -     -    -    -    -    -   -    -               -
-dm                     -    -      +     -   -     -    -    -    -    -   -    -               -
-command_in_a_group_dm  -    +      +     -   +     -    -    -    -    -   -    -               -
-mention_in_a_group_dm  -    +      +     -   +     -    -    -    -    -   -    -               -
-discarded_draft        -    -      -     -   -     -    -    -    -    -   -    -               -
-deleted_question       -    -      ?     -   -     ?    ?    ?    ?    ?   ?    ?               -
-denied_persons_remark  -    -      -     -   -     -    -    -    -    -   -    -               -
-"""
+                      chat person asker app retry form dify text json csv html corrections_csv post topics log
+command_in_a_channel  +    +      +     +   +     +    +    +    +    +   +    +               +    +      -
+long_question         ?    +      +     +   +     +    +    ?    +    +   +    +               ?    ?      -
+remark_in_a_thread    -    +      +     +   ?     -    -    -    -    -   -    -               -    -      -
+posted_draft          +    +      +     +   -     -    -    -    -    -   -    -               -    -      -
+private_command       -    -      -     -   -     -    -    -    -    -   -    -               -    -      -
+private_preview       -    -      -     -   -     -    -    -    -    -   -    -               -    -      -
+heading_after_post    +    +      ?     ?   -     +    +    +    +    +   +    +               +    +      -
+rest_after_post       -    -      -     -   -     -    -    -    -    -   -    -               -    -      -
+dm                    -    -      +     -   -     -    -    -    -    -   -    -               -    -      -
+command_in_a_group_dm -    +      +     -   +     -    -    -    -    -   -    -               -    -      -
+mention_in_a_group_dm -    +      +     -   +     -    -    -    -    -   -    -               -    -      -
+discarded_draft       -    -      -     -   -     -    -    -    -    -   -    -               -    -      -
+deleted_question      -    -      ?     -   -     ?    ?    ?    ?    ?   ?    ?               -    ?      -
+denied_persons_remark -    -      -     -   -     -    -    -    -    -   -    -               -    -      -
+"""  # noqa: E501
 COLUMNS, *_ROWS = (line.split() for line in TABLE.strip().splitlines())
 EXPECTED = {audience: dict(zip(COLUMNS, row, strict=True)) for audience, *row in _ROWS}
 
@@ -70,6 +76,21 @@ async def report_as(format, bot):
     return result.output + (file.read_text("utf-8") if file.exists() else "")
 
 
+def quote_every_question(monkeypatch):
+    """Make each question a group of its own, and list them all."""
+    monkeypatch.setattr(grouping, "THRESHOLD", 2)
+    monkeypatch.setattr(topics, "SMALLEST", 1)
+    monkeypatch.setattr(week, "MOST_GROUPS", 100)
+
+
+def topics_in(outputs):
+    sections = [
+        re.search(f"{topics.TITLE}(.*?)Worst rated", outputs[format], re.DOTALL)[1]
+        for format in ("text", "html")
+    ]
+    return [*sections, str(json.loads(outputs["json"])["topics"])]
+
+
 async def test_a_marker_reaches_its_audience_and_nobody_else(bot, chat, dify, monkeypatch, caplog):
     for package in logs._OURS:
         caplog.set_level(logging.DEBUG, package)
@@ -77,7 +98,7 @@ async def test_a_marker_reaches_its_audience_and_nobody_else(bot, chat, dify, mo
     monkeypatch.chdir(bot.folder)
     monkeypatch.setattr(logs, "configure", lambda *_: None)  # It would replace pytest's handlers.
     stage = Stage(chat, dify)
-    await bot.start(stage.settings, **stage.keys)
+    await bot.start(f'{stage.settings}digest.channel = "{stage.home}"', **stage.keys)
     audiences = [name for name in EXPECTED if stage.slack or "group_dm" not in name]
     markers = {audience: f"marker{number}x" for number, audience in enumerate(audiences)}
     came_out = {}
@@ -87,9 +108,15 @@ async def test_a_marker_reaches_its_audience_and_nobody_else(bot, chat, dify, mo
         for way, take in TAKEN.items():
             came_out[audience, way] = await take(stage, said)
     await bot.stop()
+    in_channels, news = stage.shown_in_channels(), News(chat)
+    quote_every_question(monkeypatch)
     for_all = {format: await report_as(format, bot) for format in FORMATS}
+    [digest], groups = news, topics_in(for_all)
+    assert all(markers["command_in_a_channel"] in section for section in groups)
     for_all |= {
-        "chat": stage.shown_in_channels(),
+        "chat": in_channels,
+        "post": repr(digest),
+        "topics": str(groups),
         "dify": str(dify.default.annotations),
         "log": caplog.text,
     }

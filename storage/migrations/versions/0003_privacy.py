@@ -1,6 +1,6 @@
 """Format 3: a question says how it came in and how private it is, a note has a kind,
-checkpoints say until when the bot was listening, damaged rows are listed, and the parts of a
-question wait for each other.
+checkpoints say until when the bot was listening, damaged rows are listed, the parts of a
+question wait for each other, and each posted digest is noted.
 
 Older rows are read as they are, except for one thing that they do not say: a private question
 whose answer was posted looked like any public one. Those are marked here, with each copy that
@@ -49,6 +49,12 @@ def upgrade() -> None:
         sa.Column("id", sa.Text, primary_key=True),
         *(sa.Column(name, sa.Text, nullable=False) for name in ("asker", "question", "address")),
         *(sa.Column(name, sa.Double, nullable=False) for name in ("sent_at", "at")),
+    )
+    op.create_table(
+        "digests",
+        sa.Column("channel", sa.Text, primary_key=True),
+        sa.Column("done_at", sa.Double, nullable=False),
+        sa.Column("tried_at", sa.Double),
     )
     op.create_index("drafts_by_asker", "drafts", ["asker", "at"])
     op.create_index("drafts_by_time", "drafts", ["at"])

@@ -1,0 +1,1 @@
+"""The weekly digest: the gist of the report, posted in a chat channel."""
