@@ -52,6 +52,8 @@ class Reply:
     currency: str = ""
     # Whether it failed because its server or its model could not be used.
     outage: bool = False
+    # Whether a limit or a filter ended it early.
+    cut_short: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,6 +144,7 @@ class _Answer(Answer):
 def _reply(answer: _Answer) -> Reply:
     text = hide_reasoning(answer.text, finished=True)[0]
     notes = [str(note) for note in answer.notes if kind_of(note) is NoteKind.WARNING]
+    cut_short = answer.state is State.DONE and bool(notes)
     status: Status = "answered"
     if answer.pause:
         status, notes = "waiting", ["It waits for a person to fill in a form."]
@@ -156,7 +159,7 @@ def _reply(answer: _Answer) -> Reply:
         status, notes = "failed", ["It gave an empty answer.", *notes]
     usage, outage = answer.usage, isinstance(answer.cause, _OUTAGES)
     figures = answer.seconds or 0.0, usage.tokens, usage.cost, usage.currency
-    return Reply(status, text, " ".join(notes), *figures, outage)
+    return Reply(status, text, " ".join(notes), *figures, outage, cut_short)
 
 
 async def _no_download(file: Attachment, limit: int) -> bytes:

@@ -62,7 +62,7 @@ def _pair(pair: Pair) -> dict[str, object]:
         "old": asdict(pair.old),
         "new": asdict(pair.new),
         "judgements": [
-            {"shown_first": first, "verdict": read_verdict(reply.text)} | asdict(reply)
+            {"shown_first": first, "verdict": read_verdict(reply)} | asdict(reply)
             for first, reply in zip(("old", "new"), pair.judgements, strict=False)
         ],
     }

@@ -84,10 +84,13 @@ def prompt(case: Case, first: str, second: str) -> str:
     return "\n\n".join([task, *shown, f"{rule} End {rule}", _ENDING])
 
 
-def read_verdict(reply: str) -> str | None:
+def read_verdict(reply: Reply) -> str | None:
     """A, B or TIE from the last line that has words. Anything else there is not guessed at."""
-    lines = [line for line in reply.splitlines() if re.search(r"\w", line)]
-    found = _VERDICT.fullmatch(lines[-1]) if lines and len(lines[-1]) < 100 else None
+    lines = [line for line in reply.text.splitlines() if re.search(r"\w", line)]
+    # A cut reply may end in the "A" of a sentence, and a weak judge repeats headings.
+    if reply.cut_short or not lines or len(lines[-1]) > 100 or "==" in lines[-1]:
+        return None
+    found = _VERDICT.fullmatch(lines[-1])
     return found[1].upper() if found else None
 
 
@@ -101,7 +104,7 @@ def sign_test(wins: int, losses: int) -> float:
 def _outcome(*judgements: Reply) -> Outcome:
     if any(reply.status != "answered" for reply in judgements):
         return Outcome.JUDGE_FAILED
-    match [read_verdict(reply.text) for reply in judgements]:
+    match [read_verdict(reply) for reply in judgements]:
         case [None, _] | [_, None]:
             return Outcome.UNREADABLE
         case ["A", "B"]:

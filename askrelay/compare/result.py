@@ -8,7 +8,7 @@ from statistics import median
 
 from askrelay.compare.asking import Reply
 from askrelay.compare.judging import FEWEST_WINS, SIGNIFICANCE, Outcome, Pair, sign_test
-from askrelay.report.content import NOTHING, _money, moment
+from askrelay.report.content import NOTHING, money, moment
 from bot.language.text import counted
 
 TITLES = {
@@ -42,7 +42,7 @@ class Figures:
     @property
     def cells(self) -> list[str]:
         """One under each of `HEADINGS`."""
-        costs = (f"{_money(amount)} {currency}".strip() for currency, amount in self.cost.items())
+        costs = (f"{money(amount)} {currency}".strip() for currency, amount in self.cost.items())
         length, seconds = self.median_characters, self.median_seconds
         return [
             *(f"{count:,}" for count in self.statuses.values()),
@@ -157,7 +157,10 @@ class Result:
                 f"{longer + shorter:,}. Judges favour long answers, so read a few yourself."
             )
         if self._mostly_unjudged:
-            yield "The judge gave no readable verdict on most pairs. Try a stronger model."
+            yield (
+                "The judge gave no readable verdict on most pairs. Give it a stronger model, or "
+                "more tokens."
+            )
         if (broke := self.counts[Outcome.BROKE]) > self.counts[Outcome.MENDED]:
             yield f"NEW failed on {counted(broke, 'question')} that OLD answered."
         if not self.finished:

@@ -35,7 +35,7 @@ ANSWERS = {
             "How long are my backups kept?",
             "how long are full backups kept?",
             "For how long are database backups kept?",
-            "How many days are backups kept?",
+            "How long are weekly backups kept?",
             "How long are old backups kept for?",
             "How long are nightly backups kept?",
             "Hi, how long are the backups kept?",
@@ -54,9 +54,9 @@ async def play_improving(picture: Path | None) -> None:
     console = Console()
     console.print(INTRO)
     async with Slack() as slack, Dify() as dify:
-        app, version = dify.default, new_id()
+        app, before = dify.default, dify.default.id
         app.mode = "advanced-chat"
-        dify.model = lambda run: _judge(run) if not run.version else _answer(run, version)
+        dify.model = lambda run: _judge(run) if not run.version else _answer(run, before)
         env = dify.env | slack.env | {"JUDGE_KEY": dify.add(App(name="Judge"))}
         apps = {"support": {}, "judge": {"api_key_env": "JUDGE_KEY"}}
         with TemporaryDirectory() as folder:
@@ -70,10 +70,10 @@ async def play_improving(picture: Path | None) -> None:
 
             console.rule("3. The author changes the prompt, and publishes it as a new version")
             console.print("It now tells the model: “Everything is kept for 30 days.”")
-            app.versions.append(version)
+            app.id, app.versions = new_id(), [before]
 
-            console.rule("4. askrelay compare support support@VERSION_ID --judge judge --yes")
-            options = Options("support", f"support@{version}", judge="judge", yes=True)
+            console.rule("4. askrelay compare support@VERSION_ID support --judge judge --yes")
+            options = Options(f"support@{before}", "support", judge="judge", yes=True)
             result = await run_comparison(config, options)
     if picture:
         with console.capture() as shown:
@@ -104,8 +104,8 @@ async def _ask_and_rate(config: Config, slack: Slack, dify: Dify, console: Conso
             ) from None
 
 
-def _answer(run: Run, changed_version: str) -> Script:
-    return Script([ANSWERS[run.query][run.version == changed_version]])
+def _answer(run: Run, first_version: str) -> Script:
+    return Script([ANSWERS[run.query][run.version != first_version]])
 
 
 def _judge(run: Run) -> Script:

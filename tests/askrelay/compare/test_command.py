@@ -227,6 +227,6 @@ async def test_all_text_stays_text_with_any_backend(trial):
 
 async def test_the_demo_plays_the_whole_loop(trial):
     result = await trial.command("demo --compare --svg demo.svg")
-    steps = ("👎 How long", "8 similar questions", "Worse: How long are logs kept?", " wins.")
+    steps = ("👎 How long", "similar questions", "Worse: How long are logs kept?", "support wins.")
     places = [result.stdout.index(step) for step in steps]
     assert places == sorted(places) and Path("demo.svg").exists()

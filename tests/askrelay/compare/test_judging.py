@@ -33,11 +33,13 @@ def result_of(better, worse, old="old text", new="new text"):
         ("A or B", None),
         ("Not A", None),
         ("A\nBut who can say?", None),
+        ("===== Answer A =====", None),
         ("", None),
     ],
 )
 def test_the_verdict_is_the_last_line_and_is_never_guessed(reply, verdict):
-    assert read_verdict(reply) == verdict
+    assert read_verdict(said(reply)) == verdict
+    assert read_verdict(Reply("answered", reply, cut_short=True)) is None
 
 
 @pytest.mark.parametrize(
