@@ -119,7 +119,8 @@ def time_grouping(location: Path, texts: list[str]) -> None:
         with closing(sqlite3.connect(location)) as store, store:
             ids = store.execute("SELECT id FROM answers WHERE rating = 'dislike'").fetchall()
             store.executemany(
-                "UPDATE answers SET app = ?, question = json_set(question, '$.text', ?) WHERE id = ?",
+                "UPDATE answers SET app = ?, question = json_set(question, '$.text', ?) "
+                "WHERE id = ?",
                 [(f"app{dice.randrange(apps)}", dice.choice(texts), id) for (id,) in ids],
             )
         seconds, topics = asyncio.run(_group(location))

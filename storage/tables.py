@@ -18,6 +18,9 @@ from sqlalchemy import (
 # Costs are whole billionths, which both databases add up exactly.
 COST_UNIT = 10**9
 
+# A query has to hold these very words for SQLite to use the index `answers_gone_badly`.
+WENT_BADLY = "rating = 'dislike' OR outcome IN ('held', 'discarded', 'handed')"
+
 metadata = MetaData()
 
 
@@ -71,6 +74,9 @@ answers = Table(
     Index("answers_by_asker", "asker", "asked_at"),
     Index("answers_by_workspace", "workspace", "asked_at"),
     Index("answers_by_time", "asked_at"),
+    Index(
+        "answers_gone_badly", "id", sqlite_where=text(WENT_BADLY), postgresql_where=text(WENT_BADLY)
+    ),
     Index(
         "answers_open",
         "channel",

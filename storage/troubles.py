@@ -4,20 +4,21 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
-from sqlalchemy import ColumnElement, false, func, or_, select
+from sqlalchemy import ColumnElement, false, func, select, text
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from bot.records.lifecycle import Outcome
 from bot.records.question import Question
 from storage.older_questions import stored_question
 from storage.reports import Reports, https_link, public_question
-from storage.tables import answers, comments, corrections
+from storage.tables import WENT_BADLY, answers, comments, corrections
 
 MOST_OF_AN_APP = 500
 MOST_IN_ALL = 10_000  # Bounds the time that grouping takes, however many apps there are.
 REASONS = ("disliked", "held_back", "handed", "corrected")
 _BATCH = 1000
 _A = answers.c
+_CORRECTED = select(corrections.c.answer).where(corrections.c.text != "")
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,6 @@ class Troubles:
 
 async def newest_troubles(reports: Reports) -> dict[str, Troubles]:
     """By app."""
-    reasons = _reasons(reports)
     ranked = (
         select(_A.id, _A.app, func.count().over(partition_by=_A.app).label("total"))
         .add_columns(
@@ -55,7 +55,7 @@ async def newest_troubles(reports: Reports) -> dict[str, Troubles]:
             .over(partition_by=_A.app, order_by=(_A.asked_at.desc(), _A.id))
             .label("rank")
         )
-        .where(or_(*reasons), *reports.chosen)
+        .where(_went_badly(reports), *reports.chosen)
         .subquery()
     )
     newest = (
@@ -75,6 +75,13 @@ async def newest_troubles(reports: Reports) -> dict[str, Troubles]:
     }
 
 
+def _went_badly(reports: Reports) -> ColumnElement[bool]:
+    """Any of `_reasons`, in a form that an index answers."""
+    if not reports.has_desk:
+        return _A.rating == "dislike"
+    return _A.id.in_(select(_A.id).where(text(WENT_BADLY)).correlate(None).union_all(_CORRECTED))
+
+
 def _reasons(reports: Reports) -> list[ColumnElement[bool]]:
     """A condition for each of `REASONS`."""
     disliked = _A.rating == "dislike"
@@ -84,7 +91,7 @@ def _reasons(reports: Reports) -> list[ColumnElement[bool]]:
         disliked,
         _A.outcome.in_([Outcome.HELD.value, Outcome.DISCARDED.value]),
         _A.outcome == Outcome.HANDED.value,
-        _A.id.in_(select(corrections.c.answer).where(corrections.c.text != "")),
+        _A.id.in_(_CORRECTED),
     ]
 
 
@@ -109,11 +116,11 @@ async def _load(
     found = {}
     for first in range(0, len(ids), _BATCH):
         batch, said = ids[first : first + _BATCH], defaultdict(list)
-        for id, at, text in await connection.execute(remarks.where(comments.c.answer.in_(batch))):
-            if isinstance(at, float) and isinstance(text, str):  # SQLite takes any value.
-                said[id].append((at, text))
-        for id, at, link, text, *why in await connection.execute(query.where(_A.id.in_(batch))):
-            if question := public_question(text):
+        for id, at, words in await connection.execute(remarks.where(comments.c.answer.in_(batch))):
+            if isinstance(at, float) and isinstance(words, str):  # SQLite takes any value.
+                said[id].append((at, words))
+        for id, at, link, record, *why in await connection.execute(query.where(_A.id.in_(batch))):
+            if question := public_question(record):
                 reasons = [reason for reason, holds in zip(REASONS, why, strict=True) if holds]
                 link = https_link(link or question.link)
                 found[id] = Trouble(id, at, question, link, reasons, said[id])

@@ -1,5 +1,6 @@
 """Posting a bulletin in a Discord channel."""
 
+import re
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from datetime import UTC, datetime
@@ -16,6 +17,8 @@ from bot.language.text import listing, shorten, units
 
 LONGEST_LINE = 300
 _MOST_SEARCHED = 500
+_TITLE = "### "
+_NUMBER = re.compile(r"\d+")
 
 
 class DiscordBulletins:
@@ -28,13 +31,14 @@ class DiscordBulletins:
         await call(self._channel.send(content(bulletin), nonce=bulletin.key, **QUIET))
 
     async def holds(self, bulletin: Bulletin, since: float) -> bool:
-        """By its title, since history does not show a message's nonce."""
+        """History shows no nonce, so it goes by the title's numbers, which any language keeps."""
         after = datetime.fromtimestamp(since, UTC)
 
         async def search() -> bool:
             async for message in self._channel.history(after=after, limit=_MOST_SEARCHED):
-                first_line = message.content.partition("\n")[0]
-                if message.author == self._client.user and first_line == _title(bulletin):
+                title = message.content.partition("\n")[0]
+                ours = message.author == self._client.user and title.startswith(_TITLE)
+                if ours and _NUMBER.findall(title) == _NUMBER.findall(bulletin.title):
                     return True
             return False
 
@@ -93,7 +97,7 @@ def content(bulletin: Bulletin) -> str:
 
 
 def _title(bulletin: Bulletin) -> str:
-    return f"### {escape(shorten(bulletin.title, LONGEST_LINE))}"
+    return _TITLE + escape(shorten(bulletin.title, LONGEST_LINE))
 
 
 def _markdown(line: Line, longest_quote: int) -> str:

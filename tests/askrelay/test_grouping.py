@@ -12,7 +12,7 @@ from benchmarks import grouping
 SUBJECTS = {
     "English": [
         ["How do I reset my password?", "password reset link is broken", "RESET PASSWORD"],
-        ["Where do I submit expense reports?", "my expenses report was rejected"],
+        ["Where do I submit expense reports?", "submitting my expenses report"],
         ["What is the dress code?"],
         ["How do I book a meeting room?"],
     ],

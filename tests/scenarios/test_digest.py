@@ -84,7 +84,7 @@ def checks(monkeypatch):
 
 async def test_it_is_posted_late_and_once_and_quotes_only_what_it_may(bot, chat, week, monkeypatch):
     watched = {"origin": Origin.WATCHED, "link": LINK}
-    deleted = (await chat.ada.say("oops")).message
+    deleted = await chat.ada.say("oops")
     chat.stand_in.delete(deleted)
     for text, at in [("refund order", week.other)] * 2 + [("refund order 12", week.own)]:
         await week.asked(text, at, Rating.DISLIKE)
@@ -165,3 +165,16 @@ async def test_a_closed_channel_is_named_and_costs_nothing_else(bot, chat, week,
     await bot.start()
     await until(lambda: "The digest is not posted yet" in caplog.text)
     assert bot.service.ready and not bot.service.relay.supervisor.failing
+
+
+async def test_watched_questions_are_linked_unless_edited(bot, chat, desk, week):
+    await bot.start(desk.settings(top=f'digest.channel = "{desk.review}"'))
+    asked = []
+    for user, text in ((chat.ada, "Is the VPN down?"), (chat.ben, "Is hunter2 a good password?")):
+        asked.append(await user.say(text))
+        await chat.next(lambda message: "Solved" in message.buttons)
+    await chat.ben.edit(asked[1], "Never mind.")
+    await post_now(week.config())
+    digest = await chat.notice("Open questions: 2")
+    assert "Is the VPN down?" in digest.text and "hunter2" not in repr(digest)
+    assert asked[0].id.replace(".", "") in repr(digest).partition("https://")[2]

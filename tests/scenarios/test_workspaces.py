@@ -6,6 +6,8 @@ import httpx
 import pytest
 from sqlalchemy import text
 
+from askrelay.config.config import Config
+from askrelay.digest.command import post_now
 from askrelay.sandbox.server import until
 from askrelay.sandbox.slack import Slack
 from storage.database import Database
@@ -45,6 +47,20 @@ async def install(request, bot, chat, web):
         return await web.get("/slack/oauth_redirect", params=query, headers=cookie)
 
     return install
+
+
+@pytest.mark.parametrize("install", ["sqlite"], indirect=True)
+async def test_the_digest_is_for_the_workspace_that_its_channel_is_in(install, bot, chat):
+    for team in ("T1", "T2"):
+        await install(team)
+    for team, channel in (("T1", "C1"), ("T2", "C2")):
+        chat.stand_in.channel(channel, workspace=team, member=True)
+    await chat.user("U1", workspace="T2", channel="C2").mention("hello")
+    await chat.answer()
+    for channel, said in (("C1", "Nothing was asked in slack:T1"), ("C2", "Posted")):
+        (bot.folder / "askrelay.toml").write_text(f'{OAUTH}\ndigest.channel = "{channel}"')
+        assert said in await post_now(Config.load(bot.env, bot.folder))
+    assert (await chat.notice("Questions: 1 ")).workspace == "T2"
 
 
 async def test_allowed_workspaces_install_and_each_keeps_its_own_ids(install, bot, chat, dify):

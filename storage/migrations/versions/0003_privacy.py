@@ -56,6 +56,10 @@ def upgrade() -> None:
         sa.Column("done_at", sa.Double, nullable=False),
         sa.Column("tried_at", sa.Double),
     )
+    badly = sa.text("rating = 'dislike' OR outcome IN ('held', 'discarded', 'handed')")
+    op.create_index(
+        "answers_gone_badly", "answers", ["id"], sqlite_where=badly, postgresql_where=badly
+    )
     op.create_index("drafts_by_asker", "drafts", ["asker", "at"])
     op.create_index("drafts_by_time", "drafts", ["at"])
     op.create_index("fresh_starts_by_asker", "fresh_starts", ["asker", "at"])
