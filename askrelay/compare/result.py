@@ -8,7 +8,7 @@ from statistics import median
 
 from askrelay.compare.asking import Reply
 from askrelay.compare.judging import FEWEST_WINS, SIGNIFICANCE, Outcome, Pair, sign_test
-from askrelay.report.content import NOTHING, money, moment
+from askrelay.report.content import NOTHING, moment, money
 from bot.language.text import counted
 
 TITLES = {

@@ -95,7 +95,7 @@ def _split(path: Path, text: str, separator: str) -> Iterator[Cells]:
 
 def _under_heading(path: Path, rows: Iterable[Cells]) -> list[Row]:
     headings: list[str] = []
-    found = []
+    found: list[Row] = []
     for number, cells in rows:
         names = [_heading(cell) for cell in cells]
         if not found and QUESTION in names:  # An earlier such row was a title.

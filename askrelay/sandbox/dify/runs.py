@@ -142,7 +142,9 @@ def _work(dify: State, visit: Visit, stream: Stream, ping: bytes) -> None:
 def _never_begun(dify: State, visit: Visit, refusal: Refusal) -> list[Json]:
     """A bad input is the reason of a failed run. A fault of the app is an error before that."""
     version = admission.version(dify, visit)
-    ending = partial(stillborn, version, flow := new_id(), flow, visit.body["inputs"])
+    ending = partial(
+        stillborn, visit.app, flow := new_id(), flow, visit.body["inputs"], version=version
+    )
     if refusal.message != visit.app.fault:
         return ending(refusal.message)
     error = {"code": refusal.code, "status": refusal.status, "message": refusal.message}

@@ -4,6 +4,7 @@ import time
 from dataclasses import dataclass, field
 
 from askrelay.sandbox.dify import forms, nodes
+from askrelay.sandbox.dify.apps import App
 from askrelay.sandbox.dify.files import as_variable
 from askrelay.sandbox.dify.forms import Form
 from askrelay.sandbox.dify.nodes import Node
@@ -16,10 +17,12 @@ MODEL = "llm"
 NO_FINAL_EVENT = "Workflow stream ended without a terminal event"
 
 
-def stillborn(version: str, task: str, flow: str, inputs: Json, reason: str) -> list[Json]:
+def stillborn(
+    app: App, task: str, flow: str, inputs: Json, reason: str, version: str = ""
+) -> list[Json]:
     """What 1.15 sends in the name of a run that ended without a final event of its own."""
     now = int(time.time())
-    ids = {"id": flow, "workflow_id": version, "created_at": now}
+    ids = {"id": flow, "workflow_id": version or app.id, "created_at": now}
     failure: Json = {
         "status": "failed",
         "outputs": None,
