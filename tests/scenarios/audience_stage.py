@@ -37,7 +37,8 @@ class Said:
 
 
 class Stage:
-    def __init__(self, chat, dify):
+    def __init__(self, bot, chat, dify):
+        self._bot = bot
         self.chat, self.dify, self.slack = chat, dify, chat.name == "slack"
         self.home, self.review, self.watched = map(chat.channel, (1, 2, 3))
         self._numbers, self._answers = count(), {}
@@ -154,6 +155,8 @@ class Stage:
 
     async def deleted_question(self, marker):
         said, question = await self._mention(f"is my code still good? {marker}", self.home)
+        # An answer that is still being closed would be deleted with its question.
+        await until(lambda: not self._bot.service.relay.runner._live)
         self.chat.stand_in.delete(question)
         return said
 

@@ -97,7 +97,7 @@ async def test_a_marker_reaches_its_audience_and_nobody_else(bot, chat, dify, mo
     remove_waits(chat, monkeypatch)
     monkeypatch.chdir(bot.folder)
     monkeypatch.setattr(logs, "configure", lambda *_: None)  # It would replace pytest's handlers.
-    stage = Stage(chat, dify)
+    stage = Stage(bot, chat, dify)
     await bot.start(f'{stage.settings}digest.channel = "{stage.home}"', **stage.keys)
     audiences = [name for name in EXPECTED if stage.slack or "group_dm" not in name]
     markers = {audience: f"marker{number}x" for number, audience in enumerate(audiences)}

@@ -7,12 +7,14 @@ from types import SimpleNamespace
 
 import pytest
 
+from adapters.discord.bulletin import DiscordBulletins
 from askrelay.checks import digest as doctor
 from askrelay.config.config import Config
 from askrelay.digest import schedule
 from askrelay.digest.command import post_now
 from askrelay.sandbox.server import until
 from bot import tasks
+from bot.errors import ContentBlocked
 from bot.records.answer import Answer, new_id
 from bot.records.backend import Rating
 from bot.records.lifecycle import Outcome, State
@@ -178,3 +180,19 @@ async def test_watched_questions_are_linked_unless_edited(bot, chat, desk, week)
     digest = await chat.notice("Open questions: 2")
     assert "Is the VPN down?" in digest.text and "hunter2" not in repr(digest)
     assert asked[0].id.replace(".", "") in repr(digest).partition("https://")[2]
+
+
+@discord_only
+async def test_one_that_moderation_refuses_is_posted_without_quotes(chat, week, monkeypatch):
+    post = DiscordBulletins.post
+
+    async def moderated(self, bulletin):
+        if "rude" in repr(bulletin):
+            raise ContentBlocked
+        await post(self, bulletin)
+
+    monkeypatch.setattr(DiscordBulletins, "post", moderated)
+    await week.asked("rude", week.watched, origin=Origin.WATCHED)
+    await post_now(week.config())
+    [digest] = chat.said
+    assert "Open questions: 1" in digest.text

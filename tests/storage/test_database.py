@@ -12,6 +12,7 @@ from storage.answers import Answers
 from storage.catching_up import CatchUps
 from storage.corrections import Corrections
 from storage.database import Database
+from storage.digests import Digests, Progress
 from storage.peers import Alone, join
 from storage.transfer import transfer
 from storage.votes import Votes
@@ -88,6 +89,7 @@ async def test_a_store_moves_to_postgres_whole_and_only_into_an_empty_one(sqlite
     await answers.start_afresh("t", "U1")
     await answers.set_aside(answer.id, "its address is unusable")
     await CatchUps(sqlite).unheard_since("slack", 0)
+    await Digests(sqlite).record("C1", Progress(1.5))
     part = {"id": "m", "asker": "U1", "question": "{}", "address": "{}", "sent_at": 1, "at": 2}
     await votes.mark(answer.id, Mark("U2", "m", "+1", Rating.LIKE, 1.5))
     await votes.comment(answer.id, "U2", "héllo 😀")
