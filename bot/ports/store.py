@@ -24,6 +24,9 @@ class AnswerStore(Protocol):
         False if the event was claimed before.
         """
 
+    async def admit_correction(self, shown: Answer, correction: Correction) -> bool:
+        """`admit` the answer that shows it and, in the same step, keep it for the backend."""
+
     async def save(self, answer: Answer) -> None: ...
 
     async def load(self, id: str) -> Answer | None: ...
@@ -50,6 +53,9 @@ class AnswerStore(Protocol):
         """Its latest turns, whoever asked them."""
 
     async def open_turns(self, thread: str) -> Sequence[Answer]: ...
+
+    async def under_way_in(self, channel: str) -> Sequence[Answer]:
+        """The answers there that are not closed, or that wait for a form."""
 
     async def posting_in(self, channels: Sequence[str]) -> set[str]:
         """The answers there that may have a page on show whose message is not yet stored."""

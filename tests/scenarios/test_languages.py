@@ -92,7 +92,7 @@ async def test_a_forms_errors_are_in_its_language_after_a_restart(bot, chat, dif
 
 
 def be_patient(monkeypatch):
-    for module in ("adapters.slack.events", "bot.answering.work"):
+    for module in ("adapters.slack.sender", "bot.answering.work"):
         monkeypatch.setattr(f"{module}.PATIENCE", 60)
 
 
@@ -160,8 +160,8 @@ class TestASlowLookUp:
         be_patient(monkeypatch)
         chat.stand_in.subscribe("message.channels")
         chat.stand_in.channel("C1", member=True)
-        await bot.start('watch.C1.app = "ask"')
-        await speaker(chat, "ja").say("hi")
+        await bot.start('watch.C1 = { app = "ask", settle_seconds = 0 }')
+        await speaker(chat, "ja").say("printer?")
         answer = await chat.next(button("Solved"))
         chat.answers.set()
         await until(lambda: "解決した" in answer.buttons)
