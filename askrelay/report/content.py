@@ -7,6 +7,7 @@ from decimal import Decimal
 
 from askrelay.report.desk import DeskReport
 from askrelay.report.reconciliation import Reconciliation
+from askrelay.report.topics import Topics
 from bot.language.text import counted
 from storage.reports import Breakdown, Disliked, Figures, Latency, Summary
 
@@ -24,6 +25,7 @@ class Report:
     worst: Sequence[Disliked]
     reconciliations: Sequence[Reconciliation]
     desk: DeskReport
+    topics: Topics
 
     @property
     def scope(self) -> str:
@@ -46,7 +48,7 @@ class Report:
 
 def cells(figures: Figures) -> list[str]:
     """One under each of `HEADINGS`."""
-    costs = (f"{_money(n)} {currency}".strip() for currency, n in sorted(figures.cost.items()))
+    costs = (f"{money(n)} {currency}".strip() for currency, n in sorted(figures.cost.items()))
     return [
         f"{figures.questions:,}",
         f"{figures.people:,}",
@@ -72,7 +74,7 @@ def moment(at: float) -> str:
     return f"{datetime.fromtimestamp(at, UTC):%Y-%m-%d %H:%M}"
 
 
-def _money(amount: Decimal) -> str:
+def money(amount: Decimal) -> str:
     """A few answers cost less than a cent, which must not read as nothing."""
     return f"{amount:,.{max(2, 1 - amount.adjusted())}f}"
 

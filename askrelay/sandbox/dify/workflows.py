@@ -17,10 +17,12 @@ MODEL = "llm"
 NO_FINAL_EVENT = "Workflow stream ended without a terminal event"
 
 
-def stillborn(app: App, task: str, flow: str, inputs: Json, reason: str) -> list[Json]:
+def stillborn(
+    app: App, task: str, flow: str, inputs: Json, reason: str, version: str = ""
+) -> list[Json]:
     """What 1.15 sends in the name of a run that ended without a final event of its own."""
     now = int(time.time())
-    ids = {"id": flow, "workflow_id": app.id, "created_at": now}
+    ids = {"id": flow, "workflow_id": version or app.id, "created_at": now}
     failure: Json = {
         "status": "failed",
         "outputs": None,
@@ -206,7 +208,7 @@ class Workflow(Report):
         return {"paused_nodes": [form.node], "reasons": [reason]}
 
     def _ids(self) -> Json:
-        return {"id": self.flow, "workflow_id": self.app.id, "created_at": int(self.started)}
+        return {"id": self.flow, "workflow_id": self.run.version, "created_at": int(self.started)}
 
     def _inputs(self) -> Json:
         return {
@@ -215,7 +217,7 @@ class Workflow(Report):
             "sys.files": [as_variable(listing) for listing in self.files],
             "sys.user_id": self.run.user,
             "sys.app_id": self.app.id,
-            "sys.workflow_id": self.app.id,
+            "sys.workflow_id": self.run.version,
             "sys.workflow_run_id": self.flow,
         }
 
