@@ -19,6 +19,8 @@ T = TypeVar("T")
 # The answer that the current task works on, for the log.
 current_answer: ContextVar[str] = ContextVar("current_answer", default="")
 
+CANCEL_AGAIN_SECONDS = 5.0  # Longer than any task takes to clean up.
+
 _unstoppable: set[asyncio.Task[Any]] = set()
 
 
@@ -88,10 +90,22 @@ async def wait_for_any(seconds: float, *events: asyncio.Event) -> None:
 
 
 async def cancel_and_wait(*tasks: asyncio.Task[None]) -> None:
-    """Cancel the tasks, and wait until they have ended in whatever way."""
-    for task in tasks:
-        task.cancel()
-    await asyncio.gather(*tasks, return_exceptions=True)
+    """Cancel the tasks, and wait until they have ended in whatever way.
+
+    A library can swallow a cancellation, as discord.py may while it connects, so it is repeated.
+    """
+    timers: list[asyncio.TimerHandle] = []
+
+    def cancel() -> None:
+        for task in tasks:
+            task.cancel()
+        timers.append(asyncio.get_running_loop().call_later(CANCEL_AGAIN_SECONDS, cancel))
+
+    cancel()
+    try:
+        await asyncio.gather(*tasks, return_exceptions=True)
+    finally:
+        timers[-1].cancel()
 
 
 class Tasks:

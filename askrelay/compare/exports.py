@@ -3,14 +3,12 @@
 import json
 import time
 from dataclasses import asdict
-from importlib.resources import files
-
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from askrelay.compare import result as wording
 from askrelay.compare.judging import Outcome, Pair, read_verdict
 from askrelay.compare.result import Result
 from askrelay.report.content import moment
+from askrelay.report.page import templates
 
 
 def as_json(result: Result) -> str:
@@ -34,22 +32,8 @@ def as_json(result: Result) -> str:
 
 
 def as_html(result: Result) -> str:
-    environment = Environment(
-        loader=PackageLoader(__package__, "."),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    return environment.get_template("page.html").render(
-        result=result, wording=wording, made_at=moment(result.made_at), report_style=_report_style()
-    )
-
-
-def _report_style() -> str:
-    """The rules of the report's own page, up to those that depend on what it reports."""
-    page = files("askrelay.report").joinpath("page.html").read_text("utf-8")
-    return page.partition("<style>")[2].partition("</style>")[0].partition("{%")[0]
+    page = templates().get_template("compare/page.html")
+    return page.render(result=result, wording=wording, made_at=moment(result.made_at))
 
 
 def _pair(pair: Pair) -> dict[str, object]:

@@ -24,8 +24,8 @@ from askrelay.compare.saved import SavedReplies
 from askrelay.compare.stored import stored_cases
 from askrelay.config.config import Config
 from askrelay.report.content import moment
-from askrelay.report.terminal import _inert
-from askrelay.report.writing import _writing
+from askrelay.report.terminal import inert
+from askrelay.report.writing import writing_to
 from bot.errors import Refusal
 from bot.language.text import counted, fold
 
@@ -102,7 +102,7 @@ async def _questions(config: Config, options: Options, runner: Runner) -> Pool:
     pool.drop_unfit(lambda case: old.problem_with(case) or new.problem_with(case))
     if not pool.cases:
         said = filter(None, [lack, left_out_sentence(pool.left_out), *pool.notes])
-        raise Refusal(_inert(" ".join(said)).plain)
+        raise Refusal(inert(" ".join(said)).plain)
     count = options.count or (len(pool.cases) if options.questions else STORED_QUESTIONS)
     pool.pick(count, options.seed, lambda case: runner.saved_answers(case) > 0)
     return pool
@@ -159,7 +159,7 @@ def _show_progress(total: int, done: int) -> None:
 
 def _write(result: Result, options: Options) -> None:
     if options.html:
-        with _writing(options.html) as file:
+        with writing_to(options.html) as file:
             file.write(exports.as_html(result))
     if options.json:
         typer.echo(exports.as_json(result))
@@ -179,4 +179,4 @@ def _close(saved: SavedReplies, finished: bool) -> None:
 
 def _tell(*lines: str) -> None:
     for line in lines:
-        typer.echo(_inert(line).plain, err=True)
+        typer.echo(inert(line).plain, err=True)

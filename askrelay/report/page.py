@@ -44,18 +44,23 @@ class Chart:
         return self.first + timedelta(number)
 
 
-def as_html(report: content.Report) -> str:
-    environment = Environment(
-        loader=PackageLoader(__package__, "."),
+def templates() -> Environment:
+    """For this page and the comparison's. Every value is escaped."""
+    return Environment(
+        loader=PackageLoader("askrelay", "."),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
+
+
+def as_html(report: content.Report) -> str:
+    environment = templates()
     environment.filters["number"] = lambda number: f"{number:,.10g}"
     environment.globals.update(zip=zip, map=map, topics=topics)
     charts = list(_charts(report.summary.days.rows)) if report.summary.days.rows else []
-    return environment.get_template("page.html").render(
+    return environment.get_template("report/page.html").render(
         report=report, charts=charts, content=content, desk=desk, text=text, outcomes=OUTCOMES
     )
 

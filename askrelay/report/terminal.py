@@ -22,15 +22,15 @@ _ACTIVE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 def show(report: Report, console: Console) -> None:
     total = report.summary.total
-    console.print(_inert(report.scope, "bold"))
+    console.print(inert(report.scope, "bold"))
     if total.questions:
         _breakdowns(report, console)
     else:
         console.print("No questions to report.")
     if total.errors:
-        _title(console, "Errors")
+        print_title(console, "Errors")
         kinds = ([kind, f"{count:,}"] for kind, count in total.errors.most_common())
-        console.print(_table(["Kind", "Answers"], kinds))
+        console.print(figures_table(["Kind", "Answers"], kinds))
     if report.topics.all:
         _topics(report.topics, console)
     if report.worst:
@@ -46,40 +46,40 @@ def show(report: Report, console: Console) -> None:
 
 
 def _breakdowns(report: Report, console: Console) -> None:
-    console.print(_inert(LEGEND, "dim"))
+    console.print(inert(LEGEND, "dim"))
     for subject, breakdown, kept in report.breakdowns:
         shown = islice(breakdown.rows.items(), DAYS if subject == "day" else None)
         rows = [[name, *cells(figures)] for name, figures in shown]
-        _title(console, f"By {subject}", cut_short(subject, breakdown, kept, len(rows)))
+        print_title(console, f"By {subject}", cut_short(subject, breakdown, kept, len(rows)))
         if subject == "app" and len(rows) > 1:
             rows.append(["All apps", *cells(report.summary.total)])
         headings = [subject.capitalize(), *HEADINGS]
-        whole = _table(headings, rows)
+        whole = figures_table(headings, rows)
         if console.measure(whole, options=console.options.update_width(999))[1] <= console.width:
             console.print(whole)
             continue
         # Two tables that fit read better than one whose numbers are folded.
-        usage = _table(headings[:5], (row[:5] for row in rows))
-        quality = _table([headings[0], *headings[5:]], ([row[0], *row[5:]] for row in rows))
+        usage = figures_table(headings[:5], (row[:5] for row in rows))
+        quality = figures_table([headings[0], *headings[5:]], ([row[0], *row[5:]] for row in rows))
         console.print(usage, "", quality)
 
 
 def _topics(found: topics.Topics, console: Console) -> None:
-    _title(console, topics.TITLE, found.note)
-    console.print(_inert(" ".join([topics.LEGEND, *found.left_out]), "dim"))
+    print_title(console, topics.TITLE, found.note)
+    console.print(inert(" ".join([topics.LEGEND, *found.left_out]), "dim"))
     for topic in found.largest:
-        size = _inert(f"{len(topic.members):,} similar questions", "red")
-        console.print(size + _inert(f" · {topic.name} · {topic.why}", "dim"))
+        size = inert(f"{len(topic.members):,} similar questions", "red")
+        console.print(size + inert(f" · {topic.name} · {topic.why}", "dim"))
         for question, one in topic.examples:
             _details(console, [question], one.link)
         _details(console, [f"> {comment}" for comment in topic.comments], "")
 
 
 def _worst(report: Report, console: Console) -> None:
-    _title(console, "Worst rated", f"The lowest {len(report.worst):,}.")
+    print_title(console, "Worst rated", f"The lowest {len(report.worst):,}.")
     for answer in report.worst:
         where = f"{answer.app} · {answer.workspace} · {moment(answer.asked_at)}"
-        console.print(_inert(votes(answer), "red") + _inert(f" · {where}", "dim"))
+        console.print(inert(votes(answer), "red") + inert(f" · {where}", "dim"))
         lines = ["(asked in private)" if answer.question is None else answer.question]
         lines += [f"> {comment}" for comment in answer.comments]
         if answer.more_comments:
@@ -88,63 +88,63 @@ def _worst(report: Report, console: Console) -> None:
 
 
 def _results(report: desk.DeskReport, console: Console) -> None:
-    _title(console, "Watched channels")
-    console.print(_inert(desk.LEGEND, "dim"))
+    print_title(console, "Watched channels")
+    console.print(inert(desk.LEGEND, "dim"))
     rows = [[app, *shares] for app, shares in report.by_app.items()]
     if len(rows) > 1:
         rows.append(["All apps", *desk.shares(report.total)])
-    console.print(_table(["App", *desk.RESULTS.values()], rows))
+    console.print(figures_table(["App", *desk.RESULTS.values()], rows))
 
 
 def _open_questions(report: desk.DeskReport, console: Console) -> None:
-    _title(console, "Open questions", report.open_note)
+    print_title(console, "Open questions", report.open_note)
     for one in report.watched.newest_open:
         where = f"{one.app} · {one.workspace} · {moment(one.asked_at)}"
-        console.print(_inert(desk.result(one), "yellow") + _inert(f" · {where}", "dim"))
+        console.print(inert(desk.result(one), "yellow") + inert(f" · {where}", "dim"))
         asked = "(asked in private)" if one.question is None else one.question
         _details(console, [asked], one.link)
 
 
 def _corrections(report: desk.DeskReport, console: Console) -> None:
-    _title(console, "Corrections", report.corrections_note)
+    print_title(console, "Corrections", report.corrections_note)
     for app, note in report.hits.notes.items():
-        console.print(_inert(f"{app}: {note}"), soft_wrap=True)
+        console.print(inert(f"{app}: {note}"), soft_wrap=True)
     for one in report.corrections.newest:
         about = filter(None, (one.app, shorten(one.helper, 80), moment(one.corrected_at)))
-        standing = _inert(report.standing(one), "green")
-        console.print(standing + _inert(f" · {' · '.join(about)}", "dim"))
+        standing = inert(report.standing(one), "green")
+        console.print(standing + inert(f" · {' · '.join(about)}", "dim"))
         _details(console, [one.question, f"> {one.answer}"], one.link)
 
 
 def _details(console: Console, lines: Iterable[str], link: str) -> None:
     for line in filter(None, lines):
-        console.print(Padding(_inert(shorten(line, 300)), (0, 0, 0, 2), expand=False))
+        console.print(Padding(inert(shorten(line, 300)), (0, 0, 0, 2), expand=False))
     if link:
-        console.print(_inert(f"  {link}", "blue"), soft_wrap=True)
+        console.print(inert(f"  {link}", "blue"), soft_wrap=True)
 
 
 def _reconciliations(report: Report, console: Console) -> None:
-    _title(console, "Ratings here and at Dify")
+    print_title(console, "Ratings here and at Dify")
     if rows := [[app, *counts] for app, counts in report.compared.items()]:
-        console.print(_table(["App", *OUTCOMES.values()], rows))
+        console.print(figures_table(["App", *OUTCOMES.values()], rows))
     for one in report.reconciliations:
         if one.note:
-            console.print(_inert(f"{one.app}: {one.note}"), soft_wrap=True)
+            console.print(inert(f"{one.app}: {one.note}"), soft_wrap=True)
 
 
-def _title(console: Console, title: str, note: str = "") -> None:
+def print_title(console: Console, title: str, note: str = "") -> None:
     console.print(Text.assemble("\n", (title, "bold"), (note and f"  {note}", "dim")))
 
 
-def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
+def figures_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
     numbers = (Column(heading, justify="right", overflow="fold") for heading in headings[1:])
     names = Column(headings[0], overflow="fold")
     table = Table(names, *numbers, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for row in rows:
-        table.add_row(*map(_inert, row))
+        table.add_row(*map(inert, row))
     return table
 
 
-def _inert(text: str, style: str = "") -> Text:
+def inert(text: str, style: str = "") -> Text:
     """Rich reads no markup in a `Text`."""
     return Text(_ACTIVE.sub("\ufffd", text), style)

@@ -46,7 +46,7 @@ async def write(
         only_corrections = corrections_csv and not (csv or html or json)
         topics = Topics({} if only_corrections else await newest_troubles(reports), top)
         if csv:
-            with _writing(csv) as file:
+            with writing_to(csv) as file:
                 await exports.write_csv(reports, file, topics)
             if not (html or json or corrections_csv):
                 return
@@ -55,7 +55,7 @@ async def write(
         corrections = await desk.corrections(top)
         hits = await count_hits(config, await desk.taught_apps(), offline=offline)
         if corrections_csv:
-            with _writing(corrections_csv) as file:
+            with writing_to(corrections_csv) as file:
                 await exports.write_corrections(desk, hits, file)
             for name, note in hits.notes.items():
                 typer.echo(f"{name}: {note}", err=True)
@@ -72,7 +72,7 @@ async def write(
             topics=topics,
         )
     if html:
-        with _writing(html) as file:
+        with writing_to(html) as file:
             file.write(page.as_html(found))
     if json:
         typer.echo(exports.as_json(found))
@@ -96,7 +96,7 @@ def _check_apart(*paths: Path | None) -> None:
 
 
 @contextmanager
-def _writing(path: Path) -> Iterator[TextIO]:
+def writing_to(path: Path) -> Iterator[TextIO]:
     try:
         with path.open("w", encoding="utf-8", newline="") as file:
             yield file
