@@ -200,15 +200,11 @@ def manifest_slack(
 def manifest_discord() -> None:
     """Print the bot's settings and invite link."""
     from adapters.discord import invite
+    from askrelay.manifests import discord_needs
 
-    config = _config()
-    discord, settings = config.discord(), config.settings
-    watches = any(channel.isdecimal() for channel in settings.watch) or bool(settings.triggers)
-    wants = {
-        "threads": settings.discord.threads or watches,
-        "follow": settings.conversations.follow or watches,
-    }
-    typer.echo(invite.instructions(discord.token if discord else "", **wants), nl=False)
+    discord = (config := _config()).discord()
+    token = discord.token if discord else ""
+    typer.echo(invite.instructions(token, **discord_needs(config)), nl=False)
 
 
 @app.command()

@@ -48,3 +48,13 @@ def slack_manifest(
         language=config.languages().of(""),
         agent=(agent or AgentView()) if settings.slack.agent else None,
     )
+
+
+def discord_needs(config: Config) -> dict[str, bool]:
+    """Whether the bot has to open threads, and to read messages that do not mention it."""
+    settings = config.settings
+    watches = any(channel.isdecimal() for channel in settings.watch) or bool(settings.triggers)
+    return {
+        "threads": settings.discord.threads or watches,
+        "follow": settings.conversations.follow or watches,
+    }

@@ -25,7 +25,7 @@ from askrelay.config.config import DIFY_WHERE, Config
 from askrelay.config.environment import dotenv_text, read_dotenv, tidy
 from askrelay.config.schema import Settings
 from askrelay.doctor import describe
-from askrelay.manifests import agent_view, slack_manifest
+from askrelay.manifests import agent_view, discord_needs, slack_manifest
 from bot.errors import ConfigError, RelayError
 
 TRIES = 3
@@ -182,7 +182,8 @@ class Onboarding:
         settings = self._so_far.discord()
         assert settings
         async with logged_in(settings) as client:
-            link = invite.invite_link(str(client.application_id), threads=settings.threads)
+            threads = discord_needs(self._so_far)["threads"]
+            link = invite.invite_link(str(client.application_id), threads=threads)
             return f"Found {client.user}. Add it to your server:\n\n{link}"
 
 

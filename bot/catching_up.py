@@ -77,8 +77,8 @@ class CatchingUp:
         load = self._services.runner.load
         for source in self._listening - self._reading.keys():
             if self._due.get(source, math.inf) <= now() and not load.overloaded:
-                del self._due[source]
-                work = partial(self._catch_up, source, store)
+                due_at = time.time() - (now() - self._due.pop(source))
+                work = partial(self._catch_up, source, store, due_at)
                 reading = self._supervisor.keep_running(f"catching up on {source}", work)
                 self._reading[source] = self._tasks.spawn(reading)
                 self._reading[source].add_done_callback(lambda _: self._news.set())
@@ -96,7 +96,7 @@ class CatchingUp:
         stale = self._listening.intersection(sources, self._reading)
         await cancel_and_wait(*(self._reading[source] for source in stale))
 
-    async def _catch_up(self, source: str, store: CatchUpStore) -> None:
+    async def _catch_up(self, source: str, store: CatchUpStore, due_at: float) -> None:
         services, name = self._services, source.partition(":")[0]
         since = await store.unheard_since(source, MARGIN)
         platform, minutes = services.runner.platform(name), services.catalog.policy.catch_up_minutes
@@ -110,7 +110,7 @@ class CatchingUp:
             since = max(since, time.time() - 60 * minutes)
             missed = platform.read_missed(source, since, [it.question for it in answers])
             async with asyncio.TaskGroup() as group:
-                group.create_task(self._answer(source, missed))
+                group.create_task(self._answer(source, missed, due_at))
                 group.create_task(self._recount(source, platform, answers, store))
                 for answer in (it for it in answers if it.posting and not it.closed):
                     group.create_task(self._recount_lost_post(source, platform, answer, store))
@@ -118,9 +118,8 @@ class CatchingUp:
             with suppress(StoreError):
                 await self._peers.drop(lock)
 
-    async def _answer(self, source: str, messages: AsyncIterator[Missed]) -> None:
+    async def _answer(self, source: str, messages: AsyncIterator[Missed], due_at: float) -> None:
         store, runner, taken = self._services.store, self._services.runner, 0
-        began = time.time()
         async for missed in messages:
             if missed.answered or await self._is_dealt_with(missed.event):
                 continue
@@ -131,7 +130,7 @@ class CatchingUp:
                 await asyncio.sleep(1)  # Live questions go first.
             await asyncio.wait([self._tasks.spawn(missed.deliver())])  # Its failure is its own.
             # A newer message was probably on its way, so it is no sign of a fault.
-            taken += missed.at < began and await store.claimed(missed.event)
+            taken += missed.at < due_at and await store.claimed(missed.event)
             if taken == MOST_MISSED:
                 log.warning("More than %d messages were missed. The rest stay unanswered", taken)
                 break

@@ -14,8 +14,8 @@ def readings(monkeypatch):
     """One entry for each reading, noted once its messages are read. None of them ever ends."""
     readings, answer = [], catching_up.CatchingUp._answer
 
-    async def answer_and_go_on(self, source, messages):
-        await answer(self, source, messages)
+    async def answer_and_go_on(self, source, *rest):
+        await answer(self, source, *rest)
         readings.append(source)
         await asyncio.Event().wait()
 
