@@ -112,5 +112,4 @@ async def test_a_question_whose_busy_refusal_died_with_the_bot_is_answered(
     await until(telling.is_set)
     await bot.crash()
     await bot.start()
-    await chat.answer()
-    assert [run.query for run in dify.runs] == ["never told"]
+    assert ((await chat.answer()).text, len(dify.runs)) == ("echo: never told", 1)
