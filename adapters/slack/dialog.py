@@ -13,7 +13,7 @@ from adapters.slack.surface import NO_PREVIEWS, SlackSurface, aside
 from bot.errors import PlatformError, RateLimited, Unavailable
 from bot.language.languages import ENGLISH, Language
 from bot.language.text import pieces
-from bot.records.button import Button
+from bot.records.button import Action, Button
 from bot.records.form import Field
 from bot.records.pending_form import PendingForm
 from bot.records.question import Place, Question
@@ -41,8 +41,10 @@ class SlackDialog:
     async def tell(self, text: str, *buttons: Button) -> None:
         language = await self._language()
         *parts, last = pieces(language(text), 2500)
+        # The note that an answer is coming is not worth a DM, in which its Stop would stay.
+        urgent = not any(button.action is Action.STOP for button in buttons)
         for notice in [*map(blocks.notice, parts), blocks.notice(last, buttons, language)]:
-            await retry_briefly(partial(self._send_ephemeral, notice))
+            await retry_briefly(partial(self._send_ephemeral, notice, urgent=urgent))
 
     async def show_form(self, draft: PendingForm) -> bool:
         return await self._open(modals.form(draft, self.response_url, await self._language()))
@@ -77,14 +79,14 @@ class SlackDialog:
                 return True
         return False
 
-    async def _send_ephemeral(self, notice: dict[str, Any]) -> None:
+    async def _send_ephemeral(self, notice: dict[str, Any], *, urgent: bool) -> None:
         """By the first way that works. A response URL works even where the bot is absent."""
         if self.response_url:
             with suppress(Unavailable, Refused):
                 return await self.api.respond(self.response_url, notice | aside(self.thread))
         if self.channel:
             place = {"channel": self.channel, "thread_ts": self.thread, "user": self.user}
-            with suppress(Refused, RateLimited):
+            with suppress(Refused, RateLimited) if urgent else suppress(Refused):
                 await self.api.send("chat.postEphemeral", **place, **notice)
                 return
         await self.api.send("chat.postMessage", channel=self.user, **notice, **NO_PREVIEWS)

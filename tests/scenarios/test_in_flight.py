@@ -9,6 +9,7 @@ from benchmarks.soak.history import Asked, History
 from benchmarks.soak.tally import Tally, count
 from bot.pacing.budget import now
 from bot.pacing.load import STRETCH
+from bot.records.button import Action, Button
 from tests.world import become, discord_only, finished_calls, rating, slack_only, with_button
 
 
@@ -88,6 +89,18 @@ async def test_a_refusal_comes_by_dm_while_slack_takes_no_more_private_notes(bot
     await chat.ada.mention("hi")
     refusal = await chat.next(lambda m: m.channel == chat.dm_of(chat.ada))
     assert chat.said == [refusal]
+
+
+@slack_only
+async def test_the_note_that_an_answer_is_coming_never_takes_that_way(bot, chat):
+    await bot.start()
+    await chat.ada.mention("hi")
+    page = await chat.answer()
+    answer = await bot.service.answers.load_at(f"{page.channel}/{page.id}")
+    surface = bot.service.relay.runner.platform("slack").reopen(answer.question, answer.address)
+    chat.stand_in.fail("chat.postEphemeral", 429)
+    await surface.promise(Button(Action.STOP, answer.id))
+    assert (await chat.notice("posted whole")).only_for == chat.ada.id
 
 
 @discord_only
