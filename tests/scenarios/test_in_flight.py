@@ -10,7 +10,7 @@ from benchmarks.soak.tally import Tally, count
 from bot.pacing.budget import now
 from bot.pacing.load import STRETCH
 from bot.records.button import Action, Button
-from tests.world import become, discord_only, finished_calls, rating, slack_only, with_button
+from tests.world import become, discord_only, finished_calls, held, rating, slack_only, with_button
 
 
 async def test_a_vote_that_dies_with_the_bot_is_found_at_the_next_start(bot, chat, dify):
@@ -92,12 +92,14 @@ async def test_a_refusal_comes_by_dm_while_slack_takes_no_more_private_notes(bot
 
 
 @slack_only
-async def test_the_note_that_an_answer_is_coming_never_takes_that_way(bot, chat):
+async def test_the_note_that_an_answer_is_coming_never_takes_that_way(bot, chat, dify):
+    dify.say(held("so far"))
     await bot.start()
     await chat.ada.mention("hi")
-    page = await chat.answer()
-    answer = await bot.service.answers.load_at(f"{page.channel}/{page.id}")
-    surface = bot.service.relay.runner.platform("slack").reopen(answer.question, answer.address)
+    await chat.unfinished("so far")
+    runner = bot.service.relay.runner
+    [answer] = runner._live.values()
+    surface = runner.platform("slack").reopen(answer.question, answer.address)
     chat.stand_in.fail("chat.postEphemeral", 429)
     await surface.promise(Button(Action.STOP, answer.id))
     assert (await chat.notice("posted whole")).only_for == chat.ada.id

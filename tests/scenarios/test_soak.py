@@ -14,6 +14,9 @@ async def survive(plan, folder, postgres=None):
     assert "Unexpected error" not in history.log
     # Zeros say nothing of a run in which nothing happened.
     assert history.faults["kills"] == plan.kills
+    for fault in ("seconds of downtime", "seconds short of CPU", "unparsable events"):
+        assert history.faults[fault]
+    assert any(asked.watched for asked in history.asked)
     assert tally.whole and history.ratings
     generations = [generation for runs in history.generations.values() for generation in runs]
     assert any(generation.run.history for generation in generations)
