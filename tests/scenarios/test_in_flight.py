@@ -9,7 +9,8 @@ from benchmarks.soak.history import Asked, History
 from benchmarks.soak.tally import Tally, count
 from bot.pacing.budget import now
 from bot.pacing.load import STRETCH
-from tests.world import become, discord_only, finished_calls, rating, slack_only, with_button
+from bot.records.button import Action, Button
+from tests.world import become, discord_only, finished_calls, held, rating, slack_only, with_button
 
 
 async def test_a_vote_that_dies_with_the_bot_is_found_at_the_next_start(bot, chat, dify):
@@ -90,6 +91,20 @@ async def test_a_refusal_comes_by_dm_while_slack_takes_no_more_private_notes(bot
     assert chat.said == [refusal]
 
 
+@slack_only
+async def test_the_note_that_an_answer_is_coming_never_takes_that_way(bot, chat, dify):
+    dify.say(held("so far"))
+    await bot.start()
+    await chat.ada.mention("hi")
+    await chat.unfinished("so far")
+    runner = bot.service.relay.runner
+    [answer] = runner._live.values()
+    surface = runner.platform("slack").reopen(answer.question, answer.address)
+    chat.stand_in.fail("chat.postEphemeral", 429)
+    await surface.promise(Button(Action.STOP, answer.id))
+    assert (await chat.notice("posted whole")).only_for == chat.ada.id
+
+
 @discord_only
 async def test_a_question_whose_busy_refusal_died_with_the_bot_is_answered(
     bot, chat, dify, monkeypatch
@@ -112,5 +127,4 @@ async def test_a_question_whose_busy_refusal_died_with_the_bot_is_answered(
     await until(telling.is_set)
     await bot.crash()
     await bot.start()
-    await chat.answer()
-    assert [run.query for run in dify.runs] == ["never told"]
+    assert ((await chat.answer()).text, len(dify.runs)) == ("echo: never told", 1)
