@@ -18,6 +18,7 @@ from pydantic import (
 )
 
 from adapters.registry import BUILT_IN, ENTRY_POINTS, AppTable, Name
+from askrelay.config.digest import Digest
 from bot.rules.policy import Policy, Table
 
 PLUGIN = "module:function"
@@ -93,3 +94,9 @@ class Settings(Policy):
     logs: Logs = Logs()
     slack: Slack = Slack()
     discord: Discord = Discord()
+    digest: Digest | None = None
+
+    @property
+    def digest_quotes_from(self) -> set[str]:
+        """The watched channels, and the digest's own."""
+        return {*self.watch, self.digest.channel} if self.digest else set()
