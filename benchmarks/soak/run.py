@@ -26,7 +26,7 @@ from benchmarks.soak.tally import needs_catching_up
 from benchmarks.soak.words import question_in
 
 LATENCY = 0.06  # Long enough for kills to land in the middle of calls.
-SETTLE_SECONDS = 180.0
+SETTLE_SECONDS = 600.0  # On a busy host, catching up on a backlog takes over three minutes.
 QUIET_SECONDS = 2.0
 
 

@@ -39,6 +39,8 @@ def replies_by_question(history: History) -> Replies:
     replies: Replies = defaultdict(list)
     pages: dict[str | None, int] = {}
     stored = set(history.stored.values())
+    # By person and text: the question of a private note that the bot will send again.
+    to_be_repeated: dict[tuple[str, str], int] = {}
 
     def likeliest(clue: str | None, message: Message) -> int | None:
         """A refusal can come after the person's next question, but its own was never stored."""
@@ -51,12 +53,14 @@ def replies_by_question(history: History) -> Replies:
     for message in filter(_is_reply, history.messages):
         buttons = " ".join(message.buttons.values()).replace(":", " ").split()
         word = first_word(message.text) or first_word(_filed_text(message))
+        note = message.only_for or message.channel.removeprefix("D"), message.text
         guesses = (
             word.question if word else None,
             form_in(message.text),
             question_in(" ".join(message.small_print)),
             # Before the place and the person, which the turns of a conversation share.
             *map(history.stored.get, buttons),
+            to_be_repeated.pop(note, None),
             *(likeliest(clue, message) for clue in (message.only_for, message.parent)),
             pages.get(message.parent),
             likeliest(message.channel, message),
@@ -64,6 +68,8 @@ def replies_by_question(history: History) -> Replies:
         if (number := next((guess for guess in guesses if guess is not None), None)) is not None:
             replies[number].append(message)
             pages[message.id] = number
+            if _is_private_note(message) and address(message) in history.unconfirmed:
+                to_be_repeated[note] = number
     return replies
 
 
@@ -78,15 +84,20 @@ def _is_reply(message: Message) -> bool:
 def repeated_blindly(history: History, replies: list[Message]) -> list[Message]:
     """Private notes that were sent again because the bot never learnt that they had arrived.
 
-    It cannot look for one, as it does for a page. On Slack, a note may come as a DM.
+    It cannot look for one, as it does for a page.
     """
-    private = (m for m in replies if m.only_for or m.channel.startswith("D"))
-    notes = [m for m in private if m.text and not from_the_app(m.text)]
+    notes = filter(_is_private_note, replies)
     return [
         note
         for note, again in pairwise(notes)
         if address(note) in history.unconfirmed and note.text == again.text
     ]
+
+
+def _is_private_note(message: Message) -> bool:
+    """On Slack, one may come as a DM."""
+    private = message.only_for or message.channel.startswith("D")
+    return bool(private and message.text and not from_the_app(message.text))
 
 
 def address(message: Message) -> str:

@@ -89,7 +89,7 @@ def needs_catching_up(history: History) -> bool:
     """Whether a message or a vote has yet to be found. This is far quicker than a full count."""
     tally, replies, stored = Tally(), replies_by_question(history), set(history.stored.values())
     for asked in history.asked:
-        if not (asked.number in stored or replies[asked.number]):
+        if asked.delivery.message and not (asked.number in stored or replies[asked.number]):
             _count_unaccepted(tally, asked, history)
     return bool(tally.missed or ratings.unstored(history))
 

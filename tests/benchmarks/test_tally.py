@@ -185,7 +185,9 @@ def test_a_question_that_is_refused_as_too_busy_is_counted_apart():
 
 def test_a_run_waits_for_a_missed_message_but_not_for_a_command():
     assert needs_catching_up(history(runs=[], connected=False))
-    assert not needs_catching_up(history(runs=[], connected=False, how="slack command"))
+    command = history(runs=[], how="slack command")
+    command.asked[0].delivery.message = None
+    assert not needs_catching_up(command)
 
 
 @pytest.mark.parametrize(
@@ -336,3 +338,13 @@ def test_a_late_refusal_is_not_taken_for_that_of_a_command_that_reached_no_bot()
     ]
     refusal = page("The bot is too busy.", parent=None, only_for="U7")
     assert count(History(asked, messages=[refusal])) == Tally(too_busy=[7], asked_while_down=[8])
+
+
+def test_a_refusal_that_is_sent_again_is_not_taken_for_that_of_another_question():
+    asked = [
+        Asked(number, "slack command", "U7", "DU7", Delivery(number), True, "ask", number)
+        for number in (7, 8)
+    ]
+    twice = [page("The bot is too busy.", id, parent=None, only_for="U7") for id in ("m1", "m2")]
+    tally = count(History(asked, messages=twice, unconfirmed={"C1/m1"}))
+    assert tally == Tally(too_busy=[8], told_again_blindly=[8], missed=[7])
