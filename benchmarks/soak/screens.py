@@ -65,12 +65,19 @@ def replies_by_question(history: History) -> Replies:
             pages.get(message.parent),
             likeliest(message.channel, message),
         )
-        if (number := next((guess for guess in guesses if guess is not None), None)) is not None:
+        number = next((guess for guess in guesses if guess is not None), None)
+        if number is not None and not _refuses_a_press(message, history.tries.get(number, [])):
             replies[number].append(message)
             pages[message.id] = number
             if _is_private_note(message) and address(message) in history.unconfirmed:
                 to_be_repeated[note] = number
     return replies
+
+
+def _refuses_a_press(message: Message, tries: list[float]) -> bool:
+    """A full queue refuses a decision on a form in the same words as a question."""
+    is_refusal = message.text.startswith("Too many questions are waiting")
+    return is_refusal and any(at <= message.versions[0].at for at in tries)
 
 
 def _is_reply(message: Message) -> bool:

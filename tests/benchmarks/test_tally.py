@@ -348,3 +348,10 @@ def test_a_refusal_that_is_sent_again_is_not_taken_for_that_of_another_question(
     twice = [page("The bot is too busy.", id, parent=None, only_for="U7") for id in ("m1", "m2")]
     tally = count(History(asked, messages=twice, unconfirmed={"C1/m1"}))
     assert tally == Tally(too_busy=[8], told_again_blindly=[8], missed=[7])
+
+
+def test_a_full_queue_that_refuses_a_press_does_not_end_the_answer_twice():
+    whole = page(f"form7 {WHOLE}", buttons=AGAIN)
+    refusal = page("Too many questions are waiting already.", "m2", only_for="U7")
+    assert approval(whole, refusal, tries={7: [9.0]}) == Tally(whole=[7])
+    assert approval(whole, refusal, tries={7: [11.0]}).doubled == [7]
