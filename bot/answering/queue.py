@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from bot.apps import App
-from bot.errors import Refusal
+from bot.errors import Overloaded
 from bot.language.phrases import say
 from bot.pacing.capacity import Capacity
 from bot.rules.policy import Limits
@@ -47,7 +47,7 @@ class Queue:
         # The places that the caps leave empty, as when a server is full, are room to wait in.
         room = self._limits().queued_questions + self._allowed(app)
         if ahead >= room or theirs >= MOST_FOR_ONE_PERSON:
-            raise Refusal(say("Too many questions are waiting already. Try again in a minute."))
+            raise Overloaded(say("Too many questions are waiting already. Try again in a minute."))
         self._enter(ticket := Ticket(person, app))
         return ticket
 

@@ -8,7 +8,7 @@ from askrelay.sandbox.server import until
 from bot import catching_up
 from bot.pacing.budget import now
 from bot.pacing.load import STRETCH
-from tests.world import rating, slack_only
+from tests.world import held, rating, slack_only
 
 
 @pytest.fixture
@@ -37,6 +37,20 @@ async def test_a_watched_post_that_the_bot_was_too_busy_for_is_answered_later(
     await chat.ada.say("help with the boiler")
     await until(lambda: "left unanswered" in caplog.text)
     load._slow = None
+    await chat.next(lambda m: "Solved" in m.buttons)
+
+
+@slack_only
+async def test_so_is_one_that_the_queue_had_no_room_for(bot, chat, dify, desk, readings, caplog):
+    caplog.set_level("INFO", "bot")
+    dify.say(script := held("slow"))
+    await bot.start(desk.settings(top="limits.concurrent_answers = 1\nlimits.queued_questions = 1"))
+    await until(lambda: readings)
+    await chat.ben.mention("running")
+    await chat.ben.mention("waiting")
+    await chat.ada.say("help with the boiler")
+    await until(lambda: "left unanswered" in caplog.text)
+    script.hold.set()
     await chat.next(lambda m: "Solved" in m.buttons)
 
 
