@@ -131,7 +131,8 @@ def _checked(event: object) -> Event:
 def _raised(error: BaseException) -> str:
     """With the line of the plugin's own code that was running: the first that is not ours."""
     library = Path(inspect.__file__).parent
-    skipped = Path(__file__).parent, library, library / "importlib", library / "importlib/metadata"
+    callers = "", "importlib", "importlib/metadata", "asyncio", "concurrent/futures"
+    skipped = Path(__file__).parent, *(library / package for package in callers)
     frames = traceback.extract_tb(error.__traceback__)
     theirs = [
         f
