@@ -5,10 +5,11 @@ from askrelay.shadowing import refuse_if_shadowed
 refuse_if_shadowed()
 
 from adapters.registry import Options
+from askrelay.plugins import Backend
 from askrelay.simple import simple_backend
 from askrelay.trial import sandbox
 from bot.errors import BackendError, BadRequest, Unreachable
-from bot.ports.backend import Backend, Stops, TakesFeedback, TakesUploads
+from bot.ports.backend import Stops, TakesFeedback, TakesUploads
 from bot.records.backend import (
     Delta,
     Event,

@@ -3,22 +3,31 @@
 import inspect
 import sys
 import traceback
-from collections.abc import AsyncGenerator, Awaitable, Callable, Iterator
+from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Iterator
 from contextlib import aclosing, contextmanager
 from importlib.metadata import entry_points
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import Any
+from typing import Any, Protocol, get_args
 
 from adapters.registry import BUILT_IN, ENTRY_POINTS, Options
 from askrelay.shadowing import PACKAGES
 from bot.errors import BackendError, GenerationFailed, Misconfigured, Refusal
 from bot.language.phrases import say
 from bot.language.text import listing
-from bot.records.backend import Delta, Event, Finished, Profile, Replace, Request
+from bot.records.backend import Delta, Event, FileKind, Finished, Profile, Replace, Request, Slot
+from bot.records.form import Field, Form, Kind
 
 # The methods of `TakesUploads`, `Stops` and `TakesFeedback`, which a backend may also have.
 _OPTIONAL = ("upload", "stop", "rate")
+
+
+class Backend(Protocol):
+    """What a plugin's function returns. Unlike a built-in backend, it may yield plain text."""
+
+    async def describe(self) -> Profile: ...
+
+    def generate(self, request: Request) -> AsyncIterator[Event | str]: ...
 
 
 class _WrongShape(Exception):
@@ -35,10 +44,7 @@ class Plugin:
     async def describe(self) -> Profile:
         with self._guarded(Misconfigured):
             self._backend = self._backend or self._load()
-            profile = await self._backend.describe()
-            if not isinstance(profile, Profile):
-                raise _WrongShape(f"returned {_a(profile)} from describe(), and not a Profile")
-            return profile
+            return _checked_profile(await self._backend.describe())
 
     async def generate(self, request: Request) -> AsyncGenerator[Event]:
         """It may yield plain text in place of a `Delta`, and need not end with `Finished`."""
@@ -116,6 +122,24 @@ def _callable(found: Any) -> Callable[[Options], Any]:
         raise _WrongShape(f"is {_a(found)}, and not a function that takes the options")
     function: Callable[[Options], Any] = found
     return function
+
+
+def _checked_profile(profile: object) -> Profile:
+    if not isinstance(profile, Profile):
+        raise _WrongShape(f"returned {_a(profile)} from describe(), and not a Profile")
+    if not isinstance(profile.form, Form):
+        raise _WrongShape(f"has {_a(profile.form)} as its form, and not a Form")
+    for items, record in ((profile.form.fields, Field), (profile.slots, Slot)):
+        if not isinstance(items, tuple | list) or not all(isinstance(i, record) for i in items):
+            name = record.__name__
+            raise _WrongShape(f"has to list each {name} in a tuple, such as ({name}(…),)")
+    for used, known in (
+        ({field.kind for field in profile.form.fields}, get_args(Kind)),
+        ({kind for slot in profile.slots for kind in slot.kinds}, get_args(FileKind)),
+    ):
+        if unknown := used.difference(known):
+            raise _WrongShape(f"uses the kind {unknown.pop()!r}. There are {listing(known)}")
+    return profile
 
 
 def _checked(event: object) -> Event:

@@ -29,7 +29,7 @@ FILES = dict(re.findall(r"```\w+\n# (\S+)\n(.*?)```", PAGE, re.DOTALL))
 SETTINGS = "\n".join(re.findall(r"```toml\n(\[apps.*?)```", PAGE, re.DOTALL))
 FAULTY = """
 import sys
-from askrelay.api import simple_backend
+from askrelay.api import Field, Form, Profile, Slot, simple_backend
 
 text = "no function"
 def nothing(options): pass
@@ -52,6 +52,16 @@ def halfway(options):
     return simple_backend(answer)
 
 def number(options): return simple_backend(lambda text: 42)
+def blocking(options): return simple_backend(lambda text: options["missing"])
+
+class Described(NoProfile):
+    def __init__(self, profile): self.profile = profile
+    async def describe(self): return self.profile
+
+def no_form(options): return Described(Profile(form=(Field("a", "A"),)))
+def no_comma(options): return Described(Profile(form=Form((Field("a", "A")))))
+def dropdown(options): return Described(Profile(form=Form((Field("a", "A", "dropdown"),))))
+def pdf(options): return Described(Profile(slots=(Slot("a", "A", {"pdf"}, 1),)))
 """
 
 
@@ -104,6 +114,10 @@ def test_the_pages_own_test_passes(folder):
         ("faulty:leaves", "raised SystemExit: bye"),
         ("faulty:awaited", "with a plain def"),
         ("faulty:NoProfile", "not a Profile"),
+        ("faulty:no_form", "not a Form"),
+        ("faulty:no_comma", "each Field in a tuple"),
+        ("faulty:dropdown", "the kind 'dropdown'. There are text, paragraph"),
+        ("faulty:pdf", "the kind 'pdf'. There are image, document"),
         ("faulty:NoYield", "no generate.. that yields"),
     ],
 )
@@ -120,6 +134,7 @@ async def test_doctor_names_a_backend_that_cannot_be_loaded(folder, backend, why
         ("absent:make", "own is not ready. The backend absent:make failed", "No module named"),
         ("faulty:halfway", "Half", "hunter2"),
         ("faulty:number", "", "type int in place of text"),
+        ("faulty:blocking", "", "faulty.py, line 26"),
     ],
 )
 async def test_a_faulty_backend_is_named_and_costs_only_its_own_app(
