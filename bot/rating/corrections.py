@@ -34,7 +34,7 @@ class CorrectionOutbox(Outbox[PendingCorrection]):
         return await self._store.of(answer)
 
     async def _take(self, most: int) -> Sequence[PendingCorrection]:
-        due = self._catalog.has_helpers and await self._store.take_due()
+        due = await self._store.take_due()
         return [due] if due else []
 
     async def _send(self, item: PendingCorrection) -> str:

@@ -170,6 +170,22 @@ async def test_a_correction_is_withdrawn_in_the_chat_and_at_dify(bot, chat, dify
 
 
 @slack_only
+async def test_a_withdrawal_reaches_dify_after_the_last_helper_is_unlisted(bot, chat, dify, desk):
+    await bot.start(desk.settings())
+    await chat.ada.mention("Where is the valve?")
+    await fill(chat, desk.helper, await chat.answer(), "Correct", {RIGHT: "On the roof."})
+    correction = await with_button(chat, "Withdraw")
+    await until(lambda: dify.default.annotations)
+    dify.fail("delete_annotation", 503, 503)
+    await desk.helper.click(correction, "Withdraw")
+    await until(lambda: dify.called("delete_annotation"))
+    await bot.stop()
+    assert dify.default.annotations
+    await bot.start("answers.max_pages = 5")
+    await until(lambda: not dify.default.annotations)
+
+
+@slack_only
 async def test_withdrawing_leaves_another_answers_correction_of_that_question(
     bot, chat, dify, desk
 ):
