@@ -140,3 +140,23 @@ async def test_a_watched_post_that_the_bot_was_too_busy_for_is_answered_later(
     assert not dify.runs
     load._slow = None
     await chat.next(lambda m: "Solved" in m.buttons)
+
+
+async def test_a_watched_post_that_the_queue_had_no_room_for_is_answered_later(
+    bot, chat, dify, desk, monkeypatch
+):
+    monkeypatch.setattr(settling, "LOOK_SECONDS", 0.1)
+    dify.say(script := held("slow"))
+    await bot.start(desk.settings(top="limits.concurrent_answers = 1\nlimits.queued_questions = 1"))
+    store = bot.service.relay.watching.settling.store
+    looks, kept = finished_calls(store, "waiting"), finished_calls(store, "keep")
+    await chat.ben.mention("running")
+    await chat.ben.mention("waiting")
+    await until(lambda: dify.runs)
+    await chat.ada.say("help with the boiler")
+    await until(lambda: kept)
+    looks.clear()
+    await until(lambda: len(looks) > 4)
+    assert len(dify.runs) == 1
+    script.hold.set()
+    await chat.next(lambda m: "Solved" in m.buttons)

@@ -6,7 +6,7 @@ import pytest
 
 from askrelay.sandbox.server import until
 from bot import catching_up
-from tests.world import held, rating, slack_only
+from tests.world import rating, slack_only
 
 
 @pytest.fixture
@@ -22,22 +22,6 @@ def readings(monkeypatch):
     monkeypatch.setattr(catching_up, "CHECKPOINT_SECONDS", 0.1)
     monkeypatch.setattr(catching_up.CatchingUp, "_answer", answer_and_go_on)
     return readings
-
-
-@slack_only
-async def test_a_watched_post_that_the_queue_had_no_room_for_is_answered_later(
-    bot, chat, dify, desk, readings, caplog
-):
-    caplog.set_level("INFO", "bot")
-    dify.say(script := held("slow"))
-    await bot.start(desk.settings(top="limits.concurrent_answers = 1\nlimits.queued_questions = 1"))
-    await until(lambda: readings)
-    await chat.ben.mention("running")
-    await chat.ben.mention("waiting")
-    await chat.ada.say("help with the boiler")
-    await until(lambda: "left unanswered" in caplog.text)
-    script.hold.set()
-    await chat.next(lambda m: "Solved" in m.buttons)
 
 
 @slack_only
