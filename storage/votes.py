@@ -23,9 +23,9 @@ MOST_MARKS_EACH = 50  # Of one person on one answer, those taken back included.
 _IDS = bindparam("ids", type_=Text, expanding=True)
 _THIS = answers.c.id == bindparam("which")
 _ANSWER_AT = select(pages.c.answer).where(pages.c.message == bindparam("message"))
-_WRITING_IN = (
+_POSTING = (
     select(answers.c.id)
-    .where(~answers.c.closed, answers.c.channel == bindparam("channel"), ~is_set_aside(answers))
+    .where(~answers.c.closed, answers.c.posting, ~is_set_aside(answers))
     .limit(1)
 )
 _MARKS = marks.select().where(marks.c.answer.in_(_IDS))
@@ -133,8 +133,8 @@ class Votes:
         rows = await self._database.rows(_ANSWER_AT, message=message)
         return rows[0].answer if rows else None
 
-    async def writing_in(self, channel: str) -> bool:
-        return bool(await self._database.rows(_WRITING_IN, channel=channel))
+    async def is_posting(self) -> bool:
+        return bool(await self._database.rows(_POSTING))
 
     async def mark(self, answer: str, mark: Mark) -> None:
         await self._marks.add((answer, mark))

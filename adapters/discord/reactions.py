@@ -86,7 +86,7 @@ class Reactions:
         ):
             message = f"{event.channel_id}/{event.message_id}"
             mark = Mark(str(event.user_id), message, emoji, rating, time.time(), standing)
-            self._tasks.spawn(self._relay.votes.react(str(event.channel_id), mark))
+            self._tasks.spawn(self._relay.votes.count(mark))
 
 
 def _emoji(emoji: discord.PartialEmoji) -> str:

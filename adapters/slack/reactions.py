@@ -36,7 +36,7 @@ async def _vote(sender: Sender, event: Payload) -> None:
             at=float(event.get("event_ts") or time.time()),
             standing=event["type"] == "reaction_added",
         )
-        await sender.relay.votes.react(item["channel"], mark)
+        await sender.relay.votes.count(mark)
 
 
 async def _trigger(sender: Sender, event: Payload) -> None:

@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import AsyncIterator, Sequence
 from contextlib import suppress
 
-from adapters.catching_up import skipping
+from adapters.catching_up import merged, skipping
 from adapters.slack.history import HISTORY, Json, Reader
 from adapters.slack.people import SYSTEM_USERS
 from bot.errors import RateLimited, Unavailable
@@ -29,24 +29,17 @@ class StandingVotes:
     def __init__(self, reader: Reader, reactions: Reactions, answers: Sequence[Answer]) -> None:
         self._reader, self._reactions = reader, reactions
         self._team = answers[0].question.asker.team
-        pages = [(page, it.question) for it in answers for page in it.pages][:MOST_PAGES]
+        threads = {page: it.question.place.anchor for it in answers for page in it.pages}
+        # By their own time, because under load a page is posted minutes after its question.
+        newest = sorted(filter(_PAGE.fullmatch, threads), key=_time, reverse=True)[:MOST_PAGES]
         # Each page that is still to be read, and the thread that it is likely to be in.
-        self._unread = {page: it.place.anchor for page, it in pages if _PAGE.fullmatch(page)}
+        self._unread = {page: threads[page] for page in newest}
 
     async def read(self) -> AsyncIterator[PageVotes]:
         async for votes in self._among_our_reactions():
             yield votes
-        top_level: defaultdict[str, list[str]] = defaultdict(list)
-        for page in (page for page, thread in self._unread.items() if not thread):
-            top_level[page.partition("/")[0]].append(page)
-        for channel, pages in top_level.items():
-            if len(pages) > FEW and not self._reader.limited:
-                async for votes in self._in_history(channel, pages):
-                    yield votes
-        for page in list(self._unread)[:MOST_SINGLE_CALLS]:
-            with skipping(f"the votes on {page}"):
-                if single := await self._get(page):
-                    yield single
+        async for votes in merged([self._in_histories(), self._one_by_one()], 2):
+            yield votes
 
     async def _among_our_reactions(self) -> AsyncIterator[PageVotes]:
         """The bot offers 👍 and 👎 on most answers, so this finds those in threads too."""
@@ -65,6 +58,26 @@ class StandingVotes:
                         yield votes
                 if not self._unread or (items and float(items[-1]["message"]["ts"]) < oldest):
                     return
+
+    async def _in_histories(self) -> AsyncIterator[PageVotes]:
+        top_level: defaultdict[str, list[str]] = defaultdict(list)
+        for page in (page for page, thread in self._unread.items() if not thread):
+            top_level[page.partition("/")[0]].append(page)
+        for channel, listed in top_level.items():
+            pages = [page for page in listed if page in self._unread]
+            if len(pages) > FEW and not self._reader.limited:
+                async for votes in self._in_history(channel, pages):
+                    yield votes
+
+    async def _one_by_one(self) -> AsyncIterator[PageVotes]:
+        """It does not wait for the histories, whose rate limit the missed questions use too."""
+        for _ in range(MOST_SINGLE_CALLS):
+            if not (page := next(iter(self._unread), None)):
+                return
+            del self._unread[page]
+            with skipping(f"the votes on {page}"):
+                if single := await self._get(page):
+                    yield single
 
     async def _in_history(self, channel: str, pages: list[str]) -> AsyncIterator[PageVotes]:
         times = sorted((page.partition("/")[2] for page in pages), key=float)

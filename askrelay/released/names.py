@@ -179,8 +179,9 @@ SHIMS = {
     "bot.language.catalogues": "methods:catalogues",
     "bot.pacing.budget": "methods:budget",
     "bot.ports.chat": "methods:chat_ports",
-    "bot.ports.store": "arguments:correction_port",
+    "bot.ports.store": "votes:store_ports",
     "bot.rating.outbox": "core:outbox",
+    "bot.rating.votes": "votes:counting",
     "bot.records.answer": "records:answer",
     "bot.records.button": "buttons:button",
     "bot.records.question": "records:question",
@@ -193,4 +194,5 @@ SHIMS = {
     "storage.answers": "arguments:answers",
     "storage.corrections": "arguments:corrections",
     "storage.spending": "storage:spending",
+    "storage.votes": "votes:store",
 }

@@ -5,8 +5,10 @@ import logging
 import time
 from collections.abc import Callable, Coroutine
 from functools import partial
+from itertools import count
 from typing import Any
 
+from bot.answering.amendments import AMEND_SECONDS, STILL_BUSY, Amendments
 from bot.answering.presenting import Presenter
 from bot.answering.work import Work
 from bot.apps import App, Catalog
@@ -30,7 +32,7 @@ log = logging.getLogger(__name__)
 
 REPAIR_SECONDS = 2.0
 CLOSING_SECONDS = 8.0
-AMEND_SECONDS = 15.0
+_UNCHANGEABLE = say("This answer can no longer be changed.")
 
 
 class Runner:
@@ -51,6 +53,7 @@ class Runner:
         self._live: dict[str, Answer] = {}
         # The answers that are being taken up in the store, and are not yet live.
         self._amending: set[str] = set()
+        self._amendments = Amendments()
         self._tasks, self._background = Tasks(), Tasks()
         self._work = Work(catalog, store, self.platform, self._save_soon)
         self._presenter = presenter(
@@ -134,17 +137,22 @@ class Runner:
 
     async def amend(self, id: str, change: Callable[[Answer, Desk], None]) -> None:
         """Change a closed answer and its messages. Changes take turns, on any replica."""
-        for _ in range(int(AMEND_SECONDS / 0.25)):
-            self._refuse_if_closing()
-            if id not in self._live and id not in self._amending:
-                self._amending.add(id)
-                try:
-                    if answer := await self._store.take_closed(id):
-                        return await self._change(answer, change)
-                finally:
-                    self._amending.remove(id)
-            await asyncio.sleep(0.25)
-        raise Refusal(say("This answer is still being written. Press again in a moment."))
+        give_up = now() + AMEND_SECONDS
+        async with self._amendments.turn(id):
+            for tries in count(1):
+                self._refuse_if_closing()
+                if id not in self._live:
+                    self._amending.add(id)
+                    try:
+                        if answer := await self._store.take_closed(id):
+                            return await self._change(answer, change)
+                    finally:
+                        self._amending.remove(id)
+                    if not await self._store.load(id):
+                        raise Refusal(_UNCHANGEABLE)
+                if now() >= give_up:
+                    raise Refusal(STILL_BUSY)
+                await asyncio.sleep(backoff(tries, 1, first=0.1))
 
     def is_live(self, id: str) -> bool:
         return id in self._live
@@ -187,7 +195,7 @@ class Runner:
     async def _change(self, answer: Answer, change: Callable[[Answer, Desk], None]) -> None:
         try:
             if not (answer.desk and answer.amendable):
-                raise Refusal(say("This answer can no longer be changed."))
+                raise Refusal(_UNCHANGEABLE)
             change(answer, answer.desk)
         except Refusal:
             answer.closed = True

@@ -77,7 +77,8 @@ class VoteStore(Protocol):
 
     async def answer_at(self, message: str) -> str | None: ...
 
-    async def writing_in(self, channel: str) -> bool: ...
+    async def is_posting(self) -> bool:
+        """Whether any answer may have a page on show whose message is not yet stored."""
 
     async def mark(self, answer: str, mark: Mark) -> None: ...
 

@@ -1,9 +1,9 @@
 """Everyone's votes, the one verdict that stands for them, and its delivery to the backend."""
 
 import asyncio
+import itertools
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import count
 
 from bot.apps import Catalog
 from bot.errors import BadRequest, NotFound, StoreError
@@ -16,9 +16,9 @@ from bot.records.backend import Rating
 from bot.records.rating import Ballot, Mark
 from bot.tasks import backoff
 
-# If the reply to a post is lost, finding the page can take as long as a rate limit's window.
-PAGE_SECONDS = 120.0
-MOST_WAITING = 5000  # Reactions that wait for their page to be stored.
+# If the reply to a post is lost, finding the page can take several windows of a rate limit.
+PAGE_SECONDS = 600.0
+MOST_WAITING = 1000  # Reactions that wait for their page to be stored.
 
 
 def latest(marks: Iterable[Mark]) -> dict[str, Rating]:
@@ -47,16 +47,19 @@ class Votes(Outbox[Ballot]):
         self._store, self._catalog = store, catalog
         self._waiting = 0
 
-    async def react(self, channel: str, mark: Mark) -> None:
-        """Count a reaction, or its removal, if its message is a page of an answer."""
-        # Someone quick can react to a page before the reply to our own post has come back.
+    async def count(self, mark: Mark) -> None:
+        """Count a reaction, or its removal, if its message is a page of an answer.
+
+        Someone quick can react to a page before the reply to our own post has come back. Any post
+        may be that one, because an answer can open a thread, or go to a DM or a review channel.
+        """
         give_up = now() + (PAGE_SECONDS if self._waiting < MOST_WAITING else 0)
         self._waiting += 1
         try:
-            for tries in count(1):
+            for tries in itertools.count(1):
                 try:
-                    # In this order, because an answer may store its page and close in between.
-                    hopeless = tries > 1 and not await self._store.writing_in(channel)
+                    # In this order, because a post may end and store its page in between.
+                    hopeless = tries > 1 and not await self._store.is_posting()
                     if answer := await self._store.answer_at(mark.message):
                         return await self.cast(answer, mark)
                     if hopeless or now() >= give_up:
@@ -64,7 +67,8 @@ class Votes(Outbox[Ballot]):
                 except StoreError:
                     if now() >= give_up:
                         raise
-                await asyncio.sleep(backoff(tries, 15, first=0.1))
+                # Each looks every second, and less often when many are waiting.
+                await asyncio.sleep(backoff(tries, max(1, self._waiting / 20), first=0.1))
         finally:
             self._waiting -= 1
 

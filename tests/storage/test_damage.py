@@ -83,7 +83,7 @@ async def test_what_is_set_aside_holds_nothing_up_and_is_counted_until_it_is_pru
     await execute(database, "UPDATE answers SET thread = 't'")
     await answers.set_aside(answer.id, "its address is unusable")
     assert not (await answers.unfinished() or await answers.open_turns("t"))
-    assert not (await answers.posting_in(["C1"]) or await votes.writing_in("C1"))
+    assert not (await answers.posting_in(["C1"]) or await votes.is_posting())
     assert "1 damaged row set aside" in (await checked(location, tmp_path))[1]
     await prune(database, 30)
     assert (await rows(database, tables.answers), await count_damaged(database)) == (0, {})
