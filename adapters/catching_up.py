@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from adapters.bad_events import SHAPE_ERRORS
 from bot.errors import PlatformError, RateLimited, Unavailable
-from bot.tasks import cancel_and_wait
+from bot.tasks import Tasks, cancel_and_wait
 
 log = logging.getLogger(__name__)
 
@@ -16,6 +16,9 @@ T = TypeVar("T")
 
 TRIES = 5  # Of one call, through passing faults.
 FRESH_SECONDS = 5.0  # A message that was read longer ago may have been deleted since.
+
+# A stream that its consumer has dropped is closed later, and its readers must last until then.
+_readers = Tasks()
 
 
 async def merged(streams: Iterable[AsyncIterator[T]], at_once: int) -> AsyncIterator[T]:
@@ -35,7 +38,7 @@ async def merged(streams: Iterable[AsyncIterator[T]], at_once: int) -> AsyncIter
                 errors.append(error)
         await items.put([])
 
-    readers = [asyncio.create_task(read()) for _ in range(at_once)]
+    readers = [_readers.spawn(read()) for _ in range(at_once)]
     try:
         for _ in readers:
             while taken := await items.get():

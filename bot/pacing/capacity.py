@@ -3,11 +3,15 @@
 A full server does not refuse a request. It leaves it waiting, and a stop waits behind it. So the
 limit starts low, and rises only when a probe shows that the server had room beside the answers
 that it was writing. A limit that a full server has lowered lasts only as long as the rush does.
+
+A probe is also slow when the server or the bot is short of CPU, which fewer answers do not mend.
+So the bot's own delay is left out, and a short delay that outlasts a lower limit is the server's.
 """
 
 import asyncio
 import logging
 import math
+from collections import deque
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager
 from typing import TypeVar
@@ -24,7 +28,10 @@ SMALL = 10  # The requests that Dify serves at a time, as it is shipped.
 SPARE = 2  # Left for stops, ratings and forms.
 HEAD_START = 0.02
 PROBE_SECONDS = 120.0
-LONGEST_REST = 3600.0
+LONGEST_REST = 60.0  # Or ten times the probe's wait, which is how long it kept the server full.
+# After so many slow probes in a row, none slower than this, the delay is usual for this long.
+SLOW_IN_A_ROW, LONGEST_USUAL, USUAL_SECONDS = 3, 1.5, 600.0
+TICK = 0.05
 
 
 class Capacity:
@@ -40,7 +47,9 @@ class Capacity:
         # The number of answers that is approached in small steps.
         self._suspect = SMALL
         self._fastest, self._rest = math.inf, 0.0
-        self._silent_at = self._probe_at = -math.inf
+        self._slow: deque[float] = deque(maxlen=SLOW_IN_A_ROW)  # Since the last prompt probe.
+        self._usual = 0.0
+        self._silent_at = self._probe_at = self._usual_until = -math.inf
         self._lowered = False
         self._spare_room = asyncio.Semaphore(SPARE)
         self._news, self._not_probing = asyncio.Event(), asyncio.Event()
@@ -111,7 +120,7 @@ class Capacity:
             self._news.clear()
             if not self._in_demand():
                 if self._lowered and len(self._open) <= self._places // 2:
-                    self._end_rush()
+                    self._start_afresh()
             elif now() >= self._probe_at and self._above(len(self._open)) > self._places:
                 rest = await self._try()
                 self._probe_at = now() + rest
@@ -119,7 +128,7 @@ class Capacity:
                 self._send_held()
                 raised()
 
-    def _end_rush(self) -> None:
+    def _start_afresh(self) -> None:
         """Whatever else filled the server may be gone by the next rush, so that starts afresh."""
         self._places = max(self._places, SMALL - SPARE)
         self._trusted = max(self._trusted, SMALL - SPARE)
@@ -157,7 +166,7 @@ class Capacity:
         self._ended = ended
         try:
             async with asyncio.timeout(PROBE_SECONDS):
-                await self._probe()
+                own_delay = await _loop_delay_during(self._probe)
         except BackendError:
             return 1.0
         except TimeoutError:
@@ -167,7 +176,14 @@ class Capacity:
             self._not_probing.set()
         # Requests are taken in order, so the server had all of these beside the probe.
         held, waited = len(settled & self._open), now() - began
-        prompt = 0.25 + 4 * self._fastest
+        prompt = 0.25 + max(4 * self._fastest, 2 * self._usual * (now() < self._usual_until))
+        if waited <= prompt:
+            self._slow.clear()
+        elif waited - own_delay <= prompt:
+            return 1.0
+        elif self._is_usual(waited):
+            self._start_afresh()
+            return 0.0
         # If no answer had to end first, a slow reply is only a slow server.
         if waited > prompt and (gone := ahead - self._open):
             # Answers that ended as the reply came may have ended after the probe was let in.
@@ -179,11 +195,38 @@ class Capacity:
         self._places = max(self._places, self._above(held))
         return 0.0
 
+    def _is_usual(self, waited: float) -> bool:
+        """Note a slow probe. True if the server is found to be this slow whatever it is sent."""
+        self._slow.append(waited)
+        if len(self._slow) < SLOW_IN_A_ROW or max(self._slow) > LONGEST_USUAL:
+            return False
+        self._usual, self._usual_until = max(self._slow), now() + USUAL_SECONDS
+        self._slow.clear()
+        return True
+
     def _retreat(self, answers: int, fewest: int, most: int, waited: float) -> float:
         """The server has from `fewest` to `most` places. Within that, earlier probes decide."""
         places = min(max(self._trusted + SPARE, fewest), most)
         self._places = self._trusted = max(SPARE, places - SPARE)
         self._suspect, self._lowered = max(SMALL, answers), True
-        self._rest = min(max(10 * waited, 4 * self._rest), LONGEST_REST)
+        self._rest = max(10 * waited, min(4 * self._rest, LONGEST_REST))
         log.info("A server is full at %d answers, so it gets %d at a time", answers, self._places)
         return self._rest
+
+
+async def _loop_delay_during(call: Callable[[], Awaitable[None]]) -> float:
+    """Make the call. Returns for how long the event loop was behind meanwhile."""
+    delay, due = 0.0, now()
+
+    async def tick() -> None:
+        nonlocal delay, due
+        while True:
+            delay, due = delay + now() - due, now() + TICK
+            await asyncio.sleep(TICK)
+
+    ticking = asyncio.create_task(tick())
+    try:
+        await call()
+    finally:
+        ticking.cancel()
+    return delay + max(0.0, now() - due)

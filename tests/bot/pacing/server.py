@@ -29,9 +29,10 @@ class Server:
         self.runs = Counter()
         self.waiting = self.most_waiting = 0
         self._tasks = []
+        self.delay = lambda: 0  # Before each request, as on a busy host.
 
     async def ping(self):
-        await asyncio.sleep(self.latency / 2)
+        await asyncio.sleep(self.latency / 2 + self.delay())
         async with self.connections:
             await asyncio.sleep(0)
         await asyncio.sleep(self.latency / 2)
@@ -46,7 +47,7 @@ class Server:
         def send(event):
             asyncio.get_running_loop().call_later(self.latency / 2, events.put_nowait, event)
 
-        await asyncio.sleep(self.latency / 2)
+        await asyncio.sleep(self.latency / 2 + self.delay())
         async with self.connections:
             waits = flow and self.workers.locked()
             if waits or name in self.lost or (flow and self.start_lag):

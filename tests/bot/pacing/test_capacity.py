@@ -2,6 +2,8 @@
 
 import asyncio
 import random
+import time
+from contextlib import ExitStack
 
 import pytest
 
@@ -80,3 +82,53 @@ def test_a_burst_does_not_leave_the_bot_slower(app, spread):
 
     [(before, after)] = simulate(scene())
     assert after < before + 0.5 < 7
+
+
+async def rush(server, seconds, delay):
+    """Six answers of about 3 s a second. Returns how long each waited to start, in order."""
+    dice, asked, tasks = random.Random(2), {}, []
+    async with Bot(server, queued_questions=10**6, queue_seconds=10**6) as bot:
+        began = now()
+        server.delay = lambda: delay(now() - began)
+        for _ in range(seconds * 6):
+            answer, task = bot.ask("chat", dice.uniform(1, 5))
+            asked[answer.question.text] = now()
+            tasks.append(task)
+            await asyncio.sleep(1 / 6)
+        await asyncio.gather(*tasks)
+    return [server.started[name] - at for name, at in asked.items()]
+
+
+@pytest.mark.parametrize(("shortest", "longest"), [(0.4, 0.5), (0.4, 1), (1, 1.2)])
+def test_a_large_server_that_stays_a_little_slow_is_not_kept_small(shortest, longest):
+    dice = random.Random(1)
+    [waits] = simulate(rush(Server(), 150, lambda _: dice.uniform(shortest, longest)))
+    assert max(waits[-60:]) < 2
+
+
+@pytest.mark.parametrize("odds", [0.3, 0.6, 1])
+def test_a_large_server_gets_everything_a_minute_after_it_was_slow(odds):
+    def delay(at):
+        return dice.uniform(0.4, 5) * (at < 150 and dice.random() < odds)
+
+    dice = random.Random(1)
+    [waits] = simulate(rush(Server(), 240, delay))
+    assert max(waits[-60:]) < 2
+
+
+async def test_a_probe_that_the_bots_own_loop_delayed_lowers_no_limit():
+    async def probe():
+        answers.close()
+        time.sleep(0.35)
+        probed.set()
+
+    capacity, probed = Capacity(probe), asyncio.Event()
+    await capacity.short_call(lambda: asyncio.sleep(0), 1)
+    before = capacity.limit
+    with ExitStack() as answers:
+        for _ in range(before):
+            answers.enter_context(capacity.generating())
+        exploring = asyncio.create_task(capacity.explore(lambda: True, lambda: None))
+        await probed.wait()
+    exploring.cancel()
+    assert capacity.limit == before
