@@ -8,7 +8,6 @@ import logging
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from dataclasses import asdict
 from functools import partial
 from typing import Any, cast
 
@@ -65,7 +64,7 @@ class DiscordSurface:
 
     @property
     def address(self) -> str:
-        return json.dumps(asdict(self._at))
+        return json.dumps(vars(self._at))
 
     @property
     def rates(self) -> Rates:

@@ -16,6 +16,7 @@ from weakref import WeakValueDictionary
 
 from bot.errors import RateLimited
 from bot.pacing.rates import Rate
+from bot.tasks import wait_up_to
 
 BRISK = 0.45  # Seconds between edits while there is plenty. Faster is no easier to read.
 # The gap in units of the limit's own pace, with none of the allowance used and with all of it.
@@ -30,6 +31,7 @@ TICK = 0.1  # Gaps longer than a nap end together, so that the loop wakes once f
 WORKING = 0.5  # The part of its time that the loop may work. The rest is for whoever asks next.
 # The longest wait for a post that a new question is taken with: in its channel, and anywhere.
 LONGEST_BACKLOG, WIDER_BACKLOG = 120.0, 15.0
+SWEEP_SECONDS = 10.0
 PEER_MEMORY = 120.0  # A replica that is silent for this long loses its reservations.
 
 
@@ -206,6 +208,7 @@ class Seat:
         self._waiting = False
         self._began = self._last_write = now()
         bucket.seats.add(self)
+        bucket.budget.seated.set()
 
     def reserve(self, posts: Bucket) -> bool:
         """Hold a call for the final text, if there is one and a page can be posted right now."""
@@ -263,6 +266,8 @@ class Budget:
         self.tell_peers = tell_peers
         # How many times progress edits are slowed, for lack of CPU.
         self.strain = 1.0
+        # Set by each new seat, and cleared once none is left.
+        self.seated = asyncio.Event()
         self._buckets: WeakValueDictionary[str, Bucket] = WeakValueDictionary()
         self._kept: set[Bucket] = set()
         self._heard: dict[int, float] = {}
@@ -298,9 +303,14 @@ class Budget:
         )
 
     async def watch(self) -> None:
+        """Learn the strain while there are edits to slow, and forget idle buckets."""
         while True:
-            for _ in range(100):
+            sweep_at = now() + SWEEP_SECONDS
+            await wait_up_to(SWEEP_SECONDS, unless=self.seated)
+            while self.seated.is_set() and now() < sweep_at:
                 due, worked = now() + 0.1, time.thread_time()
                 await asyncio.sleep(0.1)
                 self.learn_lag(max(now() - due, time.thread_time() - worked - 0.1 * WORKING))
             self._kept = {bucket for bucket in self._kept if not bucket.idle}
+            if self.strain == 1 and not any(bucket.seats for bucket in self._buckets.values()):
+                self.seated.clear()

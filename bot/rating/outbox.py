@@ -15,6 +15,7 @@ from bot.tasks import Tasks, backoff, retry_forever
 log = logging.getLogger(__name__)
 
 LONGEST_PAUSE = 300.0
+LOOK_SECONDS = 5.0  # For what nothing here announces, such as the work of a replica that died.
 
 Item = TypeVar("Item", Ballot, PendingCorrection)
 
@@ -45,7 +46,7 @@ class Outbox(ABC, Generic[Item]):
                 self._held_up |= len(self._sending) == self.at_once
 
         try:
-            await supervisor.repeat(self.name, send_due, 1.0, self._news)
+            await supervisor.repeat(self.name, send_due, LOOK_SECONDS, self._news)
         finally:
             await self._sending.close(2.0)
 
@@ -68,6 +69,8 @@ class Outbox(ABC, Generic[Item]):
         await retry_forever(
             partial(self._settle, item, receipt, retry_in), "Cannot update the outbox"
         )
+        if retry_in is not None and retry_in < LOOK_SECONDS:
+            asyncio.get_running_loop().call_later(retry_in, self._news.set)
 
     @abstractmethod
     async def _take(self, most: int) -> Sequence[Item]: ...

@@ -129,8 +129,9 @@ class Layout:
         answer, language = self._answer, self.language
         if answer.dropped:
             return []
+        header = self._header
         frames = [
-            Frame(self.key(index), page, "" if index else self._header, language=language)
+            Frame(self.key(index), page, "" if index else header, language=language)
             for index, page in enumerate(pages or [""])
         ]
         if not answer.ended:
@@ -139,7 +140,7 @@ class Layout:
             frames[-1] = replace(frames[-1], footer=status, buttons=stop, finished=False)
             return frames
         has_text = bool(self._visible.strip() or answer.outputs)
-        footer = self._notes(has_text)
+        footer = self._notes(has_text, header)
         last = frames[-1]
         if units("\n".join((last.header, last.body, *footer))) > self._dialect.message_size:
             frames.append(Frame(self.key(len(frames)), "", language=language))
@@ -169,7 +170,7 @@ class Layout:
             return answer.status or shorten(self.language(answer.step), 40) + "…"
         return WRITING if body and not thinking else THINKING
 
-    def _notes(self, has_text: bool) -> tuple[str, ...]:
+    def _notes(self, has_text: bool, header: str) -> tuple[str, ...]:
         notes = [*review.notes(self._answer), *audience.notes_shown(self._answer)]
         if self.overflows:
             notes.insert(0, say("The whole answer is in the attached file."))
@@ -183,7 +184,7 @@ class Layout:
             until = f"{datetime.fromtimestamp(self._answer.pause.expires_at, UTC):%Y-%m-%d %H:%M}"
             notes.insert(0, say("Waiting for a decision until {time} UTC.", time=until))
         lines = list(map(self._small_print, notes[:_MOST_NOTES]))
-        while units("\n".join(lines)) > self._dialect.message_size - units(self._header) - 2:
+        while units("\n".join(lines)) > self._dialect.message_size - units(header) - 2:
             lines.pop()
         return tuple(lines)
 
