@@ -28,6 +28,7 @@ from storage.tables import answers, claims, drafts, fresh_starts, pages
 _UPDATE = answers.update().where(answers.c.id == bindparam("which"))
 _INSERT, _KEEP_FORM = answers.insert(), drafts.insert()
 _CLAIMED = select(claims.c.key).where(claims.c.key == bindparam("key"))
+_RELEASE = claims.delete().where(claims.c.key == bindparam("key"))
 _SOUND = ~is_set_aside(answers)
 _ANSWERS = answers.select().where(_SOUND)
 _UNFINISHED = select(answers.c.id, answers.c.owner).where(~answers.c.closed, _SOUND)
@@ -66,13 +67,18 @@ class Answers:
             .on_conflict_do_nothing()
         )
 
-    async def claim(self, key: str) -> bool:
-        return key in await self._database.run(lambda connection: self._take(connection, {key}))
+    async def claim(self, key: str, *marks: str) -> bool:
+        def write(connection: Connection) -> bool:
+            if (is_new := key in self._take(connection, {key})) and marks:
+                self._take(connection, set(marks))
+            return is_new
 
-    @uninterrupted
+        return await self._database.run(write, atomic=bool(marks))
+
     async def release(self, key: str) -> None:
-        async with self._database.transaction() as connection:
-            await connection.execute(claims.delete().where(claims.c.key == key))
+        await self._database.run(
+            lambda it: it.execute(_RELEASE, {"key": key}).close(), atomic=False
+        )
 
     async def claimed(self, key: str) -> bool:
         return bool(await self._database.rows(_CLAIMED, key=key))
@@ -115,7 +121,7 @@ class Answers:
             found = readable(self._database, connection, answers, rows, load_answer)
             return Thread(found[::-1], connection.scalar(fresh) or 0.0)
 
-        return await self._database.run(read)
+        return await self._database.run(read, atomic=False)
 
     async def open_turns(self, thread: str) -> Sequence[Answer]:
         query = _ANSWERS.where(answers.c.thread == thread, ~answers.c.closed)
@@ -127,11 +133,9 @@ class Answers:
         paused = here.where(answers.c.expires_at.is_not(None), answers.c.closed)
         return await self._load(here.where(~answers.c.closed).union_all(paused))
 
-    @uninterrupted
     async def posting_in(self, channels: Sequence[str]) -> set[str]:
         here = ~answers.c.closed, answers.c.posting, answers.c.channel.in_(channels), _SOUND
-        async with self._database.transaction() as connection:
-            return set(await connection.scalars(select(answers.c.id).where(*here)))
+        return {row.id for row in await self._database.rows(select(answers.c.id).where(*here))}
 
     async def start_afresh(self, thread: str, asker: str) -> None:
         now = {"at": time.time()}
@@ -271,7 +275,7 @@ class Answers:
                 connection.execute(self._add_page, new_pages)
 
         if changed or new_pages:
-            await self._database.run(write)
+            await self._database.run(write, atomic=bool(new_pages))
         self._note_saved(rows)
         for answer, page in added:
             self._saved_pages.setdefault(answer, set()).add(page)

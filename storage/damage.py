@@ -81,7 +81,8 @@ async def load(
     return await database.run(
         lambda connection: readable(
             database, connection, table, connection.execute(query, values), read
-        )
+        ),
+        atomic=False,
     )
 
 

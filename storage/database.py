@@ -52,6 +52,8 @@ class Database:
         # None for PostgreSQL.
         self.path = None if is_postgres(location) else Path(location).expanduser().resolve()
         self.engine = _sqlite(self.path, read_only) if self.path else _postgres(location)
+        options = {} if self.path else {"isolation_level": "AUTOCOMMIT"}
+        self._autocommit = self.engine.execution_options(**options)
         self._thread = SqliteThread(self.engine, _SQLITE_OPTIONS) if self.path else None
         self.name = str(self.path or make_url(location).set(query={}))
         self.format = 0  # Of the store, once it is open. 0 if there is none.
@@ -110,39 +112,43 @@ class Database:
             await database._close()
 
     @asynccontextmanager
-    async def transaction(self) -> AsyncIterator[AsyncConnection]:
-        """Use it in `uninterrupted` work: a cancelled query costs its connection, uncleanly."""
+    async def transaction(self, *, atomic: bool = True) -> AsyncIterator[AsyncConnection]:
+        """Use it in `uninterrupted` work: a cancelled query costs its connection, uncleanly.
+
+        Unless it is `atomic`, PostgreSQL commits each statement by itself. That saves two of a
+        query's three round trips, and each of them waits for a busy event loop.
+        """
         if self._closed:
             raise StoreError(f"The database {self.name} is closed.")
         self._transactions += 1
         try:
-            async with self.engine.begin() as connection:
+            async with (self.engine if atomic else self._autocommit).begin() as connection:
                 yield connection
         except self._failures as error:
             raise _failure(self.name, self.path, error) from None
         finally:
             self._transactions -= 1
 
-    async def run(self, work: Callable[[Connection], T]) -> T:
+    async def run(self, work: Callable[[Connection], T], *, atomic: bool = True) -> T:
         """One transaction, which cancelling does not stop. It costs less than `transaction`.
 
         `work` may run in another thread, so it must leave alone what the event loop is changing.
         """
         if self._closed or not (self._thread and self._thread.idle):
-            return await self._run_in_turn(work)
+            return await self._run_in_turn(work, atomic)
         return await self._run_in(self._thread, work)
 
     async def rows(self, query: Executable, **values: object) -> Sequence[Row[Any]]:
-        return await self.run(lambda connection: connection.execute(query, values).all())
+        return await self.run(lambda it: it.execute(query, values).all(), atomic=False)
 
     @uninterrupted
-    async def _run_in_turn(self, work: Callable[[Connection], T]) -> T:
+    async def _run_in_turn(self, work: Callable[[Connection], T], atomic: bool) -> T:
         if self._thread:
             # Taking the connection instead would make all later work wait its turn too, for good.
             await self._thread.until_returned()
             if self._thread.idle and not self._closed:
                 return await self._run_in(self._thread, work)
-        async with self.transaction() as connection:
+        async with self.transaction(atomic=atomic) as connection:
             return await (self._thread.run(work) if self._thread else connection.run_sync(work))
 
     async def _run_in(self, thread: SqliteThread, work: Callable[[Connection], T]) -> T:
@@ -298,6 +304,8 @@ def _postgres(location: str) -> AsyncEngine:
     return create_async_engine(
         "postgresql+asyncpg://",
         async_creator=lambda: asyncpg.connect(location, timeout=10),
+        pool_size=15,
+        max_overflow=0,  # Those would be closed after each burst, and are costly to open.
         pool_timeout=None,
         hide_parameters=True,
     )

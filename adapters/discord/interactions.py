@@ -47,7 +47,7 @@ class Interactions:
         person = person_of(interaction.user, interaction.guild_id, interaction.locale)
         place = place_of(interaction.channel_id, interaction.channel, bool(interaction.guild_id))
         blank = Question(event, person, place, origin=Origin.COMMAND)
-        async with intake.reporting_refusals(event, dialog):
+        async with intake.reporting_refusals(event, dialog, person):
             match interaction.type, data.get("custom_id", "").split(":", 2):
                 case discord.InteractionType.component, _:
                     if dialog.button:

@@ -128,7 +128,7 @@ class Incoming:
         """Redraw the modal for the app that was picked, with the text that was typed so far."""
         view, intake = body["view"], self._relay.intake
         event, person, dialog = await self._interaction(body)
-        async with intake.reporting_refusals(event, dialog):
+        async with intake.reporting_refusals(event, dialog, person):
             id, shown = modals.draft_and_app(view)
             before = await intake.resume(id, person, shown)
             draft = await intake.resume(id, person, body["actions"][0]["selected_option"]["value"])
@@ -145,7 +145,7 @@ class Incoming:
     async def _submit_form(self, body: Payload) -> None:
         view, intake = body["view"], self._relay.intake
         event, person, dialog = await self._interaction(body)
-        async with intake.reporting_refusals(event, dialog):
+        async with intake.reporting_refusals(event, dialog, person):
             id, app = modals.draft_and_app(view)
             draft = await intake.resume(id, person, app)
             question = modal.submitted(draft, f"slack:{view['id']}", *modals.read(view))

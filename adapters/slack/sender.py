@@ -140,7 +140,7 @@ class Sender:
         return replace(content, files=await described(self.api, content.files))
 
     async def _learn_locale(self, user: str) -> None:
-        if self.people.knows(user):
+        if self.people.knows(user) or self.relay.runner.load.overloaded:
             return
         if not self.settled.done():
             self.settled.set_result(None)

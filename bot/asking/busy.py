@@ -1,5 +1,6 @@
 """Telling someone that the bot is too busy: once, and so that a crash leaves no silence."""
 
+from bot.asking.notes import Notes
 from bot.ports.chat import Dialog
 from bot.ports.store import AnswerStore
 
@@ -7,18 +8,17 @@ from bot.ports.store import AnswerStore
 class BusyRefusals:
     """Under overload a refusal can take a minute to arrive. Until then it is marked as untold."""
 
-    def __init__(self, store: AnswerStore) -> None:
-        self._store = store
+    def __init__(self, store: AnswerStore, notes: Notes | None = None) -> None:
+        self._store, self._notes = store, notes or Notes(store)
         self._telling: set[str] = set()
 
-    async def tell(self, event: str, dialog: Dialog, text: str) -> None:
+    async def tell(self, event: str, dialog: Dialog, text: str, person: str = "") -> None:
         if event in self._telling:
             return
         self._telling.add(event)
         try:
-            if await self._store.claim(event):
-                await self._store.claim(_untold(event))
-                await dialog.tell(text)
+            is_new = await self._notes.claim(event, person, _untold(event))
+            if is_new and await self._notes.send(person, dialog, text):
                 await self._store.release(_untold(event))
         finally:
             self._telling.remove(event)

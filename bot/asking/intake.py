@@ -1,5 +1,6 @@
 """Where questions come in: each becomes an answer, a form, or a private refusal."""
 
+import asyncio
 import logging
 import re
 from collections.abc import AsyncIterator
@@ -14,6 +15,7 @@ from bot.asking.following import Following
 from bot.asking.gate import Gate
 from bot.asking.help import HELP, NEW, help_text
 from bot.asking.inline import split_inputs
+from bot.asking.notes import Notes
 from bot.errors import BackendError, MissingInputs, Overloaded, Refusal, StoreError
 from bot.language.phrases import say, sentences
 from bot.language.text import listing
@@ -28,6 +30,10 @@ from bot.rules.small_talk import is_small_talk
 
 log = logging.getLogger(__name__)
 
+_NO_STORE = say(
+    "The bot cannot use its database, so nothing was done. Try again in a minute, "
+    "and tell its operator if this goes on."
+)
 _FIRST_WORD = re.compile(r"\s*(\S+)\s*")
 
 
@@ -36,11 +42,12 @@ class Intake:
         self._catalog, self._store, self._runner = catalog, store, runner
         self.gate = Gate(catalog, runner.platform)
         self._following = Following(catalog, store)
-        self.busy = BusyRefusals(store)
+        self.notes = Notes(store)
+        self.busy = BusyRefusals(store, self.notes)
 
     async def ask(self, question: Question, dialog: Dialog) -> None:
         """Take a question whose app, values and text are already apart."""
-        async with self.reporting_refusals(question.event, dialog):
+        async with self.reporting_refusals(question.event, dialog, question.asker):
             alone = not (question.attachments or question.origin.quotes_a_message)
             question, app = await self._in_its_conversation(question)
             said = question.text or " ".join(map(str, question.values.values()))
@@ -57,9 +64,7 @@ class Intake:
                 if not question.origin.needs_heading:
                     raise
                 # A command leaves no message, so a form keeps what they typed for later.
-                await self._offer_form(
-                    PendingForm(new_id(), question, app), dialog, str(not_now), at_once=False
-                )
+                await self._refuse_and_keep(PendingForm(new_id(), question, app), dialog, not_now)
 
     async def start(self, question: Question, dialog: Dialog) -> None:
         """Like `ask`, but it offers no form and explains nothing: what is wrong is raised."""
@@ -82,7 +87,7 @@ class Intake:
         alone = not (question.attachments or question.enclosed)
         if alone and self._catalog.languages.means(question.text, HELP):
             return await self.help(question, dialog)
-        async with self.reporting_refusals(question.event, dialog):
+        async with self.reporting_refusals(question.event, dialog, question.asker):
             located = await self._following.located(question)
             question = located if question.app else self._with_app(located)
             app = self._catalog.choose(question.app, question.place)
@@ -110,8 +115,9 @@ class Intake:
         app = self._catalog.choose(question.app, question.place)
         welcome = app in self.gate.open_to(question.asker, question.place)
         once = f"unheard:{question.place.root}:{question.asker.id}"
-        if question.follow_up and app.converses and welcome and await self._store.claim(once):
-            async with self.reporting_refusals(question.event, dialog):
+        offers = question.follow_up and app.converses and welcome
+        if offers and await self.notes.claim(once, question.asker.key):
+            async with self.reporting_refusals(question.event, dialog, question.asker):
                 question, app = await self._in_its_conversation(question)
                 why = say(
                     "I cannot see what a reply to that message says. Mention me, or use the form."
@@ -122,18 +128,19 @@ class Intake:
         self, question: Question, dialog: Dialog, why: str = preparation.WHAT
     ) -> None:
         """Open a form for the question, with a choice of apps unless it names one."""
-        async with self.reporting_refusals(question.event, dialog):
+        async with self.reporting_refusals(question.event, dialog, question.asker):
             if question.app and question.follow_up:
                 question, _ = await self._in_its_conversation(question)
             await self._offer_form(self._pending_form(new_id(), question), dialog, why)
 
     async def help(self, question: Question, dialog: Dialog) -> None:
-        async with self.reporting_refusals(question.event, dialog):
+        async with self.reporting_refusals(question.event, dialog, question.asker):
             apps = self.gate.open_to(question.asker, question.place)
             if question.app or not apps:
                 apps = [self.gate.admit(question)]
-            if await self._store.claim(question.event):
-                await dialog.tell(help_text(apps, self._catalog.choose("", question.place)))
+            text = help_text(apps, self._catalog.choose("", question.place))
+            if await self.notes.claim(question.event, question.asker.key):
+                await self.notes.send(question.asker.key, dialog, text)
 
     async def resume(self, id: str, person: Person, app: str = "") -> PendingForm:
         """The pending form with this ID, for the app that is now picked."""
@@ -150,26 +157,24 @@ class Intake:
         preparation.check(self.gate.admit(question), question, self._catalog.policy.limits)
 
     @asynccontextmanager
-    async def reporting_refusals(self, event: str, dialog: Dialog) -> AsyncIterator[None]:
+    async def reporting_refusals(
+        self, event: str, dialog: Dialog, person: Person | None = None
+    ) -> AsyncIterator[None]:
         """Tell the person why what they did inside came to nothing, once for each event."""
+        who = person.key if person else ""
         try:
             try:
                 yield
             except Overloaded as error:
-                await self.busy.tell(event, dialog, str(error))
+                await self.busy.tell(event, dialog, str(error), who)
             except (Refusal, BackendError) as error:
                 if isinstance(error, BackendError):
                     log.warning("%s (%s)", error, error.detail)
-                if await self._store.claim(event):
-                    await dialog.tell(str(error))
+                if await self.notes.claim(event, who):
+                    await self.notes.send(who, dialog, str(error))
         except StoreError as error:
             log.error("%s", error)
-            await dialog.tell(
-                say(
-                    "The bot cannot use its database, so nothing was done. Try again in a minute, "
-                    "and tell its operator if this goes on."
-                )
-            )
+            await self.notes.send(who, dialog, _NO_STORE)
 
     async def _run(self, question: Question, app: App, surface: Surface) -> Answer:
         answer = Answer(question, self._catalog.pseudonyms.user(question.asker))
@@ -182,11 +187,10 @@ class Intake:
         return await self._following.with_inputs(replace(question, app=app.name), app), app
 
     async def _start_afresh(self, question: Question, dialog: Dialog) -> None:
-        if await self._store.claim(question.event):
+        if await self.notes.claim(question.event, question.asker.key):
             await self._following.start_afresh(question)
-            await dialog.tell(
-                say("Done. Your next question in that thread or DM starts a new conversation.")
-            )
+            done = say("Done. Your next question in that thread or DM starts a new conversation.")
+            await self.notes.send(question.asker.key, dialog, done)
 
     async def _ask_without_text(self, question: Question, app: App, dialog: Dialog) -> None:
         """A bare mention means the message that it replies to, or else its thread."""
@@ -230,11 +234,22 @@ class Intake:
         _ = app.profile  # Refuses an app that has no form to show yet.
         return PendingForm(id, question, app, choices if len(choices) > 1 else ())
 
-    async def _offer_form(
-        self, form: PendingForm, dialog: Dialog, why: str, *, at_once: bool = True
-    ) -> None:
+    async def _offer_form(self, form: PendingForm, dialog: Dialog, why: str) -> None:
+        if await self._keep(form) and not await dialog.show_form(form):
+            await self._point_to(form, dialog, why)
+
+    async def _refuse_and_keep(self, form: PendingForm, dialog: Dialog, why: Refusal) -> None:
+        if isinstance(why, Overloaded) and self._runner.load.overloaded:
+            # The store is slow, and a command must not be acknowledged with nothing said.
+            await asyncio.gather(self._point_to(form, dialog, str(why)), self._keep(form))
+        elif await self._keep(form):
+            await self._point_to(form, dialog, str(why))
+
+    async def _keep(self, form: PendingForm) -> bool:
+        """Returns whether its event is new."""
         with self._runner.load.timing():  # Under overload, most writes are for such refusals.
             await self._store.keep_draft(form.id, form.question)
-        is_new = await self._store.claim(form.question.event)
-        if is_new and not (at_once and await dialog.show_form(form)):
-            await dialog.tell(why, Button(Action.FORM, form.id))
+        return await self.notes.claim(form.question.event, form.question.asker.key)
+
+    async def _point_to(self, form: PendingForm, dialog: Dialog, why: str) -> None:
+        await self.notes.send(form.question.asker.key, dialog, why, Button(Action.FORM, form.id))

@@ -31,7 +31,7 @@ class Controls:
 
     async def pick(self, reply: Question, at: float, dialog: Dialog) -> None:
         """Offer a person's reply, from its menu, as the right answer. It counts as Correct."""
-        async with self._intake.reporting_refusals(reply.event, dialog):
+        async with self._intake.reporting_refusals(reply.event, dialog, reply.asker):
             answer = await corrections.answer_above(self._services.store, reply, at)
             button, given = Button(Action.CORRECT, answer.id), {corrections.REPLY: reply.text}
             handler = ACTIONS[button.action].handle
@@ -43,9 +43,9 @@ class Controls:
         It means the person's own answers in the thread or, if they have none there, all of them.
         """
         sessions = self._services.runner.sessions
-        async with self._intake.reporting_refusals(event, dialog):
+        async with self._intake.reporting_refusals(event, dialog, person):
             # Delivered again, it must not stop the next answer.
-            if not await self._services.store.claim(f"{event}:taken"):
+            if not await self._intake.notes.claim(f"{event}:taken", person.key):
                 return
             running = [answer for answer in await sessions.answers_in(place) if not answer.ended]
             for answer in [it for it in running if it.question.is_by(person)] or running:
@@ -63,7 +63,7 @@ class Controls:
         person: Person,
         dialog: Dialog,
     ) -> None:
-        async with self._intake.reporting_refusals(event, dialog):
+        async with self._intake.reporting_refusals(event, dialog, person):
             answer, gate = await self._load_answer(button, person), self._intake.gate
             question = answer.question
             app = self._services.catalog.choose(question.app, question.place)

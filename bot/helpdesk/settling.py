@@ -69,8 +69,11 @@ class Settling:
         self._alarm: asyncio.TimerHandle | None = None
 
     async def keep(self, question: Question, address: str, sent_at: float) -> None:
-        await self.store.keep(Part(question, address, sent_at, time.time()))
-        self._news.set()
+        if self._intake.notes.may_claim(question.asker.key):
+            await self.store.keep(Part(question, address, sent_at, time.time()))
+            self._news.set()
+        else:
+            log.info("%s is left unanswered, because its author writes so much", question.message)
 
     async def drop_with_their_parts(self, questions: Sequence[Question]) -> None:
         messages = {question.message for question in questions}

@@ -44,7 +44,7 @@ class Triggers:
         A reaction that is refused does not count, so someone else's can still run it.
         """
         once = _once(trigger, reaction.message)
-        async with self.intake.reporting_refusals(reaction.event, dialog):
+        async with self.intake.reporting_refusals(reaction.event, dialog, reaction.asker):
             if await self.store.claimed(once):
                 return
             app = self.intake.gate.admit(replace(reaction, app=trigger.app))

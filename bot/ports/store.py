@@ -13,8 +13,8 @@ CLAIM_DAYS = 7  # Slack retries an event for up to a day.
 
 
 class AnswerStore(Protocol):
-    async def claim(self, key: str) -> bool:
-        """True for the first caller with this key, in any process."""
+    async def claim(self, key: str, *marks: str) -> bool:
+        """True for the first caller with this key, in any process. That one claims `marks` too."""
 
     async def release(self, key: str) -> None: ...
 

@@ -30,6 +30,7 @@ from bot.tasks import backoff, wait_up_to
 log = logging.getLogger(__name__)
 
 FIRST_WORDS = 1.0  # How long the first post waits for the first words.
+NO_HINTS_STRAIN = 10.0  # The loop has been late for about a second.
 MOST_FAILURES = 10  # In a row, which with the pauses between them is about a minute.
 
 
@@ -72,8 +73,9 @@ class Writer:
         return True  # Taking it up again would only fail again.
 
     async def hint(self) -> None:
-        """Add 👍 and 👎 to the last page, if the rate limit has room."""
-        if not (rate := self._surface.rates.react) or not self._answer.pages:
+        """Add 👍 and 👎 to the last page, if the rate limit and the CPU have room."""
+        rate = self._surface.rates.react
+        if not (rate and self._answer.pages) or self._budget.strain > NO_HINTS_STRAIN:
             return
         bucket = self._budget.bucket(rate)
         if bucket.affords(2, patience=2.0):

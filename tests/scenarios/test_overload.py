@@ -7,6 +7,7 @@ import httpx
 from askrelay.sandbox.model import Script
 from askrelay.sandbox.server import until
 from bot.answering import conversations
+from bot.asking import notes
 from bot.errors import StoreError
 from bot.helpdesk import settling
 from bot.pacing.budget import now
@@ -160,3 +161,35 @@ async def test_a_watched_post_that_the_queue_had_no_room_for_is_answered_later(
     assert len(dify.runs) == 1
     script.hold.set()
     await chat.next(lambda m: "Solved" in m.buttons)
+
+
+async def test_a_refused_command_is_told_before_anything_is_stored_or_looked_up(bot, chat):
+    async def never_keep(*_):
+        await asyncio.Event().wait()
+
+    await bot.start()
+    bot.service.relay.runner.load._slow = now() - STRETCH, now() + 60
+    bot.service.answers.keep_draft = never_keep
+    await chat.command(chat.ada, "my question")
+    await chat.private_notice("too busy")
+    assert not chat.stand_in.called("users.info")
+
+
+async def test_one_person_leaves_only_so_many_claims_and_is_still_told(bot, chat, monkeypatch):
+    monkeypatch.setattr(notes, "MOST_CLAIMS_AN_HOUR", 2)
+    await bot.start("limits.input_characters = 3")
+    claims = finished_calls(bot.service.answers, "claim")
+    for person in (chat.ada, chat.ada, chat.ada, chat.ben):
+        await person.mention("too long")
+        await chat.private_notice("up to 3 characters", person)
+    assert len(claims) == 3
+
+
+@slack_only
+async def test_one_person_leaves_only_so_many_watched_posts(bot, chat, dify, desk, monkeypatch):
+    monkeypatch.setattr(notes, "MOST_CLAIMS_AN_HOUR", 1)
+    await bot.start(desk.settings(settle=60))
+    for person, text in ((chat.ada, "one"), (chat.ada, "two"), (chat.ben, "three")):
+        await person.say(text)
+    kept = await bot.service.relay.watching.settling.store.waiting()
+    assert [part.question.text for part in kept] == ["one", "three"]

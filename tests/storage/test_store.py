@@ -209,3 +209,9 @@ async def test_quotas_count_the_questions_of_one_batch(database):
     outcomes = await asyncio.gather(*(store.admit(a, check) for a in batch), return_exceptions=True)
     assert [outcome is True for outcome in outcomes] == [True, True, False, True, False, True]
     assert await rows(database, tables.answers) == await rows(database, tables.claims) == 4
+
+
+async def test_a_claims_marks_are_taken_with_it_and_only_by_the_first(answers):
+    assert await answers.claim("event", "first")
+    assert not await answers.claim("event", "second")
+    assert (await answers.claimed("first"), await answers.claimed("second")) == (True, False)
