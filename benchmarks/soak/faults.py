@@ -94,6 +94,7 @@ class Faults:
     async def _starve(self) -> None:
         seconds = self._plan.starvation.seconds
         self.done["seconds short of CPU"] += round(seconds)
+        self._history.starved = time.monotonic(), time.monotonic() + seconds
         await starve(self._replicas, seconds)
 
     async def _drop_sockets(self, platform: str, chat: Slack | Discord) -> None:

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from askrelay.sandbox.chat import Delivery, File, Message
 from askrelay.sandbox.dify.apps import FLOW_MODES
 from askrelay.sandbox.model import Run
-from benchmarks.soak.plan import MODES
+from benchmarks.soak.plan import CPU_SHARE, MODES
 
-STORING_SECONDS = 0.5  # How long the bot may take to store what Dify has told it.
+STORING_SECONDS = 0.5  # How long the bot may run before it has stored what it has learnt.
 NOTICE_SECONDS = 0.2  # How long a stand-in may take to notice that a socket has closed.
 ACK_SECONDS = 3.0  # How long both platforms wait for a command or a press to be acknowledged.
 
@@ -139,6 +139,8 @@ class History:
     # On the monotonic clock: when processes were killed, and each platform dropped its sockets.
     kills: list[float] = field(default_factory=list)
     drops: dict[str, list[float]] = field(default_factory=dict)
+    # From when to when the processes could run for only `CPU_SHARE` of the time.
+    starved: tuple[float, float] = (0.0, 0.0)
     # How often a process that had connected ended by itself.
     crashes: int = 0
     # Everything that any of the bot's processes wrote.
@@ -149,7 +151,11 @@ class History:
     faults: dict[str, int] = field(default_factory=dict)
 
     def killed_before_storing(self, asked_at: float, told_at: float) -> bool:
-        return any(asked_at <= kill <= told_at + STORING_SECONDS for kill in self.kills)
+        def ran_until(kill: float) -> float:
+            starved = max(0, min(kill, self.starved[1]) - max(told_at, self.starved[0]))
+            return kill - told_at - starved * (1 - CPU_SHARE)
+
+        return any(asked_at <= kill and ran_until(kill) <= STORING_SECONDS for kill in self.kills)
 
     def cut_off(self, platform: str, sent_at: float) -> bool:
         """Whether the connection broke between an event and the time that its ack was due."""

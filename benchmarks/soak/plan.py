@@ -9,6 +9,7 @@ from askrelay.sandbox.server import Fault
 
 # For every call to Slack, Discord or Dify.
 ODDS: dict[Fault, float] = {429: 0.02, 500: 0.01, 503: 0.01, "drop": 0.01, "lose-reply": 0.02}
+CPU_SHARE = 0.12  # The part of the time in which a bot that is short of CPU may run.
 SERVERS, CHANNELS = 8, 40  # Each platform has this many channels, so answers interleave in them.
 # Dify's mode for each app, and the app's share of the topics.
 MODES = {

@@ -12,8 +12,9 @@ from pathlib import Path
 import psutil  # type: ignore[import-untyped, unused-ignore]
 
 import askrelay
+from benchmarks.soak.plan import CPU_SHARE
 
-CYCLE_SECONDS, CPU_SHARE = 0.05, 0.12  # For a bot that is short of CPU.
+CYCLE_SECONDS = 0.05  # For a bot that is short of CPU.
 
 
 class Replica:

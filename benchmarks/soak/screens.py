@@ -101,6 +101,19 @@ def repeated_blindly(history: History, replies: list[Message]) -> list[Message]:
     ]
 
 
+def refused_blindly(history: History, number: int, replies: list[Message]) -> Message | None:
+    """A refusal as too busy, if a kill came before the bot could store that it had arrived.
+
+    The next process cannot look for it, and answers the message so as not to leave it in silence.
+    """
+    if len(replies) < 2 or number not in history.generations:
+        return None
+    first, told_at = replies[0], replies[0].versions[0].at
+    killed = history.killed_before_storing(told_at, told_at)
+    answered_after = any(told_at <= kill < replies[1].versions[0].at for kill in history.kills)
+    return first if is_busy_refusal(first) and killed and answered_after else None
+
+
 def _is_private_note(message: Message) -> bool:
     """On Slack, one may come as a DM."""
     private = message.only_for or message.channel.startswith("D")

@@ -15,6 +15,7 @@ from benchmarks.soak.screens import (
     is_promise,
     looks_busy,
     offers_form,
+    refused_blindly,
     repeated_blindly,
     replies_by_question,
     standing,
@@ -67,6 +68,7 @@ class Tally:
     unreached_files: list[str] = field(default_factory=list)
     decided_again_blindly: list[int] = field(default_factory=list)
     told_again_blindly: list[int] = field(default_factory=list)
+    answered_after_refusal: list[int] = field(default_factory=list)
     standing_promises: int = 0
     tracebacks: int = 0
     # Bytes early and late in the life of the longest-lived process.
@@ -112,6 +114,9 @@ def count(history: History) -> Tally:
     for asked in history.asked:
         number = asked.number
         generations = history.generations.get(number, [])
+        if asked.delivery.message and (note := refused_blindly(history, number, replies[number])):
+            tally.answered_after_refusal.append(number)
+            replies[number].remove(note)
         if not (asked.delivery.acked_at or number in stored or replies[number] or generations):
             _count_unaccepted(tally, asked, history)
         elif asked.watched:

@@ -1,0 +1,39 @@
+"""What the fault run puts down to a kill, and what it does not."""
+
+import pytest
+
+from askrelay.sandbox.chat import Version
+from benchmarks.soak.history import History
+from benchmarks.soak.tally import Tally, count
+from tests.benchmarks.histories import AGAIN, history, page, said
+
+BUSY = "The bot is too busy to take this now."
+
+
+def refused_then_answered(text=BUSY, **rest):
+    note = page(text, "m9", parent=None, only_for="U7", versions=[Version(5.0, text)])
+    return history(note, page(said(0, 1, 2, 3), buttons=AGAIN), **rest)
+
+
+def test_an_answer_after_a_refusal_that_a_kill_kept_from_the_store_is_counted_apart():
+    assert count(refused_then_answered(kills=[5.4])) == Tally(whole=[7], answered_after_refusal=[7])
+
+
+@pytest.mark.parametrize(
+    "run",
+    [
+        pytest.param(refused_then_answered(), id="no kill"),
+        pytest.param(refused_then_answered(kills=[4.9]), id="a kill before the refusal"),
+        pytest.param(refused_then_answered(kills=[5.6]), id="time enough to store it"),
+        pytest.param(refused_then_answered("You may not ask.", kills=[5.4]), id="another refusal"),
+    ],
+)
+def test_any_other_answer_after_a_refusal_is_doubled(run):
+    assert count(run).doubled == [7]
+
+
+@pytest.mark.parametrize(
+    ("kill", "too_soon"), [(10.4, True), (14.0, True), (14.3, False), (20.6, False)]
+)
+def test_only_the_time_in_which_a_starved_bot_may_run_counts_for_storing(kill, too_soon):
+    assert History(kills=[kill], starved=(0, 20)).killed_before_storing(10, 10) is too_soon
