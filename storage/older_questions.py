@@ -4,7 +4,7 @@ Before format 3, a private question whose answer was posted looks like a public 
 finds those by the traces that Post has left, and marks them. This does the same while reading.
 """
 
-import json
+from importlib import import_module
 
 from sqlalchemy import ColumnElement, Text, bindparam, case, cast, exists, func, or_, select
 from sqlalchemy.ext.asyncio import AsyncConnection
@@ -25,12 +25,14 @@ async def stored_question(connection: AsyncConnection, format: int) -> ColumnEle
 
 async def _posted(connection: AsyncConnection, format: int) -> list[str]:
     """With the copies that Try again made, which have no trace of their own."""
+    # The migration's own rule, so that both find the same questions.
+    words_of = import_module("storage.migrations.versions.0003_privacy")._words
     traced = await connection.execute(select(_A.channel, _A.question).where(_has_trace(format)))
-    posted = {words: channel for channel, stored in traced if (words := _words(stored))}
+    posted = {words: channel for channel, stored in traced if (words := words_of(stored))}
     channels = bindparam("channels", list(set(posted.values())), Text, literal_execute=True)
     nearby = select(_A.id, _A.question).where(_A.channel.in_(channels))
     async with connection.stream(nearby) as rows:
-        return [id async for id, stored in rows if _words(stored) in posted]
+        return [id async for id, stored in rows if words_of(stored) in posted]
 
 
 def _has_trace(format: int) -> ColumnElement[bool]:
@@ -45,15 +47,3 @@ def _has_trace(format: int) -> ColumnElement[bool]:
     details = func.replace(_A.details, " ", "")
     flags = details.contains('"private":true'), details.contains('"previewed":true')
     return (_A.outcome == "") & or_(*flags, claimed, moved)
-
-
-def _words(stored: str) -> str | None:
-    """What a question shares with its copies. None unless it is public, with a heading."""
-    try:
-        question = json.loads(stored)
-        if not question["echo"] or question["private"]:
-            return None
-        place = question["place"]["channel"], question.get("thread")
-        return json.dumps([place, question["app"], question["text"], question["values"]])
-    except (ValueError, LookupError, TypeError):
-        return None
