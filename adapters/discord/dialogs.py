@@ -13,6 +13,7 @@ from adapters.discord.address import Address
 from adapters.discord.api import QUIET, Refused, call
 from adapters.discord.surface import DiscordSurface
 from adapters.discord.text import DIALECT, escape
+from bot.asking.notes import SLOW
 from bot.buttons.table import ACTIONS
 from bot.errors import Forbidden, MessageGone, PlatformError
 from bot.language.languages import Language
@@ -103,8 +104,11 @@ class InteractionDialog:
         self._responded = self._placeholder = self._told = False
         self._turn = asyncio.Lock()
 
-    async def acknowledge(self) -> None:
-        """Respond, unless that is done: silently to a press, and otherwise with a placeholder."""
+    async def acknowledge(self, *, settled: bool = True) -> None:
+        """Respond, unless that is done: silently to a press, and otherwise with a placeholder.
+
+        It is not `settled` while its question is neither stored nor refused.
+        """
         async with self._turn:
             if self._responded:
                 return
@@ -116,7 +120,7 @@ class InteractionDialog:
                     await self._respond(response.defer)
                 else:
                     # Not a defer, which cannot turn link previews off.
-                    thinking = DIALECT.small_print(self._language(THINKING))
+                    thinking = DIALECT.small_print(self._language(THINKING if settled else SLOW))
                     await self._respond(
                         partial(
                             response.send_message,

@@ -62,7 +62,7 @@ class Events:
         pressed = interaction.type is discord.InteractionType.component and dialog.button
         is_silent = pressed and not ACTIONS[pressed.action].opens_form
         await asyncio.wait([work], timeout=PRESS_ACK_SECONDS if is_silent else ACK_SECONDS)
-        await dialog.acknowledge()
+        await dialog.acknowledge(settled=work.done())
 
     async def _unless_unreadable(self, interacting: Coroutine[Any, Any, None]) -> None:
         with skipping_unreadable(self._relay.supervisor, "discord", "INTERACTION_CREATE"):

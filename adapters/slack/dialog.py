@@ -41,6 +41,7 @@ class SlackDialog:
     # The team that the person belongs to, if the payload said.
     team: str = ""
     agent: Agent | None = None
+    on_told: Callable[[], None] = lambda: None
 
     async def tell(self, text: str, *buttons: Button) -> None:
         language = await self._language()
@@ -49,6 +50,7 @@ class SlackDialog:
         urgent = not any(button.action is Action.STOP for button in buttons)
         for notice in [*map(blocks.notice, parts), blocks.notice(last, buttons, language)]:
             await retry_briefly(partial(self._send_ephemeral, notice, urgent=urgent))
+        self.on_told()
 
     async def show_form(self, draft: PendingForm) -> bool:
         return await self._open(modals.form(draft, self.response_url, await self._language()))

@@ -4,7 +4,7 @@ import json
 from dataclasses import replace
 from typing import Any
 
-from adapters.slack import messages, modals, reactions
+from adapters.slack import blocks, messages, modals, reactions
 from adapters.slack.agent import Agent
 from adapters.slack.api import Api, Workspace
 from adapters.slack.dialog import SlackDialog, place_of
@@ -13,6 +13,7 @@ from adapters.slack.manifest import PICK, PRIVATE_COMMAND, command_for
 from adapters.slack.people import People
 from adapters.slack.sender import Payload, Sender, thread_of
 from bot.asking import modal
+from bot.asking.notes import SLOW
 from bot.buttons.handlers import COMMENT
 from bot.buttons.table import ACTIONS
 from bot.errors import Refusal
@@ -77,6 +78,11 @@ class Incoming:
                 await self._relay.controls.submit(button, {COMMENT: text}, event, person, dialog)
             case {"type": "view_submission", "view": {"callback_id": modals.DECISION}}:
                 await self._decide(body)
+
+    def warn_of_delay(self, user: str) -> None:
+        """Have the acknowledgement say that a command is neither stored nor refused yet."""
+        language = self._relay.catalog.languages.of(self._sender.people.last_locale(user))
+        self.reply = blocks.notice(language(SLOW))
 
     async def _command(self, body: Payload) -> None:
         channel, command = body["channel_id"], body["command"]

@@ -236,6 +236,8 @@ class SlackPlatform:
         timeout = None if "event" in body else patience
         await asyncio.wait([work, incoming.settled], timeout=timeout, return_when="FIRST_COMPLETED")
         incoming.acknowledged = True
+        if "command" in body and not (work.done() or incoming.settled.done()):
+            incoming.warn_of_delay(body["user_id"])
         await ack(**(incoming.reply or {}))
 
     async def _handle(self, incoming: Incoming, body: Mapping[str, Any]) -> None:

@@ -36,7 +36,7 @@ class Sender:
     ) -> None:
         self.relay, self.people, self.api, self.workspace = relay, people, api, workspace
         self._native, self.agent = native, agent
-        # Set once only a private reply is left to send, so the acknowledgement need not wait.
+        # Set once a private reply is sent, or is all that is left to do. The ack need not wait.
         self.settled: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         # On Grid: the workspace that the payload is from, and the one that its sender belongs to.
         self._team = self._home_team = ""
@@ -133,6 +133,7 @@ class Sender:
             # Slack may name a person's whole organisation in place of their team.
             team="" if self._home_team == self.workspace.enterprise else self._home_team,
             agent=self.agent,
+            on_told=self._settle,
         )
 
     async def read(self, message: Payload, *, asks: bool = False) -> Content:
@@ -142,9 +143,12 @@ class Sender:
     async def _learn_locale(self, user: str) -> None:
         if self.people.knows(user) or self.relay.runner.load.overloaded:
             return
+        self._settle()
+        await self.identify(Person("slack", self.workspace.id, user))
+
+    def _settle(self) -> None:
         if not self.settled.done():
             self.settled.set_result(None)
-        await self.identify(Person("slack", self.workspace.id, user))
 
 
 def thread_of(message: Payload) -> str | None:

@@ -56,6 +56,7 @@ def report(history: History, tally: Tally) -> str:
         _line("decisions sent again after a lost reply or a kill", tally.decided_again_blindly),
         _line("private notes sent again after a lost reply", tally.told_again_blindly),
         _line("messages refused just before a kill, then answered", tally.answered_after_refusal),
+        _line("commands that a kill took, after a warning to ask again", tally.warned),
         _line("answers that took back text", tally.taken_back),
         _line("generations left running whose task ID was lost", tally.unstoppable),
         _line("private Slack notes that keep their Stop button", tally.standing_promises),

@@ -83,7 +83,7 @@ def _refuses_a_press(message: Message, tries: list[float]) -> bool:
 def _is_reply(message: Message) -> bool:
     """An app's file is left out too: it is known by its bytes, and says nothing of its question."""
     to_a_press = any(notice in message.text for notice in _TO_A_PRESS)
-    if to_a_press or corrections_in(message.text):
+    if to_a_press or corrections_in(message.text) or warns_of_delay(message):
         return False
     return message.from_bot and (not message.files or bool(first_word(_filed_text(message))))
 
@@ -155,6 +155,11 @@ def looks_busy(message: Message) -> bool:
 def is_promise(message: Message) -> bool:
     """Slack's private note that an answer is coming. No API method can edit or delete it."""
     return bool(message.only_for) and "will be posted whole" in message.text
+
+
+def warns_of_delay(message: Message) -> bool:
+    """The acknowledgement of a command that was not yet stored. It says when to ask again."""
+    return any("If nothing follows" in line for line in (message.text, *message.small_print))
 
 
 def offers_form(message: Message) -> bool:

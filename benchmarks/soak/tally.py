@@ -19,6 +19,7 @@ from benchmarks.soak.screens import (
     repeated_blindly,
     replies_by_question,
     standing,
+    warns_of_delay,
 )
 from benchmarks.soak.words import words
 
@@ -69,6 +70,7 @@ class Tally:
     decided_again_blindly: list[int] = field(default_factory=list)
     told_again_blindly: list[int] = field(default_factory=list)
     answered_after_refusal: list[int] = field(default_factory=list)
+    warned: list[int] = field(default_factory=list)
     standing_promises: int = 0
     tracebacks: int = 0
     # Bytes early and late in the life of the longest-lived process.
@@ -111,6 +113,7 @@ def count(history: History) -> Tally:
             else:
                 tally.hanging.append(address(message))
     replies, stored = replies_by_question(history), set(history.stored.values())
+    warnings = [message for message in standing(history.messages) if warns_of_delay(message)]
     for asked in history.asked:
         number = asked.number
         generations = history.generations.get(number, [])
@@ -121,15 +124,32 @@ def count(history: History) -> Tally:
             _count_unaccepted(tally, asked, history)
         elif asked.watched:
             _count_watched(tally, asked, replies[number], history)
+        elif not (number in stored or replies[number]) and (
+            warning := _warning_before_a_kill(asked, warnings, history)
+        ):
+            tally.warned.append(number)
+            warnings.remove(warning)
         else:
             _judge(tally, number, replies[number], history)
         _count_generations(tally, number, replies[number], history)
+    # On Discord it is a placeholder, which an answer or a refusal should have replaced.
+    tally.hanging += [address(warning) for warning in warnings if not warning.text]
     tally.misplaced = turns.misplaced(history, replies)
     tally.overlapping, tally.overlapping_lost, tally.overlapping_mute = turns.overlaps(history)
     _count_files(tally, history, replies)
     _count_forms(tally, history, replies)
     _count_corrections(tally, history)
     return tally
+
+
+def _warning_before_a_kill(
+    asked: Asked, warnings: list[Message], history: History
+) -> Message | None:
+    """The one that acknowledged it, if a kill came before the bot could store or refuse it."""
+    sent_at, acked_at = asked.delivery.sent_at, asked.delivery.acked_at
+    if not (acked_at and history.killed_before_storing(sent_at, acked_at)):
+        return None
+    return next((it for it in warnings if abs(it.versions[0].at - acked_at) < 0.1), None)
 
 
 def _count_unaccepted(tally: Tally, asked: Asked, history: History) -> None:

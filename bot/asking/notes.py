@@ -3,12 +3,16 @@
 import logging
 from collections import Counter
 
+from bot.language.phrases import say
 from bot.pacing.budget import now
 from bot.ports.chat import Dialog
 from bot.ports.store import AnswerStore
 from bot.records.button import Button
 
 log = logging.getLogger(__name__)
+
+# For a command that has to be acknowledged before it is stored. A crash would then lose it.
+SLOW = say("The bot is slow right now. If nothing follows within a minute, ask again.")
 
 HOUR = 3600.0
 MOST_CLAIMS_AN_HOUR = 500  # For one person, of events that are no accepted question.

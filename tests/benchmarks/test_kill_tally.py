@@ -8,6 +8,7 @@ from benchmarks.soak.tally import Tally, count
 from tests.benchmarks.histories import AGAIN, history, page, said
 
 BUSY = "The bot is too busy to take this now."
+SLOW = "The bot is slow right now. If nothing follows within a minute, ask again."
 
 
 def refused_then_answered(text=BUSY, **rest):
@@ -37,3 +38,26 @@ def test_any_other_answer_after_a_refusal_is_doubled(run):
 )
 def test_only_the_time_in_which_a_starved_bot_may_run_counts_for_storing(kill, too_soon):
     assert History(kills=[kill], starved=(0, 20)).killed_before_storing(10, 10) is too_soon
+
+
+def warned(platform, **rest):
+    """Acknowledged at 1.0, by a private note in Slack and by a placeholder in Discord."""
+    shown = {"text": SLOW, "only_for": "U7"} if platform == "slack" else {"small_print": [SLOW]}
+    warning = page(parent=None, versions=[Version(1.0, "")], **shown)
+    return history(warning, runs=[], how=f"{platform} command", **rest)
+
+
+@pytest.mark.parametrize("platform", ["slack", "discord"])
+def test_a_command_is_not_lost_only_if_a_kill_came_just_after_its_warning(platform):
+    assert count(warned(platform, kills=[1.3])) == Tally(warned=[7])
+    for run in (
+        warned(platform),
+        warned(platform, kills=[1.6]),
+        warned(platform, kills=[1.3], stored={"a1": 7}),
+        history(runs=[], how=f"{platform} command", kills=[1.3]),
+    ):
+        assert count(run).lost == [7]
+
+
+def test_a_warning_that_stays_in_place_of_an_answer_is_hanging():
+    assert count(warned("discord")).hanging == ["C1/m1"]

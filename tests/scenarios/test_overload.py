@@ -172,7 +172,7 @@ async def test_a_refused_command_is_told_before_anything_is_stored_or_looked_up(
     bot.service.answers.keep_draft = never_keep
     await chat.command(chat.ada, "my question")
     await chat.private_notice("too busy")
-    assert not chat.stand_in.called("users.info")
+    assert (len(chat.said), chat.stand_in.called("users.info")) == (1, [])
 
 
 async def test_one_person_leaves_only_so_many_claims_and_is_still_told(bot, chat, monkeypatch):
@@ -193,3 +193,24 @@ async def test_one_person_leaves_only_so_many_watched_posts(bot, chat, dify, des
         await person.say(text)
     kept = await bot.service.relay.watching.settling.store.waiting()
     assert [part.question.text for part in kept] == ["one", "three"]
+
+
+async def test_a_command_that_is_acknowledged_before_it_is_stored_says_so(bot, chat, monkeypatch):
+    async def admit_later(*arguments):
+        await may_store.wait()
+        return await admit(*arguments)
+
+    def warns(message):
+        return "If nothing follows" in message.text + small_print(message)
+
+    monkeypatch.setattr("adapters.slack.platform.ACK_SECONDS", 0.2)
+    monkeypatch.setattr("adapters.discord.events.ACK_SECONDS", 0.2)
+    await bot.start()
+    may_store, admit = asyncio.Event(), bot.service.answers.admit
+    bot.service.answers.admit = admit_later
+    await chat.command(chat.ada, "my question")
+    chat.again(warning := await chat.next(warns))
+    may_store.set()
+    answer = await chat.answer()
+    assert answer.text == "echo: my question"
+    assert warning.only_for == chat.ada.id if chat.name == "slack" else not warns(warning)
