@@ -40,7 +40,7 @@ class Relay:
         self.runner = Runner(
             catalog, store=answers, peers=peers, budget=budget, presenter=ReviewingPresenter
         )
-        self.intake = Intake(catalog, store=answers, runner=self.runner)
+        self.intake = Intake(catalog, store=answers, runner=self.runner, peers=peers)
         self.votes = Votes(votes, catalog)
         self._settling = (
             Settling(catalog, parts, self.intake, self.runner, peers) if parts else None

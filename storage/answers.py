@@ -75,10 +75,15 @@ class Answers:
 
         return await self._database.run(write, atomic=bool(marks))
 
-    async def release(self, key: str) -> None:
-        await self._database.run(
-            lambda it: it.execute(_RELEASE, {"key": key}).close(), atomic=False
-        )
+    async def release(self, key: str, *others: str) -> bool:
+        def write(connection: Connection) -> bool:
+            if (
+                was_claimed := bool(connection.execute(_RELEASE, {"key": key}).rowcount)
+            ) and others:
+                connection.execute(_RELEASE, [{"key": other} for other in others])
+            return was_claimed
+
+        return await self._database.run(write, atomic=bool(others))
 
     async def claimed(self, key: str) -> bool:
         return bool(await self._database.rows(_CLAIMED, key=key))

@@ -71,8 +71,11 @@ class Runner:
     def platform(self, name: str) -> Platform:
         return self.platforms[name]
 
-    async def start(self, answer: Answer, app: App, surface: Surface) -> None:
-        """Returns once the question is stored: from then on it ends in an answer or a reason."""
+    async def start(self, answer: Answer, app: App, surface: Surface) -> bool:
+        """Returns once the question is stored: from then on it ends in an answer or a reason.
+
+        False if its event was taken before.
+        """
         self._refuse_if_closing()
         self.load.refuse_if_overloaded(self._budget.bucket(surface.rates.post))
         ticket = self.queue.join(answer.question.asker.key, app)
@@ -93,6 +96,7 @@ class Runner:
             where = answer.question.asker.platform, answer.question.place.channel
             log.debug("Answer %s: %s was asked on %s, in %s", answer.id, app.name, *where)
             self._show(answer, surface, self._work.answer(answer, ticket))
+        return admitted
 
     async def resume(self, answer: Answer, app: App, decision: Decision) -> bool:
         """Go on with a paused answer, in its own messages. False if someone else was first."""

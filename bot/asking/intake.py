@@ -20,7 +20,7 @@ from bot.errors import BackendError, MissingInputs, Overloaded, Refusal, StoreEr
 from bot.language.phrases import say, sentences
 from bot.language.text import listing
 from bot.ports.chat import Dialog, Surface
-from bot.ports.store import AnswerStore
+from bot.ports.store import AnswerStore, Peers
 from bot.records.answer import Answer, new_id
 from bot.records.button import Action, Button
 from bot.records.pending_form import PendingForm
@@ -38,12 +38,14 @@ _FIRST_WORD = re.compile(r"\s*(\S+)\s*")
 
 
 class Intake:
-    def __init__(self, catalog: Catalog, *, store: AnswerStore, runner: Runner) -> None:
+    def __init__(
+        self, catalog: Catalog, *, store: AnswerStore, runner: Runner, peers: Peers | None = None
+    ) -> None:
         self._catalog, self._store, self._runner = catalog, store, runner
         self.gate = Gate(catalog, runner.platform)
         self._following = Following(catalog, store)
         self.notes = Notes(store)
-        self.busy = BusyRefusals(store, self.notes)
+        self.busy = BusyRefusals(store, self.notes, peers)
 
     async def ask(self, question: Question, dialog: Dialog) -> None:
         """Take a question whose app, values and text are already apart."""
@@ -178,7 +180,9 @@ class Intake:
 
     async def _run(self, question: Question, app: App, surface: Surface) -> Answer:
         answer = Answer(question, self._catalog.pseudonyms.user(question.asker))
-        await self._runner.start(answer, app, surface)
+        is_new = await self._runner.start(answer, app, surface)
+        if not is_new and await self.busy.take_back_if_untold(question.event):
+            return await self._run(question, app, surface)
         return answer
 
     async def _in_its_conversation(self, question: Question) -> tuple[Question, App]:

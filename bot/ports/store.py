@@ -16,7 +16,8 @@ class AnswerStore(Protocol):
     async def claim(self, key: str, *marks: str) -> bool:
         """True for the first caller with this key, in any process. That one claims `marks` too."""
 
-    async def release(self, key: str) -> None: ...
+    async def release(self, key: str, *others: str) -> bool:
+        """True for the one caller that finds it claimed. That one releases `others` too."""
 
     async def admit(self, answer: Answer, check: Callable[[Spent], None]) -> bool:
         """Claim the question's event and keep the answer, unless `check` raises: all or nothing.

@@ -327,3 +327,16 @@ async def test_each_installed_workspace_is_caught_up_on(install, bot, chat, dify
     await bot.start()
     await until(lambda: len(dify.runs) == 3 and first_is_disliked(dify))
     assert sorted(run.user for run in dify.runs[1:]) == ["slack:E1:U4", "slack:T2:U2"]
+
+
+@slack_only
+async def test_a_rate_limit_does_not_start_catching_up_again(bot, chat, monkeypatch, caplog):
+    monkeypatch.setattr("adapters.slack.history.TRIES", 1)
+    await bot.start()
+    await caught_up(bot)
+    await bot.stop()
+    await chat.ben.mention("missed")
+    chat.stand_in.fail(HISTORY["slack"], 429)
+    await bot.start()
+    await chat.answer()
+    assert "catching up on slack” failed" not in caplog.text

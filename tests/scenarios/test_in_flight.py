@@ -2,6 +2,9 @@
 
 import asyncio
 import time
+from types import SimpleNamespace
+
+import pytest
 
 from askrelay.sandbox.model import Pause, Script
 from askrelay.sandbox.server import until
@@ -128,3 +131,34 @@ async def test_a_question_whose_busy_refusal_died_with_the_bot_is_answered(
     await bot.crash()
     await bot.start()
     assert ((await chat.answer()).text, len(dify.runs)) == ("echo: never told", 1)
+
+
+@slack_only
+@pytest.mark.parametrize("still_busy", [False, True])
+async def test_an_untold_refusal_is_taken_over_only_from_a_dead_replica(
+    bot, peer, chat, dify, still_busy
+):
+    async def never_tell(*_):
+        telling.set()
+        await asyncio.Event().wait()
+
+    await peer.start("catch_up_minutes = 0")
+    busy, telling = peer.service.relay.intake.busy, asyncio.Event()
+    chat.stand_in.sends_events = False
+    asked = await chat.ada.mention("never told")
+    chat.stand_in.sends_events = True
+    event = f"slack:{asked.message.channel}:{asked.message.id}"
+    refusing = asyncio.create_task(busy.tell(event, SimpleNamespace(tell=never_tell), "Too busy."))
+    await telling.wait()
+    await bot.start()
+    relay = bot.service.relay
+    assert not await relay.intake.busy.take_back_if_untold(event)
+    refusing.cancel()
+    await peer.crash()
+    await until(lambda: chat.stand_in.connections == 1)
+    while len(await relay.runner._peers.alive()) > 1:
+        await asyncio.sleep(0.05)
+    if still_busy:
+        relay.runner.load._slow = now() - STRETCH, now() + 60
+    await chat.stand_in.redeliver(asked)
+    await (chat.private_notice("too busy") if still_busy else chat.answer())

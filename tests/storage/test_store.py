@@ -211,7 +211,11 @@ async def test_quotas_count_the_questions_of_one_batch(database):
     assert await rows(database, tables.answers) == await rows(database, tables.claims) == 4
 
 
-async def test_a_claims_marks_are_taken_with_it_and_only_by_the_first(answers):
+async def test_claims_are_taken_and_released_together_by_the_first_caller(answers):
     assert await answers.claim("event", "first")
     assert not await answers.claim("event", "second")
     assert (await answers.claimed("first"), await answers.claimed("second")) == (True, False)
+    assert not await answers.release("second", "event")
+    assert await answers.claimed("event")
+    assert await answers.release("first", "event")
+    assert not await answers.claimed("event")
