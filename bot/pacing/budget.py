@@ -16,7 +16,6 @@ from weakref import WeakValueDictionary
 
 from bot.errors import RateLimited
 from bot.pacing.rates import Rate
-from bot.tasks import wait_up_to
 
 BRISK = 0.45  # Seconds between edits while there is plenty. Faster is no easier to read.
 # The gap in units of the limit's own pace, with none of the allowance used and with all of it.
@@ -306,7 +305,8 @@ class Budget:
         """Learn the strain while there are edits to slow, and forget idle buckets."""
         while True:
             sweep_at = now() + SWEEP_SECONDS
-            await wait_up_to(SWEEP_SECONDS, unless=self.seated)
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self.seated.wait(), SWEEP_SECONDS)
             while self.seated.is_set() and now() < sweep_at:
                 due, worked = now() + 0.1, time.thread_time()
                 await asyncio.sleep(0.1)
