@@ -108,7 +108,8 @@ class CatchingUp:
                 await asyncio.sleep(1)
             answers = await store.recent(name, time.time() - ANSWER_DAYS * DAY, MOST_ANSWERS)
             since = max(since, time.time() - 60 * minutes)
-            missed = platform.read_missed(source, since, [it.question for it in answers])
+            known = await services.intake.busy.untold(name, since)
+            missed = platform.read_missed(source, since, known + [it.question for it in answers])
             async with asyncio.TaskGroup() as group:
                 group.create_task(self._answer(source, missed, due_at))
                 group.create_task(self._recount(source, platform, answers, store))

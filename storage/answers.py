@@ -18,6 +18,7 @@ from bot.rules.quotas import Spent
 from bot.tasks import uninterrupted
 from storage.batches import Batches
 from storage.bounds import keep_newest
+from storage.claims import Claims
 from storage.corrections import keep_correction
 from storage.damage import is_set_aside, load, readable, set_aside
 from storage.database import Database
@@ -27,8 +28,6 @@ from storage.tables import answers, claims, drafts, fresh_starts, pages
 
 _UPDATE = answers.update().where(answers.c.id == bindparam("which"))
 _INSERT, _KEEP_FORM = answers.insert(), drafts.insert()
-_CLAIMED = select(claims.c.key).where(claims.c.key == bindparam("key"))
-_RELEASE = claims.delete().where(claims.c.key == bindparam("key"))
 _SOUND = ~is_set_aside(answers)
 _ANSWERS = answers.select().where(_SOUND)
 _UNFINISHED = select(answers.c.id, answers.c.owner).where(~answers.c.closed, _SOUND)
@@ -48,13 +47,13 @@ _BESIDE = "beside:"
 Check = Callable[[Spent], None]
 
 
-class Answers:
+class Answers(Claims):
     def __init__(self, database: Database, replica: int, limits: Callable[[], Limits]) -> None:
-        self._database, self._replica, self._limits = database, replica, limits
+        super().__init__(database)
+        self._replica, self._limits = replica, limits
         self._admissions, self._saves = Batches(self._admit_all), Batches(self._save_all)
         self._saved_pages: WeakKeyDictionary[Answer, set[str]] = WeakKeyDictionary()
         self._saved_rows: WeakKeyDictionary[Answer, dict[str, Any]] = WeakKeyDictionary()
-        self._claim = database.insert(claims).on_conflict_do_nothing().returning(claims.c.key)
         # From a SELECT, so that a page of an answer that has just been erased is left out.
         self._add_page = (
             database.insert(pages)
@@ -66,27 +65,6 @@ class Answers:
             )
             .on_conflict_do_nothing()
         )
-
-    async def claim(self, key: str, *marks: str) -> bool:
-        def write(connection: Connection) -> bool:
-            if (is_new := key in self._take(connection, {key})) and marks:
-                self._take(connection, set(marks))
-            return is_new
-
-        return await self._database.run(write, atomic=bool(marks))
-
-    async def release(self, key: str, *others: str) -> bool:
-        def write(connection: Connection) -> bool:
-            if (
-                was_claimed := bool(connection.execute(_RELEASE, {"key": key}).rowcount)
-            ) and others:
-                connection.execute(_RELEASE, [{"key": other} for other in others])
-            return was_claimed
-
-        return await self._database.run(write, atomic=bool(others))
-
-    async def claimed(self, key: str) -> bool:
-        return bool(await self._database.rows(_CLAIMED, key=key))
 
     async def admit(self, answer: Answer, check: Check) -> bool:
         outcome = (await self._admissions.add((answer, check)))[answer]
@@ -212,10 +190,6 @@ class Answers:
     async def _load(self, query: Executable, **values: object) -> list[Answer]:
         return await load(self._database, answers, query, load_answer, **values)
 
-    def _take(self, connection: Connection, keys: set[str]) -> set[str]:
-        rows = [{"key": key, "at": time.time()} for key in sorted(keys)]
-        return set(connection.scalars(self._claim, rows))
-
     async def _admit_all(self, batch: list[tuple[Answer, Check]]) -> dict[Answer, bool | Refusal]:
         # Summing a workspace's day is costly, and locks other replicas out. Only a limit needs it.
         limits = self._limits()
@@ -236,7 +210,7 @@ class Answers:
         outcomes: dict[Answer, bool | Refusal] = dict.fromkeys(asked, False)
         scopes = {workspace_of(answer) if wide else answer.question.asker.key for answer in asked}
         self._database.keep_others_out(connection, *scopes)
-        new = self._take(connection, {answer.question.event for answer in asked})
+        new = self.take({answer.question.event for answer in asked}, connection)
         ledger, admitted, refused = Ledger(), [], []
         ledger.load(connection, asked, workspaces=wide)
         for answer, check in batch:

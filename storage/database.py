@@ -304,8 +304,9 @@ def _postgres(location: str) -> AsyncEngine:
     return create_async_engine(
         "postgresql+asyncpg://",
         async_creator=lambda: asyncpg.connect(location, timeout=10),
-        pool_size=15,
-        max_overflow=0,  # Those would be closed after each burst, and are costly to open.
+        # More would be opened, and prepare each statement anew, just when the bot is short of CPU.
+        pool_size=10,
+        max_overflow=0,
         pool_timeout=None,
         hide_parameters=True,
     )

@@ -22,7 +22,7 @@ MOST_MARKS_EACH = 50  # Of one person on one answer, those taken back included.
 
 _IDS = bindparam("ids", type_=Text, expanding=True)
 _THIS = answers.c.id == bindparam("which")
-_ANSWER_AT = select(pages.c.answer).where(pages.c.message == bindparam("message"))
+_ANSWERS_AT = select(*pages.c["message", "answer"]).where(pages.c.message.in_(_IDS))
 _POSTING = (
     select(answers.c.id)
     .where(~answers.c.closed, answers.c.posting, ~is_set_aside(answers))
@@ -126,12 +126,11 @@ def _drop_surplus(connection: Connection, answer: str, found: list[Mark]) -> lis
 class Votes:
     def __init__(self, database: Database, peers: Peers) -> None:
         self._database, self._peers = database, peers
-        self._marks = Batches(self._mark_all)
+        self._marks, self._look_ups = Batches(self._mark_all), Batches(self._look_up_all)
         self._next_sweep = 0.0
 
     async def answer_at(self, message: str) -> str | None:
-        rows = await self._database.rows(_ANSWER_AT, message=message)
-        return rows[0].answer if rows else None
+        return (await self._look_ups.add(message)).get(message)
 
     async def is_posting(self) -> bool:
         return bool(await self._database.rows(_POSTING))
@@ -207,6 +206,10 @@ class Votes:
             )
             for row in rows
         ]
+
+    async def _look_up_all(self, messages: list[str]) -> dict[str, str]:
+        rows = await self._database.rows(_ANSWERS_AT, ids=sorted(set(messages)))
+        return {row.message: row.answer for row in rows}
 
     async def _mark_all(self, batch: list[tuple[str, Mark]]) -> None:
         def write(connection: Connection) -> None:

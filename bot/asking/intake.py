@@ -4,7 +4,7 @@ import asyncio
 import logging
 import re
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from dataclasses import replace
 
 from bot.answering import preparation
@@ -49,7 +49,7 @@ class Intake:
 
     async def ask(self, question: Question, dialog: Dialog) -> None:
         """Take a question whose app, values and text are already apart."""
-        async with self.reporting_refusals(question.event, dialog, question.asker):
+        async with self._reporting(question, dialog):
             alone = not (question.attachments or question.origin.quotes_a_message)
             question, app = await self._in_its_conversation(question)
             said = question.text or " ".join(map(str, question.values.values()))
@@ -89,7 +89,9 @@ class Intake:
         alone = not (question.attachments or question.enclosed)
         if alone and self._catalog.languages.means(question.text, HELP):
             return await self.help(question, dialog)
-        async with self.reporting_refusals(question.event, dialog, question.asker):
+        async with self._reporting(question, dialog):
+            if not question.origin.needs_heading:  # Its message keeps it, so nothing need be read.
+                self._runner.load.refuse_if_overloaded()
             located = await self._following.located(question)
             question = located if question.app else self._with_app(located)
             app = self._catalog.choose(question.app, question.place)
@@ -119,7 +121,7 @@ class Intake:
         once = f"unheard:{question.place.root}:{question.asker.id}"
         offers = question.follow_up and app.converses and welcome
         if offers and await self.notes.claim(once, question.asker.key):
-            async with self.reporting_refusals(question.event, dialog, question.asker):
+            async with self._reporting(question, dialog):
                 question, app = await self._in_its_conversation(question)
                 why = say(
                     "I cannot see what a reply to that message says. Mention me, or use the form."
@@ -130,13 +132,13 @@ class Intake:
         self, question: Question, dialog: Dialog, why: str = preparation.WHAT
     ) -> None:
         """Open a form for the question, with a choice of apps unless it names one."""
-        async with self.reporting_refusals(question.event, dialog, question.asker):
+        async with self._reporting(question, dialog):
             if question.app and question.follow_up:
                 question, _ = await self._in_its_conversation(question)
             await self._offer_form(self._pending_form(new_id(), question), dialog, why)
 
     async def help(self, question: Question, dialog: Dialog) -> None:
-        async with self.reporting_refusals(question.event, dialog, question.asker):
+        async with self._reporting(question, dialog):
             apps = self.gate.open_to(question.asker, question.place)
             if question.app or not apps:
                 apps = [self.gate.admit(question)]
@@ -160,7 +162,11 @@ class Intake:
 
     @asynccontextmanager
     async def reporting_refusals(
-        self, event: str, dialog: Dialog, person: Person | None = None
+        self,
+        event: str,
+        dialog: Dialog,
+        person: Person | None = None,
+        asked: Question | None = None,
     ) -> AsyncIterator[None]:
         """Tell the person why what they did inside came to nothing, once for each event."""
         who = person.key if person else ""
@@ -168,7 +174,7 @@ class Intake:
             try:
                 yield
             except Overloaded as error:
-                await self.busy.tell(event, dialog, str(error), who)
+                await self.busy.tell(event, dialog, str(error), who, asked)
             except (Refusal, BackendError) as error:
                 if isinstance(error, BackendError):
                     log.warning("%s (%s)", error, error.detail)
@@ -177,6 +183,10 @@ class Intake:
         except StoreError as error:
             log.error("%s", error)
             await self.notes.send(who, dialog, _NO_STORE)
+
+    def _reporting(self, question: Question, dialog: Dialog) -> AbstractAsyncContextManager[None]:
+        asked = question if question.origin is Origin.MESSAGE else None
+        return self.reporting_refusals(question.event, dialog, question.asker, asked)
 
     async def _run(self, question: Question, app: App, surface: Surface) -> Answer:
         answer = Answer(question, self._catalog.pseudonyms.user(question.asker))

@@ -47,6 +47,9 @@ class AnswerStore(Protocol):
 
     async def claimed(self, key: str) -> bool: ...
 
+    async def claimed_since(self, since: float, prefix: str, most: int) -> Sequence[str]:
+        """The newest keys that begin so. It may read every claim."""
+
     async def load_at(self, message: str) -> Answer | None:
         """The answer that this message is a page or a file of, or the question to."""
 

@@ -13,6 +13,7 @@ from benchmarks.soak.tally import Tally, count
 from bot.pacing.budget import now
 from bot.pacing.load import STRETCH
 from bot.records.button import Action, Button
+from tests.scenarios.test_downtime import caught_up
 from tests.world import become, discord_only, finished_calls, held, rating, slack_only, with_button
 
 
@@ -162,3 +163,22 @@ async def test_an_untold_refusal_is_taken_over_only_from_a_dead_replica(
         relay.runner.load._slow = now() - STRETCH, now() + 60
     await chat.stand_in.redeliver(asked)
     await (chat.private_notice("too busy") if still_busy else chat.answer())
+
+
+async def test_a_first_dm_whose_busy_refusal_died_with_the_bot_is_answered(bot, chat, monkeypatch):
+    async def never_tell(*_):
+        telling.set()
+        await asyncio.Event().wait()
+
+    monkeypatch.setattr("adapters.slack.missed._LISTED_BY", {})
+    await bot.start()
+    relay, telling = bot.service.relay, asyncio.Event()
+    await caught_up(bot)
+    relay.runner.load._slow, relay.intake.notes.send = (now() - STRETCH, now() + 60), never_tell
+    chat.stand_in.deadline = 0.05  # So Slack's retries are soon over.
+    await chat.ada.dm("never told")
+    await until(telling.is_set)
+    await asyncio.sleep(0.3)
+    await bot.crash()
+    await bot.start()
+    assert (await chat.answer()).text == "echo: never told"

@@ -219,3 +219,10 @@ async def test_claims_are_taken_and_released_together_by_the_first_caller(answer
     assert await answers.claimed("event")
     assert await answers.release("first", "event")
     assert not await answers.claimed("event")
+
+
+async def test_of_callers_in_one_batch_only_the_first_claims_or_releases(answers):
+    claimed = await asyncio.gather(*(answers.claim("event", f"mark {n}") for n in range(3)))
+    assert claimed == [True, False, False]
+    assert await answers.claimed_since(0, "mark", 10) == ["mark 0"]
+    assert await asyncio.gather(*(answers.release("event") for _ in range(2))) == [True, False]
