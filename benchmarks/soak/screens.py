@@ -60,6 +60,7 @@ def replies_by_question(history: History) -> Replies:
             question_in(" ".join(message.small_print)),
             # Before the place and the person, which the turns of a conversation share.
             *map(history.stored.get, buttons),
+            next((it.number for it in clues[message.only_for] if responds_to(it, message)), None),
             to_be_repeated.pop(note, None),
             *(likeliest(clue, message) for clue in (message.only_for, message.parent)),
             pages.get(message.parent),
@@ -72,6 +73,12 @@ def replies_by_question(history: History) -> Replies:
             if _is_private_note(message) and address(message) in history.unconfirmed:
                 to_be_repeated[note] = number
     return replies
+
+
+def responds_to(asked: Asked, message: Message) -> bool:
+    """Whether the message came with the acknowledgement of a command or a form."""
+    acked_at = None if asked.delivery.message else asked.delivery.acked_at
+    return bool(acked_at and abs(acked_at - message.versions[0].at) < 0.05)
 
 
 def _refuses_a_press(message: Message, tries: list[float]) -> bool:

@@ -18,6 +18,7 @@ from benchmarks.soak.screens import (
     refused_blindly,
     repeated_blindly,
     replies_by_question,
+    responds_to,
     standing,
     warns_of_delay,
 )
@@ -149,7 +150,7 @@ def _warning_before_a_kill(
     sent_at, acked_at = asked.delivery.sent_at, asked.delivery.acked_at
     if not (acked_at and history.killed_before_storing(sent_at, acked_at)):
         return None
-    return next((it for it in warnings if abs(it.versions[0].at - acked_at) < 0.1), None)
+    return next((it for it in warnings if responds_to(asked, it)), None)
 
 
 def _count_unaccepted(tally: Tally, asked: Asked, history: History) -> None:

@@ -24,7 +24,7 @@ def generation(id="d1", whole=4, nameless=False, **state):
 
 def history(*messages, acked=1.0, connected=True, runs=None, how="slack mention", **rest):
     """Question 7, whose whole answer has four words."""
-    delivery = Delivery(0.0, Message("m0", "C1", "U7", False), acked)
+    delivery = Delivery(0.0, None if "command" in how else Message("m0", "C1", "U7", False), acked)
     return History(
         asked=[Asked(7, how, "U7", "DU7", delivery, connected, "ask", 7)],
         generations={7: [generation(), generation("d2")] if runs is None else runs},

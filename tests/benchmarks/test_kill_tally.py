@@ -1,8 +1,10 @@
 """What the fault run puts down to a kill, and what it does not."""
 
+from dataclasses import replace
+
 import pytest
 
-from askrelay.sandbox.chat import Version
+from askrelay.sandbox.chat import Delivery, Version
 from benchmarks.soak.history import History
 from benchmarks.soak.tally import Tally, count
 from tests.benchmarks.histories import AGAIN, history, page, said
@@ -61,3 +63,13 @@ def test_a_command_is_not_lost_only_if_a_kill_came_just_after_its_warning(platfo
 
 def test_a_warning_that_stays_in_place_of_an_answer_is_hanging():
     assert count(warned("discord")).hanging == ["C1/m1"]
+
+
+def test_a_refusal_in_a_commands_response_is_no_repeat_of_an_earlier_one():
+    notes = [
+        page(BUSY, f"m{at}", parent=None, only_for="U7", versions=[Version(at, BUSY)])
+        for at in (1.0, 9.0)
+    ]
+    run = history(*notes, runs=[], how="discord command", unconfirmed={"C1/m1.0"})
+    run.asked.append(replace(run.asked[0], number=8, delivery=Delivery(8.0, None, 9.0)))
+    assert count(run) == Tally(too_busy=[7, 8])
