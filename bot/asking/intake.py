@@ -46,6 +46,8 @@ class Intake:
         self._following = Following(catalog, store)
         self.notes = Notes(store)
         self.busy = BusyRefusals(store, self.notes, peers)
+        # By ID: the forms that have been offered, and are not stored yet.
+        self._keeping: dict[str, asyncio.Task[bool]] = {}
 
     async def ask(self, question: Question, dialog: Dialog) -> None:
         """Take a question whose app, values and text are already apart."""
@@ -148,6 +150,8 @@ class Intake:
 
     async def resume(self, id: str, person: Person, app: str = "") -> PendingForm:
         """The pending form with this ID, for the app that is now picked."""
+        if keeping := self._keeping.get(id):
+            await asyncio.wait([keeping])
         question = await self._store.load_draft(id)
         if not question or question.asker.id != person.id:
             raise Refusal(
@@ -255,7 +259,9 @@ class Intake:
     async def _refuse_and_keep(self, form: PendingForm, dialog: Dialog, why: Refusal) -> None:
         if isinstance(why, Overloaded) and self._runner.load.overloaded:
             # The store is slow, and a command must not be acknowledged with nothing said.
-            await asyncio.gather(self._point_to(form, dialog, str(why)), self._keep(form))
+            self._keeping[form.id] = keeping = asyncio.create_task(self._keep(form))
+            keeping.add_done_callback(lambda _: self._keeping.pop(form.id))
+            await asyncio.gather(self._point_to(form, dialog, str(why)), keeping)
         elif await self._keep(form):
             await self._point_to(form, dialog, str(why))
 

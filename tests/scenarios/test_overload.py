@@ -164,15 +164,20 @@ async def test_a_watched_post_that_the_queue_had_no_room_for_is_answered_later(
 
 
 async def test_a_refused_command_is_told_before_anything_is_stored_or_looked_up(bot, chat):
-    async def never_keep(*_):
-        await asyncio.Event().wait()
+    async def keep_later(*form):
+        await may_store.wait()
+        await keep(*form)
 
     await bot.start()
     bot.service.relay.runner.load._slow = now() - STRETCH, now() + 60
-    bot.service.answers.keep_draft = never_keep
+    may_store, keep = asyncio.Event(), bot.service.answers.keep_draft
+    bot.service.answers.keep_draft = keep_later
     await chat.command(chat.ada, "my question")
-    await chat.private_notice("too busy")
+    refusal = await chat.private_notice("too busy")
     assert (len(chat.said), chat.stand_in.called("users.info")) == (1, [])
+    asyncio.get_running_loop().call_later(0.2, may_store.set)
+    await chat.ada.click(refusal, "Fill in the form")
+    await until(lambda: chat.ada.modal)
 
 
 async def test_one_person_leaves_only_so_many_claims_and_is_still_told(bot, chat, monkeypatch):
