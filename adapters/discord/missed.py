@@ -6,6 +6,7 @@ from collections.abc import AsyncIterator, Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import partial
+from itertools import chain, zip_longest
 from typing import Any
 
 import discord
@@ -41,7 +42,9 @@ class MissedMessages:
         dms = dict.fromkeys(int(it.place.channel) for it in known if it.place.direct)
         state = self._shard._connection
         direct = [discord.DMChannel._from_message(state, id) for id in list(dms)[:MOST_DMS]]
-        return merged(map(self._in_channel, [*active[:MOST_CHANNELS], *direct]), CHANNELS_AT_ONCE)
+        # In turn, so that the newest of both are read even if the process does not live for long.
+        channels = filter(None, chain.from_iterable(zip_longest(active[:MOST_CHANNELS], direct)))
+        return merged(map(self._in_channel, channels), CHANNELS_AT_ONCE)
 
     def _active_channels(self) -> Iterator[Any]:
         for guild in self._shard.guilds:

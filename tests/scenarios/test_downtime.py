@@ -340,3 +340,20 @@ async def test_a_rate_limit_does_not_start_catching_up_again(bot, chat, monkeypa
     await bot.start()
     await chat.answer()
     assert "catching up on slack” failed" not in caplog.text
+
+
+@discord_only
+async def test_a_recent_dm_is_not_read_after_all_the_channels(bot, chat, dify, monkeypatch):
+    monkeypatch.setattr("adapters.discord.missed.CHANNELS_AT_ONCE", 1)
+    become(dify, "chat")
+    await bot.start()
+    await caught_up(bot)
+    await chat.ada.dm("before")
+    await chat.answer()
+    await bot.stop()
+    for number in (1, 2, 3):
+        await chat.user(f"P{number}", channel=chat.channel(number)).mention("channel")
+    await chat.ada.dm("direct")
+    await bot.start()
+    await until(lambda: len(dify.runs) == 5)
+    assert "direct" in [run.query for run in dify.runs[1:4]]
