@@ -356,4 +356,5 @@ async def test_a_recent_dm_is_not_read_after_all_the_channels(bot, chat, dify, m
     await chat.ada.dm("direct")
     await bot.start()
     await until(lambda: len(dify.runs) == 5)
-    assert "direct" in [run.query for run in dify.runs[1:4]]
+    stored = await bot.service.relay.catching_up._store.recent("discord", 0, 4)
+    assert [it.question.text for it in reversed(stored)].index("direct") == 1
