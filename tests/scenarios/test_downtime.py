@@ -4,6 +4,7 @@ import asyncio
 
 import pytest
 
+from adapters.slack.standing_votes import FEW
 from askrelay.sandbox.server import Window, until
 from bot.pacing.budget import now
 from tests.scenarios import test_workspaces
@@ -358,3 +359,17 @@ async def test_a_recent_dm_is_not_read_after_all_the_channels(bot, chat, dify, m
     await until(lambda: len(dify.runs) == 5)
     stored = await bot.service.relay.catching_up._store.recent("discord", 0, 4)
     assert [it.question.text for it in reversed(stored)].index("direct") == 1
+
+
+@slack_only
+async def test_votes_on_the_newest_pages_do_not_wait_for_a_channels_history(bot, chat, dify):
+    await bot.start("reactions.hints = false")
+    for number in range(FEW + 1):
+        await chat.command(chat.person(f"P{number}"), "hi")
+        answer = await chat.answer()
+    await bot.stop()
+    await chat.ben.react(answer, chat.dislike)
+    chat.stand_in.limits[HISTORY["slack"]] = window = Window(1, 25)
+    window.take(chat.workspace)
+    await bot.start()
+    await rating(dify, "dislike")

@@ -226,3 +226,14 @@ async def test_of_callers_in_one_batch_only_the_first_claims_or_releases(answers
     assert claimed == [True, False, False]
     assert await answers.claimed_since(0, "mark", 10) == ["mark 0"]
     assert await asyncio.gather(*(answers.release("event") for _ in range(2))) == [True, False]
+
+
+async def test_a_transaction_is_still_atomic_after_a_statement_without_one(database, answers):
+    def claim_and_fail(connection):
+        answers.take({"event"}, connection)
+        raise LookupError
+
+    assert not await answers.claimed("event")
+    with pytest.raises(LookupError):
+        await database.run(claim_and_fail)
+    assert not await answers.claimed("event")

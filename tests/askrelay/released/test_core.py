@@ -31,6 +31,8 @@ from bot.apps import App, Catalog
 from bot.errors import Refusal
 from bot.markdown.dialect import Dialect
 from bot.ports.chat import ChecksQuestion
+from bot.records.backend import Rating
+from bot.records.rating import Mark
 from bot.relay import Relay
 from bot.showing.messages import Messages
 from bot.showing.stream import Stream
@@ -298,3 +300,10 @@ async def test_an_override_under_an_old_name_is_used():
     assert isinstance(slotted, ChecksQuestion) and await slotted.question_was_deleted() == "mine"
     assert not isinstance(chat, ChecksQuestion)
     assert Below().follow_up_place(HERE) is HERE
+
+
+async def test_a_reaction_still_names_its_channel(own):
+    draft = await own.draft()
+    assert not await own.votes.writing_in("C1")
+    await own.relay.votes.react("C2", Mark(ADA.id, draft.pages[0], "+1", Rating.LIKE, 1.0))
+    assert [ballot.answer for ballot in await own.votes.take_due(1)] == [draft.id]

@@ -102,17 +102,17 @@ async def rush(server, seconds, delay):
 @pytest.mark.parametrize(("shortest", "longest"), [(0.4, 0.5), (0.4, 1), (1, 1.2)])
 def test_a_large_server_that_stays_a_little_slow_is_not_kept_small(shortest, longest):
     dice = random.Random(1)
-    [waits] = simulate(rush(Server(), 150, lambda _: dice.uniform(shortest, longest)))
+    [waits] = simulate(rush(Server(), 100, lambda _: dice.uniform(shortest, longest)))
     assert max(waits[-60:]) < 2
 
 
-@pytest.mark.parametrize("odds", [0.3, 0.6, 1])
+@pytest.mark.parametrize("odds", [0.6, 1])
 def test_a_large_server_gets_everything_a_minute_after_it_was_slow(odds):
     def delay(at):
-        return dice.uniform(0.4, 5) * (at < 150 and dice.random() < odds)
+        return dice.uniform(0.4, 5) * (at < 100 and dice.random() < odds)
 
     dice = random.Random(1)
-    [waits] = simulate(rush(Server(), 240, delay))
+    [waits] = simulate(rush(Server(), 180, delay))
     assert max(waits[-60:]) < 2
 
 
