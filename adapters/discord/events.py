@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections import deque
 from collections.abc import Coroutine
 from typing import Any, cast
 
@@ -27,6 +28,7 @@ from bot.tasks import Tasks
 # How long the core has to store a question, refuse it in private or open a modal, before we respond
 # for it within Discord's 3 s. A placeholder for a question that is not stored could hang for ever.
 ACK_SECONDS, PRESS_ACK_SECONDS = 2.0, 0.5
+REMEMBERED_INTERACTIONS = 1000
 
 
 class Events:
@@ -34,6 +36,7 @@ class Events:
         self, relay: Relay, rest: discord.Client, tasks: Tasks, *, threads: bool = False
     ) -> None:
         self._threads = threads
+        self._interactions: deque[int] = deque(maxlen=REMEMBERED_INTERACTIONS)
         self._relay, self._rest, self._tasks = relay, rest, tasks
         self._hide, self._locales = hiding_mentions(relay.catalog.pseudonyms, rest), Locales()
         self.commands = Commands.of(relay.catalog)
@@ -46,6 +49,10 @@ class Events:
                 setattr(client, name, getattr(self, name))
 
     async def on_interaction(self, interaction: discord.Interaction) -> None:
+        # A resumed session may repeat one. A busy bot would refuse it without asking the store.
+        if interaction.id in self._interactions:
+            return
+        self._interactions.append(interaction.id)
         # The shard's own HTTP session closes when another replica takes the shard over.
         interaction._state = self._rest._connection
         interaction._session = vars(self._rest.http)["_HTTPClient__session"]

@@ -219,3 +219,17 @@ async def test_a_command_that_is_acknowledged_before_it_is_stored_says_so(bot, c
     answer = await chat.answer()
     assert answer.text == "echo: my question"
     assert warning.only_for == chat.ada.id if chat.name == "slack" else not warns(warning)
+
+
+@discord_only
+async def test_an_accepted_command_that_comes_again_is_not_refused(bot, chat, dify):
+    await bot.start()
+    asked = await chat.command(chat.ada, "first")
+    await chat.answer()
+    bot.service.relay.runner.load._slow = now() - STRETCH, now() + 60
+    kept = finished_calls(bot.service.answers, "keep_draft")
+    await chat.stand_in.redeliver(asked)
+    await chat.command(chat.ben, "second")
+    await chat.private_notice("too busy", chat.ben)
+    await until(lambda: kept)
+    assert [question.text or question.values for _, question in kept] == [{"query": "second"}]
