@@ -6,6 +6,7 @@ import re
 from collections.abc import AsyncGenerator, AsyncIterator, Callable
 from contextlib import aclosing, asynccontextmanager
 from dataclasses import replace
+from functools import partial
 from itertools import count
 from typing import Any, TypeVar
 from urllib.parse import quote
@@ -16,7 +17,7 @@ from adapters import http
 from adapters.dify import events, resumption, versions, wire
 from adapters.dify.errors import dify_error, run_error
 from adapters.dify.files import DifyFiles, origin
-from bot.errors import BackendError, BadRequest, Misconfigured, NotFound
+from bot.errors import BackendError, BadRequest, Misconfigured, NotFound, Unreachable
 from bot.files.kinds import extension
 from bot.language.phrases import say
 from bot.language.text import listing
@@ -32,6 +33,7 @@ from bot.records.backend import (
     Resumed,
     Started,
 )
+from bot.tasks import retry_briefly
 
 CLOUD = "https://api.dify.ai/v1"
 _PAGE = 100
@@ -128,15 +130,25 @@ class DifyClient:
         return next((message for message in newest if message.id == started.message), None)
 
     async def submit(self, token: str, decision: Decision) -> bool:
-        """False if the form had been answered already."""
+        """False if the form had been answered already, or it is not known by whom."""
+        path = f"/form/human_input/{quote(token, safe='')}"
         body = {"user": decision.user, "inputs": dict(decision.inputs), "action": decision.choice}
         try:
-            await self._post(f"/form/human_input/{quote(token, safe='')}", body)
+            try:
+                await self._post(path, body)
+            except Unreachable:
+                # If only the reply was lost, the run goes on. The form then says that it is closed.
+                await retry_briefly(partial(self._check_open, path), Unreachable, tries=2)
+                raise
         except BadRequest as error:
             if error.detail.startswith("human_input_form_submitted"):
                 return False
             raise
         return True
+
+    async def _check_open(self, form: str) -> None:
+        async with self._request("GET", form) as response:
+            await http.read(response)
 
     async def stop(self, task: str, user: str, *, workflow: bool, chat: bool = False) -> None:
         route = "workflows/tasks" if workflow else _messages(chat)

@@ -215,6 +215,7 @@ async def test_of_two_approvers_pressing_at_once_one_decides(bot, chat, dify):
 async def approve_in_vain(bot, chat, dify, fault):
     """The form, once it offers its buttons again after a decision that met this fault."""
     dify.fail("submit_form", fault)
+    dify.fail("form", 503, 503)  # So the bot cannot find out whether it was taken.
     await bot.start()
     await chat.ada.mention("draft")
     paused = await form(chat)
@@ -233,6 +234,19 @@ async def test_a_decision_that_went_astray_can_be_made_again(bot, chat, dify, mo
     await chat.ada.click(paused, "Approve")
     assert (await chat.answer()).text == "Send?\n\nSent."
     assert ("⚠️" in small_print(paused), len(dify.runs[0].decisions)) == (False, 1)
+
+
+@slack_only
+@pytest.mark.parametrize("mode", ["workflow", "advanced-chat"])
+async def test_a_decision_whose_reply_is_lost_is_followed_to_its_end(bot, chat, dify, mode):
+    become(dify, mode)
+    dify.say(Script([Pause("Send?", {}), "Sent."]))
+    dify.fail("submit_form", "lose-reply")
+    await bot.start()
+    await chat.ada.mention("draft")
+    await chat.ada.click(await form(chat), "Approve")
+    assert (await chat.answer()).text == "Send?\n\nSent."
+    assert len(dify.called("submit_form")) == 1
 
 
 @slack_only
