@@ -93,7 +93,9 @@ class Crowd:
         async for asked in Asking(self._plan, topic, self._people, self._pages).questions():
             self._history.asked.append(asked)
             dice = self._plan.dice("redelivery", asked.number)
-            if dice.random() < REDELIVERED and _can_be_repeated(asked):
+            # As in `repeat`, a copy must not bring a new Discord session what it has missed.
+            was_sent = asked.connected or asked.platform == "slack"
+            if dice.random() < REDELIVERED and _can_be_repeated(asked) and was_sent:
                 after = dice.choice([0, dice.uniform(0, 3)])
                 self._spawn(self._redeliver(asked.number, asked.delivery, after))
 
