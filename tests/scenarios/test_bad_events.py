@@ -86,6 +86,7 @@ async def test_a_command_whose_data_is_misshapen_is_counted(bot, chat, dify, ski
     sent = await chat.command(chat.ada, "hi")
     await chat.answer()
     odd = sent.event.data | {"data": sent.event.data["data"] | {"options": [{}]}}
+    odd["id"] = str(int(odd["id"]) + 1)
     chat.stand_in.send_event("INTERACTION_CREATE", odd)
     await until(skipped)
     await answered(chat)

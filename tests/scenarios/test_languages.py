@@ -58,7 +58,8 @@ async def test_a_restart_keeps_the_language_of_notes_old_and_new(bot, chat, dify
 
 async def test_a_fixed_language_asks_nobody_and_leaves_the_records_english(bot, chat, dify, caplog):
     dify.say(Script([], ending="error"))
-    await bot.start('language = "ru"')
+    # Catching up may read the mention before it is claimed, and then looks its author up.
+    await bot.start('language = "ru"\ncatch_up_minutes = 0')
     await speaker(chat, "ja").mention("6*7")
     assert "В модели приложения произошёл сбой" in small_print(await chat.next(button("Ещё раз")))
     assert not chat.stand_in.called("users.info")
