@@ -7,6 +7,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from askrelay.released.arguments import required
+from askrelay.released.own_stores import completed
 
 if TYPE_CHECKING:
     from bot.answering.context import Context
@@ -65,6 +66,7 @@ def relay(module: ModuleType) -> None:
         parts = {"answers": answers, "votes": votes, "peers": peers, "budget": budget}
         required(**parts)
         _take_over(catalog, policy, pseudonym_key)
+        parts["answers"] = completed(answers, corrections)
         init(self, catalog, corrections=corrections, **parts, **newer)
 
     def unasked(self: Any) -> object:

@@ -28,6 +28,7 @@ from askrelay.sandbox.server import until
 from bot.answering.conversations import Conversations
 from bot.answering.presenting import Presenting
 from bot.apps import App, Catalog
+from bot.asking.busy import BusyRefusals
 from bot.errors import Refusal
 from bot.markdown.dialect import Dialect
 from bot.ports.chat import ChecksQuestion
@@ -128,14 +129,36 @@ class OwnChat:
         return [text for id, text in self.messages.items() if id.startswith(channel)]
 
 
+class OwnStore:
+    """Has only the methods that `AnswerStore` had when corrections were first released."""
+
+    def __init__(self, store):
+        self._store = store
+
+    def __getattr__(self, name):
+        if name in ("admit_correction", "set_aside", "under_way_in", "claimed_since"):
+            raise AttributeError(name)
+        return getattr(self._store, name)
+
+    async def claim(self, key):
+        return await self._store.claim(key)
+
+    async def release(self, key):
+        await self._store.release(key)
+
+
+with_own_store = pytest.mark.parametrize("own", [OwnStore], indirect=True)
+
+
 @pytest.fixture
-async def own(tmp_path):
+async def own(tmp_path, request):
     async with Database.open(str(tmp_path / "askrelay.db")) as database:
         app, peers, chat = App("echo", Echo()), Alone(), OwnChat()
         await app.refresh()
         store, outbox = Answers(database, peers.id, POLICY.limits), Corrections(database, peers)
         catalog, votes = Catalog([app], POLICY), Votes(database, peers)
-        relay = Relay(catalog, POLICY, store, votes, peers, Budget(), KEY, outbox)
+        given = request.param(store) if getattr(request, "param", None) else store
+        relay = Relay(catalog, POLICY, given, votes, peers, Budget(), KEY, outbox)
         relay.runner.platforms["own"] = chat
 
         async def settled(work, id=""):
@@ -179,6 +202,7 @@ async def test_a_draft_is_not_posted_under_a_deleted_question(own):
     assert not own.chat.shown_in("C1")
 
 
+@pytest.mark.parametrize("own", [None, OwnStore], indirect=True)
 async def test_an_answer_is_corrected(own):
     relay, chat, wrong = own.relay, own.chat, await own.draft()
     correcting, given = relay.controls.correcting, {"question": "Why?", "part0x": "Because"}
@@ -307,3 +331,26 @@ async def test_a_reaction_still_names_its_channel(own):
     assert not await own.votes.writing_in("C1")
     await own.relay.votes.react("C2", Mark(ADA.id, draft.pages[0], "+1", Rating.LIKE, 1.0))
     assert [ballot.answer for ballot in await own.votes.take_due(1)] == [draft.id]
+
+
+@with_own_store
+async def test_a_refusal_is_told_once_and_taken_over_if_it_never_arrived(own):
+    async def fail(text):
+        raise ConnectionError
+
+    busy = BusyRefusals(own.relay.triggers.store)
+    with pytest.raises(ConnectionError):
+        await busy.tell("event", SimpleNamespace(tell=fail), "Busy")
+    for _ in range(2):
+        await busy.tell("event", own.chat, "Busy")
+    assert own.chat.told == ["Busy"]
+
+
+@with_own_store
+async def test_a_damaged_answer_is_under_way_until_it_is_set_aside(own):
+    store, answer = own.relay.triggers.store, Answer(Question("e", ADA, HERE), "")
+    await store.admit(answer, lambda _: None)
+    assert [it.id for it in await store.under_way_in("C1")] == [answer.id]
+    assert not await store.under_way_in("C2")
+    await store.set_aside(answer.id, "damaged")
+    assert not await store.unfinished() and await store.load(answer.id)
