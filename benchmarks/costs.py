@@ -13,7 +13,8 @@ from benchmarks.contenders import ASKRELAY, Child, Contender, launched
 from benchmarks.results import Figure, Result
 
 BASELINE = "cc5bc86"
-WARM_UP, ANSWERS, VOTERS = 5, 60, 3
+# The answers take 40 s, so that the chores which come every 20 s count equally in every run.
+WARM_UP, ANSWERS, VOTERS = 5, 160, 3
 # Far enough apart that no two share a transaction, which would flatter the figures.
 ANSWERS_A_SECOND, VOTES_A_SECOND = 4, 12
 MOST_ANSWER, MOST_VOTE = 0.75, 0.5

@@ -11,7 +11,7 @@ import discord
 import httpx
 from aiohttp import web
 
-from adapters.discord import parsing, people, threads
+from adapters.discord import echoes, parsing, people, threads
 from adapters.discord.address import Address
 from adapters.discord.commands import Commands
 from adapters.discord.dialogs import surface_at
@@ -147,6 +147,7 @@ class DiscordPlatform:
 
     def _attach(self, client: discord.Client) -> None:
         self.events.attach(client)
+        echoes.skip(client)
         parsing.guard(client, self._relay.supervisor)
 
     async def _sync(self) -> None:

@@ -30,6 +30,7 @@ TICK = 0.1  # Gaps longer than a nap end together, so that the loop wakes once f
 WORKING = 0.5  # The part of its time that the loop may work. The rest is for whoever asks next.
 # The longest wait for a post that a new question is taken with: in its channel, and anywhere.
 LONGEST_BACKLOG, WIDER_BACKLOG = 120.0, 15.0
+POLL = 0.05  # How often a waiting call looks again, if it cannot know when its turn will come.
 SWEEP_SECONDS = 10.0
 PEER_MEMORY = 120.0  # A replica that is silent for this long loses its reservations.
 
@@ -191,8 +192,12 @@ class Bucket:
         # another 429 is better than a backlog.
         if self._spent() + keep < self._share_of(self.rate.calls):
             return self._paused_until - now()
-        # Look again soon: a call in flight comes back earlier than it is booked to.
-        return min(0.05, max(0.001, self._returns[0] - now())) if self._returns else 0.05
+        if not self._returns:
+            return POLL
+        # A call in flight comes back earlier than it is booked to, but not within one window.
+        # In a long window, the end of a reservation can also free a call at any time.
+        soonest = self.rate.seconds if self.rate.seconds <= SHORT_WINDOW else POLL
+        return min(soonest, max(0.001, self._returns[0] - now()))
 
 
 class Seat:

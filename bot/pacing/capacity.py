@@ -29,8 +29,9 @@ SPARE = 2  # Left for stops, ratings and forms.
 HEAD_START = 0.02
 PROBE_SECONDS = 120.0
 LONGEST_REST = 60.0  # Or ten times the probe's wait, which is how long it kept the server full.
-# After so many slow probes in a row, none slower than this, the delay is usual for this long.
-SLOW_IN_A_ROW, LONGEST_USUAL, USUAL_SECONDS = 3, 1.5, 600.0
+SLOW_IN_A_ROW = 3  # After this many slow probes, their delay is taken as the server's usual one.
+LONGEST_USUAL = 1.5  # A longer delay is never taken as usual.
+USUAL_SECONDS = 600.0  # How long a usual delay is remembered.
 TICK = 0.05
 
 
@@ -116,7 +117,8 @@ class Capacity:
         self._wanted, self._raised = wanted, raised
         while True:
             await self._news.wait()
-            await asyncio.sleep(0.005)  # Questions that were called together start together.
+            if self._in_demand() or self._lowered:
+                await asyncio.sleep(0.005)  # Questions that were called together start together.
             self._news.clear()
             if not self._in_demand():
                 if self._lowered and len(self._open) <= self._places // 2:

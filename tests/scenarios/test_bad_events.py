@@ -67,6 +67,16 @@ async def test_a_reaction_without_a_type_still_counts(bot, chat, dify, skipped):
 
 
 @discord_only
+@pytest.mark.parametrize("name", ["MESSAGE_UPDATE", "MESSAGE_REACTION_ADD"])
+async def test_the_bots_own_edits_and_reactions_are_not_parsed(bot, chat, skipped, name):
+    await bot.start()
+    for actor in (str(bot.service.platforms[0]._rest.user.id), "1"):
+        chat.stand_in.send_event(name, {"author": {"id": actor}, "user_id": actor})
+    await answered(chat)
+    assert skipped() == 1  # Neither can be read, and only the other person's was tried.
+
+
+@discord_only
 async def test_no_event_of_any_type_ends_the_session(bot, chat, skipped):
     await bot.start()
     discord, before = chat.stand_in, chat.stand_in.sessions
