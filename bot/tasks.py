@@ -75,17 +75,27 @@ async def retry_forever(write: Callable[[], Coroutine[Any, Any, None]], complain
 
 
 async def retry_briefly(
-    call: Callable[[], Awaitable[T]], passing: type[RelayError] = Unavailable, tries: int = 4
+    call: Callable[[], Awaitable[T]],
+    passing: type[RelayError] = Unavailable,
+    tries: int = 4,
+    *,
+    waits: int = 0,
 ) -> T:
-    """Repeat a call through a `passing` fault or a rate limit, for a few seconds."""
-    for failures in range(1, tries):
+    """Repeat a call through a `passing` fault or a rate limit, for a few seconds.
+
+    The first `waits` rate limits do not count as tries.
+    """
+    failures = 0
+    while True:
         try:
             return await call()
-        except RateLimited as limited:
-            await asyncio.sleep(limited.seconds)
-        except passing:
-            await asyncio.sleep(backoff(failures, 5))
-    return await call()
+        except (RateLimited, passing) as error:
+            if isinstance(error, RateLimited) and waits:
+                waits -= 1
+            elif (failures := failures + 1) >= tries:
+                raise
+            pause = error.seconds if isinstance(error, RateLimited) else backoff(failures, 5)
+        await asyncio.sleep(pause)
 
 
 async def wait_up_to(seconds: float, unless: asyncio.Event) -> None:

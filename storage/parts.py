@@ -10,10 +10,11 @@ from bot.records.answer import Answer
 from bot.records.lifecycle import Outcome
 from bot.records.question import Part
 from storage.bounds import keep_newest
+from storage.claims import Claims
 from storage.damage import is_set_aside, load
 from storage.database import Database
 from storage.rows import dump_question, load_answer, load_question
-from storage.tables import answers, claims, parts
+from storage.tables import answers, parts
 
 MOST_PARTS_EACH, MOST_PARTS = 50, 1000  # Beyond these, the oldest make room.
 
@@ -26,7 +27,7 @@ _UNDECIDED = answers.select().where(
 class Parts:
     def __init__(self, database: Database) -> None:
         self._database = database
-        self._claim = database.insert(claims).on_conflict_do_nothing().returning(claims.c.key)
+        self._claims = Claims(database)
         self._insert = database.insert(parts).on_conflict_do_nothing()
 
     async def keep(self, part: Part) -> None:
@@ -41,7 +42,7 @@ class Parts:
         }
 
         def write(connection: Connection) -> None:
-            if connection.scalar(self._claim, {"key": question.event, "at": part.received_at}):
+            if self._claims.take([question.event], connection):
                 connection.execute(self._insert, row)
                 keep_newest(connection, parts, MOST_PARTS_EACH, asker=question.asker.id)
                 keep_newest(connection, parts, MOST_PARTS)

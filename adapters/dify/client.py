@@ -130,7 +130,10 @@ class DifyClient:
         return next((message for message in newest if message.id == started.message), None)
 
     async def submit(self, token: str, decision: Decision) -> bool:
-        """False if the form had been answered already, or it is not known by whom."""
+        """True if Dify confirms this decision. False if the form is closed without that.
+
+        Then either someone else was first, or this decision arrived and its reply was lost.
+        """
         path = f"/form/human_input/{quote(token, safe='')}"
         body = {"user": decision.user, "inputs": dict(decision.inputs), "action": decision.choice}
         try:

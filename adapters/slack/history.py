@@ -1,10 +1,8 @@
 """The calls that catching up makes to one installation, at a pace that leaves room for others."""
 
-import asyncio
 import time
 from collections import Counter
-from collections.abc import AsyncIterator, Awaitable, Callable
-from functools import partial
+from collections.abc import AsyncIterator
 from typing import Any
 
 from adapters.catching_up import TRIES
@@ -28,7 +26,8 @@ CALLS_A_MINUTE = {
     "users.conversations": 25,
 }
 LONG_WAIT, MOST_LONG_WAITS = 30.0, 2
-MOST_WAITS = 10  # For a rate limit, in each try.
+# Live questions use the same rate limits, and a failure would start catching up all over again.
+MOST_WAITS = 50
 
 
 class Reader:
@@ -64,7 +63,7 @@ class Reader:
                         raise Forbidden("Slack limits how often the app reads history.") from None
                 raise
 
-        reply, at = await retry_briefly(partial(_past_rate_limits, once), tries=TRIES)
+        reply, at = await retry_briefly(once, tries=TRIES, waits=MOST_WAITS)
         if method == HISTORY:
             self._learn_limit(reply)
         return reply, at
@@ -89,15 +88,3 @@ class Reader:
     def _rate(self, method: str) -> Rate:
         key = f"slack:{self.us.team or self.us.enterprise}:catching-up:{method}"
         return Rate(key, CALLS_A_MINUTE[method], 60, shared=True)
-
-
-async def _past_rate_limits(
-    call: Callable[[], Awaitable[tuple[Json, float]]],
-) -> tuple[Json, float]:
-    """Live questions use the same limits, and a failure would start catching up all over again."""
-    for _ in range(MOST_WAITS):
-        try:
-            return await call()
-        except RateLimited as limited:
-            await asyncio.sleep(limited.seconds)
-    return await call()

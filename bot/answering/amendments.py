@@ -12,6 +12,7 @@ from bot.language.phrases import say
 AMEND_SECONDS = 600.0
 MOST_FOR_ONE_ANSWER, MOST_IN_ALL = 10, 500
 STILL_BUSY = say("This answer is still being written. Press again in a moment.")
+UNCHANGEABLE = say("This answer can no longer be changed.")
 
 
 class Amendments:

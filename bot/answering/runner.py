@@ -8,7 +8,7 @@ from functools import partial
 from itertools import count
 from typing import Any
 
-from bot.answering.amendments import AMEND_SECONDS, STILL_BUSY, Amendments
+from bot.answering.amendments import AMEND_SECONDS, STILL_BUSY, UNCHANGEABLE, Amendments
 from bot.answering.presenting import Presenter
 from bot.answering.work import Work
 from bot.apps import App, Catalog
@@ -32,7 +32,6 @@ log = logging.getLogger(__name__)
 
 REPAIR_SECONDS = 2.0
 CLOSING_SECONDS = 8.0
-_UNCHANGEABLE = say("This answer can no longer be changed.")
 
 
 class Runner:
@@ -153,7 +152,7 @@ class Runner:
                     finally:
                         self._amending.remove(id)
                     if not await self._store.load(id):
-                        raise Refusal(_UNCHANGEABLE)
+                        raise Refusal(UNCHANGEABLE)
                 if now() >= give_up:
                     raise Refusal(STILL_BUSY)
                 await asyncio.sleep(backoff(tries, 1, first=0.1))
@@ -199,7 +198,7 @@ class Runner:
     async def _change(self, answer: Answer, change: Callable[[Answer, Desk], None]) -> None:
         try:
             if not (answer.desk and answer.amendable):
-                raise Refusal(_UNCHANGEABLE)
+                raise Refusal(UNCHANGEABLE)
             change(answer, answer.desk)
         except Refusal:
             answer.closed = True

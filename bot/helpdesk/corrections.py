@@ -5,6 +5,7 @@ import logging
 from contextlib import suppress
 from dataclasses import replace
 
+from bot.answering.amendments import UNCHANGEABLE
 from bot.apps import App
 from bot.asking.press import Press
 from bot.errors import PlatformError, Refusal
@@ -154,7 +155,7 @@ async def _quotable(press: Press) -> Question:
 
 def _outbox(press: Press) -> CorrectionOutbox:
     if not press.services.corrections:
-        raise Refusal(say("This answer can no longer be changed."))
+        raise Refusal(UNCHANGEABLE)
     return press.services.corrections
 
 
