@@ -63,7 +63,7 @@ async def ask(
     if not (words or piped or files):
         raise Refusal("There is nothing to ask. Give some text, pipe it in, or attach a --file.")
     named = len(words) > (0 if piped or files else 1) and fold(words[0]) in names
-    name = words[0] if named else config.settings.default_app or next(iter(config.apps))
+    name = words[0] if named else config.default_app
     async with new_client() as http:
         app = build_app(names[fold(name)], config, http)
         await meet(app, config)

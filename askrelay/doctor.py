@@ -66,6 +66,8 @@ async def _settings(config: Config) -> AsyncIterator[Finding]:
     port = f"port {config.http.port}" if config.http.port else "no HTTP port"
     ids = "pseudonyms" if config.pseudonym_key else "plain user IDs"
     yield Finding("ok", f"{counted(len(config.apps), 'app')}, {port}, {ids}.")
+    if len(config.apps) > 1:
+        yield Finding("ok", f"The default app is {config.default_app}.")
     languages = config.languages()
     spoken = languages.tags if languages.follow_people else [languages.of("").tag]
     yield Finding("ok", f"The bot speaks {listing(spoken)}.")

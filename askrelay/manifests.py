@@ -5,7 +5,6 @@ from typing import Any
 from adapters.slack.manifest import AGENT_WARNING, AgentView, manifest
 from askrelay.config.config import Config
 from bot.errors import ConfigError, RelayError
-from bot.language.text import fold
 
 
 async def agent_view(config: Config) -> tuple[AgentView, str]:
@@ -13,8 +12,7 @@ async def agent_view(config: Config) -> tuple[AgentView, str]:
     from adapters.http import new_client
     from askrelay.backends import build_app
 
-    default = fold(config.settings.default_app or "")
-    name = next(name for name in config.apps if fold(name) == default or not default)
+    name = config.default_app
     description = config.apps[name].description
     async with new_client() as http:
         try:

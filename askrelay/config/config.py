@@ -66,6 +66,12 @@ class Config:
         return apps
 
     @property
+    def default_app(self) -> str:
+        """Its name in `apps`. It is the first app, unless the settings name another."""
+        wanted = fold(self.settings.default_app or "")
+        return next(name for name in self.apps if fold(name) == wanted or not wanted)
+
+    @property
     def dify_base_url(self) -> str | None:
         return default_base_url(self.env)
 

@@ -206,6 +206,14 @@ async def test_doctor_names_each_fault_and_spends_nothing(shell):
     assert (sick.status, shell.dify.runs) == (2, [])
 
 
+@pytest.mark.parametrize(("setting", "default"), [("", "first"), ('default_app = "ASK"', "ask")])
+async def test_doctor_names_the_default_among_several_apps(shell, setting, default):
+    first = '[apps.first]\napi_key_env = "FIRST_KEY"'
+    (shell.folder / "askrelay.toml").write_text(f"{setting}\n{first}")
+    doctor = await shell.run("doctor", FIRST_KEY=shell.dify.key)
+    assert f"The default app is {default}." in doctor.out
+
+
 async def test_move_copies_a_store_to_postgres(shell, postgres_url):
     async with Database.open(str(shell.folder / "askrelay.db")):
         pass
