@@ -8,7 +8,7 @@ from contextlib import asynccontextmanager
 from bot.errors import Refusal
 from bot.language.phrases import say
 
-# An answer can show its buttons for minutes while its last edit waits for Slack's rate limit.
+# Another replica can be showing an answer for minutes, if its edits wait for Slack's rate limit.
 AMEND_SECONDS = 600.0
 MOST_FOR_ONE_ANSWER, MOST_IN_ALL = 10, 500
 STILL_BUSY = say("This answer is still being written. Press again in a moment.")

@@ -50,7 +50,7 @@ class Runner:
         self.expected: set[str] = set()
         self.on_close: list[Callable[[Answer], None]] = []
         self._live: dict[str, Answer] = {}
-        # The answers that are being taken up in the store, and are not yet live.
+        # The answers that a press is changing right now. They are no orphans, even if not live.
         self._amending: set[str] = set()
         self._amendments = Amendments()
         self._tasks, self._background = Tasks(), Tasks()
@@ -139,20 +139,17 @@ class Runner:
         return new
 
     async def amend(self, id: str, change: Callable[[Answer, Desk], None]) -> None:
-        """Change a closed answer and its messages. Changes take turns, on any replica."""
+        """Change a finished answer and its messages. Changes take turns, on any replica."""
         give_up = now() + AMEND_SECONDS
         async with self._amendments.turn(id):
             for tries in count(1):
                 self._refuse_if_closing()
-                if id not in self._live:
-                    self._amending.add(id)
-                    try:
-                        if answer := await self._store.take_closed(id):
-                            return await self._change(answer, change)
-                    finally:
-                        self._amending.remove(id)
-                    if not await self._store.load(id):
-                        raise Refusal(UNCHANGEABLE)
+                self._amending.add(id)
+                try:
+                    if await self._try_to_amend(id, change):
+                        return
+                finally:
+                    self._amending.remove(id)
                 if now() >= give_up:
                     raise Refusal(STILL_BUSY)
                 await asyncio.sleep(backoff(tries, 1, first=0.1))
@@ -195,7 +192,22 @@ class Runner:
         while self._live and now() < deadline:
             await asyncio.sleep(0.02)
 
-    async def _change(self, answer: Answer, change: Callable[[Answer, Desk], None]) -> None:
+    async def _try_to_amend(self, id: str, change: Callable[[Answer, Desk], None]) -> bool:
+        """False if it has to wait, as it does while another replica is showing the answer."""
+        if answer := self._live.get(id):
+            if not (answer.desk and answer.awaits_presses):
+                return False
+            # Its edits can wait minutes for a rate limit, and a crash then must not lose the press.
+            change(answer, answer.desk)
+            answer.amended()
+            await self._store.save(answer)
+        elif answer := await self._store.take_closed(id):
+            await self._change_closed(answer, change)
+        elif not await self._store.load(id):
+            raise Refusal(UNCHANGEABLE)
+        return answer is not None
+
+    async def _change_closed(self, answer: Answer, change: Callable[[Answer, Desk], None]) -> None:
         try:
             if not (answer.desk and answer.amendable):
                 raise Refusal(UNCHANGEABLE)

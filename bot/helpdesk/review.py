@@ -45,8 +45,9 @@ class ReviewingPresenter(Presenter):
             await asyncio.wait(tasks[:1])
             return True
         shown = await super().show(answer, surface, tasks, resumed)
-        if shown and desk and answer.outcome is Outcome.APPROVED:
-            return await self._post_draft(answer, desk, surface, tasks)
+        # A draft that could not be posted may be approved again while it is saying so.
+        while shown and desk and answer.outcome is Outcome.APPROVED:
+            shown = await self._post_draft(answer, desk, surface, tasks)
         # If the review channel is closed to the bot, the draft stays open and is offered again.
         return shown and not _is_unoffered(answer)
 

@@ -97,7 +97,7 @@ class Answer:
         # The messages of its files. A reply to one follows the answer up.
         self.file_messages: list[str] = []
         self.length = 0
-        self.replacements = 0
+        self.replacements = self._amendments = 0
         self.changed, self.over = asyncio.Event(), asyncio.Event()
         self._chunks: list[str] = []
         if self.ended:
@@ -129,7 +129,14 @@ class Answer:
     def revision(self) -> tuple[object, ...]:
         """Changes with all that can still change after the end."""
         added = len(self.notes), len(self.files), len(self.suggestions)
-        return self.state, self.replacements, self.length, self.question.asker, *added
+        changes = self.replacements, self._amendments
+        return self.state, self.length, self.question.asker, *changes, *added
+
+    @property
+    def awaits_presses(self) -> bool:
+        """Whether people may see its final buttons, though it is still being shown."""
+        on_show = bool(self.pages or self.posting) and not self.closed
+        return on_show and self.ended and self.amendable and not self.pause
 
     @property
     def last_page(self) -> str | None:
@@ -163,6 +170,11 @@ class Answer:
     def rewrite(self, text: str) -> None:
         """The same text in a better form. Unlike a replacement, this is in no hurry to be shown."""
         self._chunks, self.length = [text], len(text)
+
+    def amended(self) -> None:
+        """Tell whatever is showing it that a press has changed it."""
+        self._amendments += 1
+        self.changed.set()
 
     def wait_for(self, status: str) -> None:
         self.status = status

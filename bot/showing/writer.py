@@ -130,7 +130,7 @@ class Writer:
                     await messages.attach(file)
             case None if answer.ended:
                 await messages.finish_presses(layout.language)
-                return True
+                return not answer.changed.is_set()
             case None:
                 self._pacer.caught_up()
                 await wait_up_to(BRISK / 2, unless=answer.over)

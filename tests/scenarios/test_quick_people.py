@@ -2,9 +2,12 @@
 
 import asyncio
 
+import pytest
+
 from askrelay.sandbox.server import until
 from bot.answering import amendments
 from bot.records.backend import Rating
+from bot.records.lifecycle import Outcome
 from bot.records.rating import Mark
 from tests.world import finished_calls, held, rating, slack_only, with_button
 
@@ -66,3 +69,53 @@ async def test_presses_on_a_draft_that_is_still_being_posted_wait_in_order(
     release.set()
     assert (await with_button(chat, "Solved")).text == "A draft."
     await chat.notice("dealt with this draft already")
+
+
+def hold_replies_to_posts(chat):
+    """Messages appear, but the bot does not hear so until the returned event is set."""
+    serve, release = chat.stand_in.serve, asyncio.Event()
+
+    async def serve_late(request, name, *rest):
+        before = len(chat.said)
+        response = await serve(request, name, *rest)
+        if name == chat.post and len(chat.said) > before:
+            await release.wait()
+        return response
+
+    chat.stand_in.serve = serve_late
+    return release
+
+
+@pytest.mark.parametrize("crash", [False, True])
+@pytest.mark.parametrize(
+    ("label", "outcome", "said"),
+    [
+        ("Post", Outcome.APPROVED, "Posted by"),
+        ("Discard", Outcome.DISCARDED, "Discarded by"),
+        ("Solved", Outcome.SOLVED, "marked this as solved"),
+    ],
+)
+async def test_a_press_is_stored_while_its_answer_is_still_being_shown(
+    bot, chat, dify, desk, label, outcome, said, crash
+):
+    settings = desk.settings(*[f'review_channel = "{desk.review}"'] * (label != "Solved"))
+    dify.say("A draft.")
+    await bot.start(settings)
+    runner, release = bot.service.relay.runner, hold_replies_to_posts(chat)
+    presses = finished_calls(runner, "amend")
+    await chat.ada.say("help with the boiler")
+    page = await with_button(chat, label)
+    await desk.helper.click(page, label)
+    await until(lambda: presses)
+    [id] = runner._live
+    assert (await bot.service.answers.load(id)).outcome is outcome
+    if crash:
+        await bot.crash()
+    release.set()
+    if crash:
+        await bot.start(settings)
+    await until(lambda: label not in page.buttons and said in " ".join(page.small_print))
+    if label == "Post":
+        assert (await with_button(chat, "Solved")).text == "A draft."
+    await until(lambda: not bot.service.relay.runner.is_live(id))
+    assert len(chat.said) == 1 + (label == "Post")
