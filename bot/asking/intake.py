@@ -6,11 +6,12 @@ import re
 from collections.abc import AsyncIterator
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from dataclasses import replace
+from functools import partial
 
 from bot.answering import preparation
 from bot.answering.runner import Runner
 from bot.apps import App, Catalog
-from bot.asking.busy import BusyRefusals
+from bot.asking.busy import BusyRefusals, refusing_once
 from bot.asking.following import Following
 from bot.asking.gate import Gate
 from bot.asking.help import HELP, NEW, help_text
@@ -51,6 +52,9 @@ class Intake:
 
     async def ask(self, question: Question, dialog: Dialog) -> None:
         """Take a question whose app, values and text are already apart."""
+        await refusing_once(partial(self._ask, question, dialog))
+
+    async def _ask(self, question: Question, dialog: Dialog) -> None:
         async with self._reporting(question, dialog):
             alone = not (question.attachments or question.origin.quotes_a_message)
             question, app = await self._in_its_conversation(question)
@@ -85,6 +89,9 @@ class Intake:
 
     async def ask_typed(self, question: Question, dialog: Dialog) -> None:
         """Take a line in the form `[app] [name=value ...] text`, or "help"."""
+        await refusing_once(partial(self._ask_typed, question, dialog))
+
+    async def _ask_typed(self, question: Question, dialog: Dialog) -> None:
         asker = question.asker
         if asker.bot and not any(lists_bot(self._catalog.rules(a), asker) for a in self._catalog):
             return None
@@ -189,7 +196,7 @@ class Intake:
             await self.notes.send(who, dialog, _NO_STORE)
 
     def _reporting(self, question: Question, dialog: Dialog) -> AbstractAsyncContextManager[None]:
-        asked = question if question.origin is Origin.MESSAGE else None
+        asked = None if question.origin.needs_heading else question
         return self.reporting_refusals(question.event, dialog, question.asker, asked)
 
     async def _run(self, question: Question, app: App, surface: Surface) -> Answer:

@@ -10,8 +10,10 @@ from askrelay.sandbox.model import Pause, Script
 from askrelay.sandbox.server import until
 from benchmarks.soak.history import Asked, History
 from benchmarks.soak.tally import Tally, count
+from bot.errors import Overloaded
+from bot.language.phrases import say
 from bot.pacing.budget import now
-from bot.pacing.load import STRETCH
+from bot.pacing.load import STRETCH, Load
 from bot.records.button import Action, Button
 from tests.scenarios.test_downtime import caught_up
 from tests.world import become, discord_only, finished_calls, held, rating, slack_only, with_button
@@ -162,7 +164,9 @@ async def test_an_untold_refusal_is_taken_over_only_from_a_dead_replica(
     if still_busy:
         relay.runner.load._slow = now() - STRETCH, now() + 60
     await chat.stand_in.redeliver(asked)
-    await (chat.private_notice("too busy") if still_busy else chat.answer())
+    await until(lambda: event in relay.intake.busy._in_doubt)
+    relay.runner.load._slow = None
+    assert [await chat.answer()] == chat.said
 
 
 async def test_a_first_dm_whose_busy_refusal_died_with_the_bot_is_answered(bot, chat, monkeypatch):
@@ -182,3 +186,35 @@ async def test_a_first_dm_whose_busy_refusal_died_with_the_bot_is_answered(bot, 
     await bot.crash()
     await bot.start()
     assert (await chat.answer()).text == "echo: never told"
+
+
+@pytest.mark.parametrize("lasting", [False, True])
+async def test_a_message_that_may_have_been_refused_waits_before_it_is_refused_again(
+    bot, chat, dify, monkeypatch, lasting
+):
+    def refuse(*_):
+        if busy:
+            refused.append(now())
+            raise Overloaded(say("The bot is too busy to take this now. Try again in a minute."))
+
+    async def never_release(*_):
+        await asyncio.Event().wait()
+
+    busy, refused = True, []
+    monkeypatch.setattr(Load, "refuse_if_overloaded", refuse)
+    monkeypatch.setattr("bot.asking.busy.DOUBT_SECONDS", 1 if lasting else 600)
+    await bot.start()
+    await caught_up(bot)
+    bot.service.answers.release = never_release
+    await chat.ada.mention("hi")
+    note = await chat.notice("too busy")
+    await bot.crash()
+    refused.clear()
+    await bot.start()
+    await until(lambda: len(refused) > 1)
+    if lasting:
+        await until(lambda: len(chat.said) == 2)
+        assert (chat.said[1].text, dify.runs) == (note.text, [])
+    else:
+        busy = False
+        assert [note, await chat.answer()] == chat.said
