@@ -4,7 +4,7 @@ from collections import defaultdict
 from itertools import pairwise
 
 from askrelay.sandbox.chat import Message
-from benchmarks.soak.history import Asked, History
+from benchmarks.soak.history import NOTICE_SECONDS, Asked, History
 from benchmarks.soak.words import (
     Word,
     corrections_in,
@@ -113,11 +113,12 @@ def refused_blindly(history: History, number: int, replies: list[Message]) -> Me
 
     The next process cannot look for it, and answers the message so as not to leave it in silence.
     """
-    if len(replies) < 2 or number not in history.generations:
+    if len(replies) < 2 or number not in history.stored.values():
         return None
     first, told_at = replies[0], replies[0].versions[0].at
-    killed = history.killed_before_storing(told_at, told_at)
-    answered_after = any(told_at <= kill < replies[1].versions[0].at for kill in history.kills)
+    sent_at = told_at - NOTICE_SECONDS  # A call that was on its way arrives after the kill.
+    killed = history.killed_before_storing(sent_at, told_at)
+    answered_after = any(sent_at <= kill < replies[1].versions[0].at for kill in history.kills)
     return first if is_busy_refusal(first) and killed and answered_after else None
 
 

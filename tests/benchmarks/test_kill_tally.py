@@ -15,18 +15,28 @@ SLOW = "The bot is slow right now. If nothing follows within a minute, ask again
 
 def refused_then_answered(text=BUSY, **rest):
     note = page(text, "m9", parent=None, only_for="U7", versions=[Version(5.0, text)])
-    return history(note, page(said(0, 1, 2, 3), buttons=AGAIN), **rest)
+    return history(note, page(said(0, 1, 2, 3), buttons=AGAIN), stored={"a1": 7}, **rest)
 
 
-def test_an_answer_after_a_refusal_that_a_kill_kept_from_the_store_is_counted_apart():
-    assert count(refused_then_answered(kills=[5.4])) == Tally(whole=[7], answered_after_refusal=[7])
+@pytest.mark.parametrize("kill", [5.4, pytest.param(4.9, id="while the refusal was on its way")])
+def test_an_answer_after_a_refusal_that_a_kill_kept_from_the_store_is_counted_apart(kill):
+    run = refused_then_answered(kills=[kill])
+    assert count(run) == Tally(whole=[7], answered_after_refusal=[7])
+
+
+def test_a_second_refusal_is_doubled_even_after_such_a_kill():
+    notes = [
+        page(BUSY, f"m{at}", parent=None, only_for="U7", versions=[Version(at, BUSY)])
+        for at in (5.0, 9.0)
+    ]
+    assert count(history(*notes, runs=[], kills=[5.4])).doubled == [7]
 
 
 @pytest.mark.parametrize(
     "run",
     [
         pytest.param(refused_then_answered(), id="no kill"),
-        pytest.param(refused_then_answered(kills=[4.9]), id="a kill before the refusal"),
+        pytest.param(refused_then_answered(kills=[4.7]), id="a kill before the refusal"),
         pytest.param(refused_then_answered(kills=[5.6]), id="time enough to store it"),
         pytest.param(refused_then_answered("You may not ask.", kills=[5.4]), id="another refusal"),
     ],
