@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from bot.errors import BackendError, InvalidInputs, Refusal, Unreachable
+from bot.errors import UNEXPECTED, BackendError, InvalidInputs, Refusal, Unreachable
 from bot.language.languages import Languages
 from bot.language.phrases import say, sentences
 from bot.language.text import fold, listing, shorten
@@ -122,7 +122,7 @@ class App:
             self.trouble = error
         except Exception:
             log.exception("Unexpected error while describing %s", self.name)
-            self.trouble = BackendError(say("Something went wrong in the bot. Its log says what."))
+            self.trouble = BackendError(UNEXPECTED)
         return self.known != before
 
     def said_in(self, question: Question) -> str:

@@ -5,6 +5,9 @@ from typing import Self
 
 from bot.language.phrases import say, sentences
 
+# What a person is told of an error that is not one of these.
+UNEXPECTED = say("Something went wrong in the bot. Its log says what.")
+
 
 class RelayError(Exception):
     # The cause and the cure, where only the operator can use them. It may name hosts.

@@ -20,7 +20,7 @@ from storage.batches import Batches
 from storage.bounds import keep_newest
 from storage.claims import Claims
 from storage.corrections import keep_correction
-from storage.damage import is_set_aside, load, readable, set_aside
+from storage.damage import as_number, is_set_aside, load, readable, set_aside
 from storage.database import Database
 from storage.rows import changing, dump_question, fixed, load_answer, load_question, workspace_of
 from storage.spending import Ledger
@@ -97,7 +97,7 @@ class Answers(Claims):
     async def thread(self, thread: str, asker: str) -> Thread:
         turns = _ANSWERS.where(answers.c.thread == thread)
         latest = turns.order_by(answers.c.asked_at.desc()).limit(MOST_TURNS)
-        fresh = select(fresh_starts.c.at).filter_by(thread=thread, asker=asker)
+        fresh = select(as_number(fresh_starts.c.at)).filter_by(thread=thread, asker=asker)
 
         def read(connection: Connection) -> Thread:
             rows = connection.execute(latest)

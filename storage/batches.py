@@ -9,7 +9,8 @@ from collections import deque
 from collections.abc import Awaitable, Callable
 from typing import Generic, TypeVar
 
-from bot.tasks import result_of, start_uninterrupted
+from bot.errors import StoreError
+from bot.tasks import result_of, start_uninterrupted, uninterrupted
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -27,10 +28,24 @@ class Batches(Generic[Item, Outcome]):
         self._began: deque[float] = deque(maxlen=BRISK)
 
     async def add(self, item: Item) -> Outcome:
-        """Returns the outcome of the whole batch that the item went into."""
+        """Returns the outcome of the whole batch that the item went into.
+
+        If the batch fails and the database is not the cause, one of its items may be. Each is then
+        written alone, so that only that one fails.
+        """
         self._items.append(item)
         self._next = self._next or start_uninterrupted(self._flush())
-        return await result_of(self._next)
+        try:
+            return await result_of(self._next)
+        except StoreError:
+            raise
+        except Exception:
+            return await self._write_alone(item)
+
+    @uninterrupted
+    async def _write_alone(self, item: Item) -> Outcome:
+        async with self._writing:
+            return await self._write([item])
 
     async def _flush(self) -> Outcome:
         clock = asyncio.get_running_loop().time

@@ -8,7 +8,7 @@ from sqlalchemy import literal, select
 from bot.records.answer import Answer
 from bot.records.rating import Mark
 from bot.tasks import uninterrupted
-from storage.damage import is_set_aside, load
+from storage.damage import as_number, is_set_aside, load
 from storage.database import Database
 from storage.rows import load_answer, load_mark
 from storage.tables import answers, checkpoints, marks
@@ -25,7 +25,8 @@ class CatchUps:
             await connection.execute(
                 self._database.insert(checkpoints).on_conflict_do_nothing(), first
             )
-            row = (await connection.execute(checkpoints.select().filter_by(source=source))).one()
+            times = select(*map(as_number, checkpoints.c["first_at", "last_at"]))
+            row = (await connection.execute(times.where(checkpoints.c.source == source))).one()
         return float(max(row.first_at, row.last_at - margin))
 
     @uninterrupted

@@ -13,6 +13,7 @@ from sqlalchemy import (
     Executable,
     Row,
     Table,
+    cast,
     exists,
     func,
     select,
@@ -40,6 +41,11 @@ KEYS: dict[Table, Column[str]] = {
 
 def is_set_aside(table: Table) -> ColumnElement[bool]:
     return exists().where(damaged.c.source == table.name, damaged.c.key == KEYS[table])
+
+
+def as_number(column: Column[T]) -> ColumnElement[T]:
+    """For a time or a count that is not worth setting a row aside for. Text is read as 0."""
+    return cast(column, column.type).label(column.name)
 
 
 def set_aside(database: Database, connection: Connection, table: Table, key: str, why: str) -> None:

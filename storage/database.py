@@ -263,6 +263,16 @@ def _json_or_text(stored: str) -> Any:
         return stored
 
 
+_decode = methodcaller("decode", "utf-8", "replace")
+
+
+def _without_blobs(_: object, row: tuple[object, ...]) -> tuple[object, ...]:
+    """No column holds bytes, but SQLite takes them, as from a script that repairs a row."""
+    if bytes not in map(type, row):
+        return row
+    return tuple(_decode(value) if isinstance(value, bytes) else value for value in row)
+
+
 _SQLITE_OPTIONS: dict[str, Any] = {"hide_parameters": True, "json_deserializer": _json_or_text}
 
 
@@ -278,7 +288,8 @@ def _sqlite(path: Path, read_only: bool) -> AsyncEngine:
     @event.listens_for(engine.sync_engine, "connect")
     def configure(connection: Any, _: Any) -> None:
         # By default, one value that is not UTF-8 would fail every row of its query.
-        connection.driver_connection.text_factory = methodcaller("decode", "utf-8", "replace")
+        connection.driver_connection.text_factory = _decode
+        connection.driver_connection.row_factory = _without_blobs
         cursor = connection.cursor()
         for pragma in () if read_only else _PRAGMAS:
             cursor.execute(f"PRAGMA {pragma}")

@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass
 
+from sqlalchemy import select
+
 from bot.tasks import uninterrupted
+from storage.damage import as_number
 from storage.database import Database
 from storage.tables import digests
 
@@ -20,7 +23,8 @@ class Digests:
         self._database = database
 
     async def progress(self, channel: str) -> Progress:
-        rows = await self._database.rows(digests.select().filter_by(channel=channel))
+        times = select(*map(as_number, digests.c["done_at", "tried_at"]))
+        rows = await self._database.rows(times.where(digests.c.channel == channel))
         return Progress(rows[0].done_at, rows[0].tried_at) if rows else Progress()
 
     @uninterrupted

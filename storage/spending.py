@@ -7,12 +7,15 @@ from dataclasses import replace
 from sqlalchemy import Connection, bindparam, case, func, select
 
 from bot.records.answer import Answer
+from bot.records.backend import MOST_TOKENS
 from bot.rules.quotas import DAY, Spent
 from storage.rows import IS_ASKED, workspace_of
 from storage.tables import answers
 
 _AT = answers.c.asked_at
 _TODAY, _RECENT = bindparam("midnight") <= _AT, bindparam("minute_ago") < _AT
+# Leaves out a damaged row, or one from a clock that was wrong. SQLite sorts text after numbers.
+_COUNTS = IS_ASKED, bindparam("tomorrow") > _AT, answers.c.tokens <= MOST_TOKENS
 _TOTALS = (
     func.count(case((_TODAY, 1))),
     func.coalesce(func.sum(case((_TODAY, answers.c.tokens))), 0),
@@ -25,12 +28,12 @@ _BY_PERSON = (
         *_TOTALS,
         func.max(_AT),
     )
-    .where(answers.c.asker.in_(bindparam("askers")), bindparam("earliest") <= _AT, IS_ASKED)
+    .where(answers.c.asker.in_(bindparam("askers")), bindparam("earliest") <= _AT, *_COUNTS)
     .group_by(answers.c.asker, answers.c.workspace)
 )
 _BY_WORKSPACE = (
     select(answers.c.workspace, *_TOTALS)
-    .where(answers.c.workspace.in_(bindparam("workspaces")), _TODAY, IS_ASKED)
+    .where(answers.c.workspace.in_(bindparam("workspaces")), _TODAY, *_COUNTS)
     .group_by(answers.c.workspace)
 )
 
@@ -51,6 +54,7 @@ class Ledger:
             "workspaces": list(set(map(workspace_of, batch))),
             "midnight": midnight,
             "minute_ago": at - 60,
+            "tomorrow": at + DAY,
             "earliest": min(midnight, at - 60),
         }
         for row in connection.execute(_BY_PERSON, scope):

@@ -49,14 +49,13 @@ def _fitted(table: Table, row: RowMapping, misfits: list[tuple[Table, str]]) -> 
     fitted = dict(row)
     for column in table.c if table in KEYS else ():
         if not _fits(column, row[column.name]):
-            fitted[column.name] = [] if isinstance(column.type, JSON) else column.type.python_type()
+            fitted[column.name] = column.type.python_type()
             misfits.append((table, row[KEYS[table].name]))
     return fitted
 
 
 def _fits(column: Column[Any], value: object) -> bool:
-    if isinstance(column.type, JSON):
-        return not isinstance(value, bytes)
-    if isinstance(value, str) and "\0" in value:
-        return False
-    return value is None or isinstance(value, column.type.python_type)
+    if value is None or isinstance(column.type, JSON):
+        return True
+    has_nul = isinstance(value, str) and "\0" in value
+    return isinstance(value, column.type.python_type) and not has_nul

@@ -13,7 +13,7 @@ from bot.ports.store import Peers
 from bot.rating.votes import latest, verdict
 from bot.records.rating import Ballot, Mark
 from storage.batches import Batches
-from storage.damage import is_set_aside, readable
+from storage.damage import as_number, is_set_aside, readable
 from storage.database import INSERTS, Database
 from storage.rows import load_mark
 from storage.tables import answers, comments, marks, outbox, pages
@@ -37,7 +37,8 @@ _RATE = answers.update().where(_THIS)
 # Until there is text, a retry may yet give the answer another ID at the backend.
 _SETTLED = answers.c.closed | answers.c.first_text_seconds.is_not(None)
 _DUE = (
-    select(*outbox.c, *answers.c["app", "message", "backend_user", "asker"])
+    select(*outbox.c["answer", "revision"], as_number(outbox.c.attempts))
+    .add_columns(*answers.c["app", "message", "backend_user", "asker"])
     .join(answers)
     .where(outbox.c.owner.is_(None), outbox.c.due_at <= bindparam("now"), _SETTLED)
     .order_by(outbox.c.due_at)

@@ -17,6 +17,7 @@ from bot.answering.suggestions import suggest
 from bot.answering.waiting import WorkerWait
 from bot.apps import App
 from bot.errors import (
+    UNEXPECTED,
     AppBroken,
     BackendError,
     BadRequest,
@@ -30,7 +31,7 @@ from bot.errors import (
     Unreachable,
 )
 from bot.language.phrases import say, say_n
-from bot.language.text import duration, listing
+from bot.language.text import clean, duration, listing
 from bot.pacing.budget import now
 from bot.ports.backend import Pauses, Stops
 from bot.records.answer import Answer
@@ -179,9 +180,7 @@ class Generation:
             self._answer.fail(error)
         except Exception:
             log.exception("Unexpected error")
-            self._answer.fail(
-                RelayError(say("Something went wrong in the bot. Its log says what."))
-            )
+            self._answer.fail(RelayError(UNEXPECTED))
         finally:
             self._settled.set()
 
@@ -325,7 +324,7 @@ class Generation:
 
     def _started(self, event: Started) -> None:
         answer = self._answer
-        answer.task, answer.message = event.task, event.message
+        answer.task, answer.message = clean(event.task), clean(event.message)
         if answer.turn and event.conversation:
             if self._conversation and self._conversation != event.conversation:
                 answer.add_note(say("The app had lost this conversation, so it has started again."))
@@ -348,7 +347,7 @@ class Generation:
         answer = self._answer
         self._open, self._heard = False, math.inf
         if isinstance(event, Finished):
-            answer.usage = event.usage
+            answer.usage = event.usage.plausible()
         if not answer.ended:
             self._add("", finished=True)
         if isinstance(event, Pause) and not answer.ended:

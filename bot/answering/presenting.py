@@ -60,9 +60,8 @@ class Presenter:
         if shown and rated and not answer.pause and policy.reactions.hints:
             self.background.spawn(writer.hint())
         await asyncio.wait(tasks)
-        if answer.revision != revision:
-            shown = await writer.run()
         if answer.rejection and isinstance(surface, SendsPrivately):
             with suppress(PlatformError):
                 await surface.send_private(answer.rejection)
-        return shown
+        # Last, because a press can change the answer during any wait.
+        return await writer.run() if answer.revision != revision else shown

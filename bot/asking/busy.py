@@ -7,6 +7,7 @@ from contextlib import suppress
 from itertools import count
 
 from bot.asking.notes import Notes
+from bot.errors import RelayError
 from bot.pacing.budget import now
 from bot.ports.chat import Dialog
 from bot.ports.store import AnswerStore, Peers
@@ -19,7 +20,7 @@ MOST_IN_DOUBT, DOUBT_SECONDS = 1000, 600.0
 _UNTOLD_IN = "untold-in:"
 
 
-class _PostponedError(Exception):
+class _PostponedError(RelayError):
     """The bot is still too busy for a message that may have been refused already."""
 
 

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import re
 from collections.abc import AsyncIterator
-from contextlib import AbstractAsyncContextManager, asynccontextmanager
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, suppress
 from dataclasses import replace
 from functools import partial
 
@@ -17,7 +17,15 @@ from bot.asking.gate import Gate
 from bot.asking.help import HELP, NEW, help_text
 from bot.asking.inline import split_inputs
 from bot.asking.notes import Notes
-from bot.errors import BackendError, MissingInputs, Overloaded, Refusal, StoreError
+from bot.errors import (
+    UNEXPECTED,
+    BackendError,
+    MissingInputs,
+    Overloaded,
+    Refusal,
+    RelayError,
+    StoreError,
+)
 from bot.language.phrases import say, sentences
 from bot.language.text import listing
 from bot.ports.chat import Dialog, Surface
@@ -152,8 +160,7 @@ class Intake:
             if question.app or not apps:
                 apps = [self.gate.admit(question)]
             text = help_text(apps, self._catalog.choose("", question.place))
-            if await self.notes.claim(question.event, question.asker.key):
-                await self.notes.send(question.asker.key, dialog, text)
+            await self.notes.send_once(question.event, question.asker.key, dialog, text)
 
     async def resume(self, id: str, person: Person, app: str = "") -> PendingForm:
         """The pending form with this ID, for the app that is now picked."""
@@ -189,8 +196,12 @@ class Intake:
             except (Refusal, BackendError) as error:
                 if isinstance(error, BackendError):
                     log.warning("%s (%s)", error, error.detail)
-                if await self.notes.claim(event, who):
-                    await self.notes.send(who, dialog, str(error))
+                await self.notes.send_once(event, who, dialog, str(error))
+            except Exception as error:
+                if not isinstance(error, RelayError):
+                    with suppress(RelayError):
+                        await self.notes.send_once(event, who, dialog, UNEXPECTED)
+                raise
         except StoreError as error:
             log.error("%s", error)
             await self.notes.send(who, dialog, _NO_STORE)

@@ -42,6 +42,10 @@ class Notes:
             return await self._store.claim(key, *marks)
         return not await self._store.claimed(key)
 
+    async def send_once(self, event: str, person: str, dialog: Dialog, text: str) -> None:
+        if await self.claim(event, person):
+            await self.send(person, dialog, text)
+
     async def send(self, person: str, dialog: Dialog, text: str, *buttons: Button) -> bool:
         """False if it is dropped, because too many are waiting for the platform already."""
         if self._unsent[person] >= MOST_UNSENT_EACH or self._unsent.total() >= MOST_UNSENT:

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Generic, TypeVar
 
 from bot.errors import BackendError
+from bot.language.text import clean
 from bot.records.rating import Ballot, PendingCorrection
 from bot.supervisor import Supervisor
 from bot.tasks import Tasks, backoff, retry_forever
@@ -57,7 +58,7 @@ class Outbox(ABC, Generic[Item]):
     async def _deliver(self, item: Item) -> None:
         receipt, retry_in = "", None
         try:
-            receipt = await self._send(item)
+            receipt = clean(await self._send(item))
         except self.final as error:
             log.warning("%s: %s is refused for good: %s", self.name, item.answer, error.explained)
         except Exception as error:

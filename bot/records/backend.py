@@ -9,9 +9,11 @@ from typing import Literal
 from urllib.parse import unquote
 from zlib import crc32
 
+from bot.language.text import clean
 from bot.records.form import Field, Form, Value
 
 MOST_AUDIO = 20 * 2**20  # What Discord takes in one file.
+MOST_TOKENS, MOST_COST = 10**9, 10**7  # For one answer. More is a mistake, in any currency.
 
 FileKind = Literal["image", "document", "audio", "video", "other"]
 
@@ -112,6 +114,13 @@ class Usage:
     tokens: int = 0
     cost: Decimal = Decimal(0)
     currency: str = ""
+
+    def plausible(self) -> "Usage":
+        """A figure that cannot be true counts as not reported. The store might not take it."""
+        tokens = self.tokens if 0 <= self.tokens <= MOST_TOKENS else 0
+        if not 0 <= float(self.cost) <= MOST_COST:
+            return Usage(tokens)
+        return Usage(tokens, self.cost, clean(self.currency))
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,13 @@
 
 import asyncio
 import time
+from decimal import Decimal
+from types import NoneType
 
 import pytest
 
 from askrelay.forgetting import forget
-from bot.records.backend import Rating
+from bot.records.backend import Rating, Usage
 from bot.records.lifecycle import Outcome
 from bot.records.rating import Correction, Mark
 from storage import tables
@@ -14,6 +16,7 @@ from storage.catching_up import CatchUps
 from storage.corrections import Corrections
 from storage.damage import count_damaged
 from storage.database import Database
+from storage.digests import Digests, Progress
 from storage.erasure import prune
 from storage.peers import Alone
 from tests.storage import test_store, test_upgrades
@@ -133,6 +136,41 @@ async def test_report_and_forget_get_past_damage(database, location, answers, tm
     assert "question is damaged" in csv and content["total"]["people"] == 2
     await forget(configured(location, tmp_path), "U1")
     assert await rows(database, tables.answers) == 1
+
+
+@on_sqlite
+async def test_bytes_in_place_of_text_are_read_as_text(
+    database, location, answers, tmp_path, capsys
+):
+    corrections = Corrections(database, Alone())
+    await corrections.keep(
+        kept := Correction((await stored(answers)).id, "ask", "U7", "", "Q", "A")
+    )
+    before = await reported(location, tmp_path, capsys)
+    for table, columns in (
+        ("answers", ("app", "workspace", "backend_user", "currency", "message", "pages")),
+        ("corrections", ("app", "question", "text")),
+    ):
+        as_bytes = ", ".join(f"{column} = CAST({column} AS BLOB)" for column in columns)
+        await execute(database, f"UPDATE {table} SET {as_bytes}")
+    assert await reported(location, tmp_path, capsys) == before
+    assert (await corrections.take_due()).correction == kept
+
+
+@on_sqlite
+async def test_a_digest_with_a_damaged_time_is_due(database):
+    await execute(database, "INSERT INTO digests VALUES ('C1', 'x', NULL)")
+    assert await Digests(database).progress("C1") == Progress(0.0, None)
+
+
+async def test_a_write_that_cannot_be_made_fails_alone(answers):
+    bad, good = answer_for(), answer_for()
+    for answer in (bad, good):
+        await answers.admit(answer, lambda _: None)
+    bad.usage, good.usage = Usage(cost=Decimal("NaN")), Usage(7)
+    saves = await asyncio.gather(answers.save(bad), answers.save(good), return_exceptions=True)
+    assert list(map(type, saves)) == [ValueError, NoneType]
+    assert (await answers.load(good.id)).usage.tokens == 7
 
 
 @on_sqlite
