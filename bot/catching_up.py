@@ -136,10 +136,9 @@ class CatchingUp:
                 log.warning("More than %d messages were missed. The rest stay unanswered", taken)
                 break
         if taken:
-            found = counted(taken, "message")
-            log.warning(
-                "Caught up on %s that %s never delivered. %s", found, source, self._advice[source]
-            )
+            found, platform = counted(taken, "message"), source.partition(":")[0].title()
+            caught_up = f"Caught up on {found} that {platform} never delivered."
+            log.warning("%s", f"{caught_up} {self._advice[source]}".strip())
             if self._advice[source]:  # Its events may still be turned off.
                 self._due.setdefault(source, now() + RECHECK_SECONDS)
 

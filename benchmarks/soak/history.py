@@ -139,6 +139,8 @@ class History:
     # On the monotonic clock: when processes were killed, and each platform dropped its sockets.
     kills: list[float] = field(default_factory=list)
     drops: dict[str, list[float]] = field(default_factory=dict)
+    # When a replica closed its session with Discord, to hand the shard over.
+    handovers: list[float] = field(default_factory=list)
     # From when to when the processes could run for only `CPU_SHARE` of the time.
     starved: tuple[float, float] = (0.0, 0.0)
     # How often a process that had connected ended by itself.
@@ -158,9 +160,14 @@ class History:
         return any(asked_at <= kill and ran_until(kill) <= STORING_SECONDS for kill in self.kills)
 
     def cut_off(self, platform: str, sent_at: float) -> bool:
-        """Whether the connection broke between an event and the time that its ack was due."""
+        """Whether the connection broke between an event and the time that its ack was due.
+
+        A handover counts only if it crossed the event. The replica must finish what it has read.
+        """
         breaks = (*self.kills, *self.drops.get(platform, ()))
-        return any(sent_at - NOTICE_SECONDS <= at <= sent_at + ACK_SECONDS for at in breaks)
+        broke = any(sent_at - NOTICE_SECONDS <= at <= sent_at + ACK_SECONDS for at in breaks)
+        crossed = any(sent_at <= at <= sent_at + NOTICE_SECONDS for at in self.handovers)
+        return broke or (crossed and platform == "discord")
 
     def lost_id_of(self, generation: Generation) -> bool:
         """Whether a lost reply, or a kill before it was stored, left nothing to stop it by."""

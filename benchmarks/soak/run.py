@@ -118,6 +118,7 @@ class Soak:
         history.tasks = {task for _, _, task, _ in answers}
         marks = await self._rows("SELECT voter, message, rating, standing, at FROM marks")
         history.marks = [Reaction(*mark) for mark in marks]
+        history.handovers = list(self._discord.sessions_closed_at)
         history.messages = [*self._slack.messages, *self._discord.messages]
         history.ratings = {id: feedback.rating for id, feedback in dify.feedback.items()}
         taught = dify.apps[dify.keys["desk"]].annotations

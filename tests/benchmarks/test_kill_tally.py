@@ -1,4 +1,4 @@
-"""What the fault run puts down to a kill, and what it does not."""
+"""What the fault run puts down to a kill or a handover, and what it does not."""
 
 from dataclasses import replace
 
@@ -69,6 +69,20 @@ def test_a_command_is_not_lost_only_if_a_kill_came_just_after_its_warning(platfo
         history(runs=[], how=f"{platform} command", kills=[1.3]),
     ):
         assert count(run).lost == [7]
+
+
+@pytest.mark.parametrize(
+    ("platform", "handover", "excused"),
+    [
+        ("discord", 0.1, True),
+        ("discord", 0.3, False),
+        ("discord", -0.1, False),
+        ("slack", 0.1, False),
+    ],
+)
+def test_a_command_has_reached_no_bot_only_if_a_handover_crossed_it(platform, handover, excused):
+    run = history(acked=None, runs=[], how=f"{platform} command", handovers=[handover])
+    assert count(run) == (Tally(asked_while_down=[7]) if excused else Tally(missed=[7]))
 
 
 def test_a_warning_that_stays_in_place_of_an_answer_is_hanging():

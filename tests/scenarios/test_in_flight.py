@@ -54,6 +54,37 @@ async def test_a_command_that_goes_down_with_its_socket_has_reached_no_bot(bot, 
     assert count(history) == Tally(asked_while_down=[7])
 
 
+@discord_only
+async def test_a_handover_takes_only_the_command_that_crosses_it(bot, chat, dify):
+    discord, may_store = chat.stand_in, asyncio.Event()
+    await bot.start()
+    store, shards = bot.service.answers, bot.service.platforms[0]._shards
+    admit, reached = store.admit, []
+
+    async def admit_late(answer, check):
+        reached.append(answer)
+        await may_store.wait()
+        return await admit(answer, check)
+
+    async def take_no_shard():
+        return False
+
+    store.admit, shards._rebalance = admit_late, take_no_shard
+    early = asyncio.create_task(chat.command(chat.ada, "read in time"))
+    await until(lambda: reached)
+    closing = asyncio.create_task(shards._close(0))
+    await asyncio.sleep(0)
+    assert discord.shards == {0}
+    crossing = asyncio.create_task(chat.command(chat.ben, "question 7"))
+    await closing
+    may_store.set()
+    assert (await early).acked_at and (await chat.answer()).text == "echo: read in time"
+    delivery = await crossing
+    assert (delivery.acked_at, len(reached)) == (None, 1)
+    [closed_at] = discord.sessions_closed_at
+    assert delivery.sent_at <= closed_at
+
+
 @slack_only
 async def test_presses_while_a_failure_is_yet_to_be_shown_leave_the_form_working(bot, chat, dify):
     become(dify, "advanced-chat")

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import json
 import secrets
+import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -92,6 +93,7 @@ class Gateway:
     ) -> None:
         self.url = ""
         self.sessions: dict[str, Session] = {}
+        self.sessions_closed_at: list[float] = []
         self.message_content = False
         # What the latest IDENTIFY asked for, whether or not it was let in.
         self.intents = 0
@@ -137,6 +139,7 @@ class Gateway:
                 self._receive(link, frame.json())
             if link.session and frame.type is WSMsgType.CLOSE and frame.data in (1000, 1001):
                 self.sessions.pop(link.session.id, None)
+                self.sessions_closed_at.append(time.monotonic())
         except Hangup as hangup:
             await link.socket.close(code=hangup.args[0])
         finally:

@@ -118,6 +118,11 @@ class Discord(StandIn):
         return {session.shard for session in self._world.gateway.sessions.values() if session.link}
 
     @property
+    def sessions_closed_at(self) -> list[float]:
+        """When the bot ended a session for good, as it does to hand a shard over."""
+        return self._world.gateway.sessions_closed_at
+
+    @property
     def intents(self) -> int:
         """What the latest IDENTIFY asked for."""
         return self._world.gateway.intents
