@@ -20,6 +20,7 @@ T = TypeVar("T")
 current_answer: ContextVar[str] = ContextVar("current_answer", default="")
 
 CANCEL_AGAIN_SECONDS = 5.0  # Longer than any task takes to clean up.
+TRIES = 4  # Of a call that is retried briefly.
 
 _unstoppable: set[asyncio.Task[Any]] = set()
 
@@ -77,7 +78,7 @@ async def retry_forever(write: Callable[[], Coroutine[Any, Any, None]], complain
 async def retry_briefly(
     call: Callable[[], Awaitable[T]],
     passing: type[RelayError] = Unavailable,
-    tries: int = 4,
+    tries: int = TRIES,
     *,
     waits: int = 0,
 ) -> T:

@@ -18,7 +18,7 @@ from bot.errors import (
 )
 from bot.language.phrases import say
 from bot.pacing.rates import Rate
-from bot.tasks import retry_briefly, uninterrupted
+from bot.tasks import TRIES, retry_briefly, uninterrupted
 
 T = TypeVar("T")
 
@@ -74,9 +74,9 @@ async def call(request: Coroutine[Any, Any, T]) -> T:
         raise unreached.advising(network.advice(error)) from None
 
 
-async def repeat(request: Callable[[], Coroutine[Any, Any, T]]) -> T:
+async def repeat(request: Callable[[], Coroutine[Any, Any, T]], tries: int = TRIES) -> T:
     """`call`, through a passing fault. discord.py itself gives up on a dropped connection."""
-    return await retry_briefly(lambda: call(request()))
+    return await retry_briefly(lambda: call(request()), tries=tries)
 
 
 def _meaning(error: discord.HTTPException) -> PlatformError:

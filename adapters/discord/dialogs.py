@@ -13,7 +13,7 @@ from adapters.discord.address import Address
 from adapters.discord.api import QUIET, Refused, call
 from adapters.discord.surface import DiscordSurface
 from adapters.discord.text import DIALECT, escape
-from bot.asking.notes import SLOW
+from bot.asking.notes import NOTE_TRIES, SLOW
 from bot.buttons.table import ACTIONS
 from bot.errors import Forbidden, MessageGone, PlatformError
 from bot.language.languages import Language
@@ -25,7 +25,7 @@ from bot.records.pending_form import PendingForm
 from bot.records.question import Place, Question
 from bot.relay import Relay
 from bot.showing.layout import THINKING
-from bot.tasks import retry_briefly
+from bot.tasks import TRIES, retry_briefly
 
 
 def _notices(text: str, buttons: tuple[Button, ...], language: Language) -> list[dict[str, Any]]:
@@ -45,13 +45,13 @@ async def _send(
 
     for notice in notices:
         # Discord posts only once for a nonce, so a try whose reply was lost is not doubled.
-        await retry_briefly(partial(send, notice | {"nonce": new_id()}))
+        await retry_briefly(partial(send, notice | {"nonce": new_id()}), tries=NOTE_TRIES)
 
 
 async def _send_direct(
     rest: discord.Client, relay: Relay, person: int, notices: list[dict[str, Any]]
 ) -> None:
-    direct = await api.repeat(partial(rest.create_dm, discord.Object(person)))
+    direct = await api.repeat(partial(rest.create_dm, discord.Object(person)), NOTE_TRIES)
     await _send(rest, relay, direct.id, notices)
 
 
@@ -146,9 +146,10 @@ class InteractionDialog:
             notice["ephemeral"] = True
             async with self._turn:
                 if not self._responded:
-                    await self._respond(partial(interaction.response.send_message, **notice))
+                    send = partial(interaction.response.send_message, **notice)
+                    await self._respond(send, NOTE_TRIES)
                     continue
-            await api.repeat(partial(interaction.followup.send, **notice))
+            await api.repeat(partial(interaction.followup.send, **notice), NOTE_TRIES)
         await self._delete_placeholder()
 
     async def show_form(self, draft: PendingForm) -> bool:
@@ -213,10 +214,12 @@ class InteractionDialog:
             await self._respond(partial(self._interaction.response.send_modal, modal))
             return True
 
-    async def _respond(self, request: Callable[[], Coroutine[Any, Any, object]]) -> None:
+    async def _respond(
+        self, request: Callable[[], Coroutine[Any, Any, object]], tries: int = TRIES
+    ) -> None:
         self._responded = True
         try:
-            await api.repeat(request)
+            await api.repeat(request, tries)
         except Refused as error:
             if error.code != api.HAS_RESPONSE:  # From a try whose reply was lost.
                 raise

@@ -11,6 +11,7 @@ from adapters.slack.agent import Agent, AgentSurface
 from adapters.slack.api import Api, Refused
 from adapters.slack.streams import StreamingSurface
 from adapters.slack.surface import NO_PREVIEWS, SlackSurface, aside
+from bot.asking.notes import NOTE_TRIES
 from bot.errors import PlatformError, RateLimited, Unavailable
 from bot.language.languages import ENGLISH, Language
 from bot.language.text import pieces
@@ -19,7 +20,7 @@ from bot.records.form import Field
 from bot.records.pending_form import PendingForm
 from bot.records.question import Place, Question
 from bot.rules.policy import Reactions
-from bot.tasks import retry_briefly
+from bot.tasks import TRIES, retry_briefly
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,8 @@ class SlackDialog:
         # The note that an answer is coming is not worth a DM, in which its Stop would stay.
         urgent = not any(button.action is Action.STOP for button in buttons)
         for notice in [*map(blocks.notice, parts), blocks.notice(last, buttons, language)]:
-            await retry_briefly(partial(self._send_ephemeral, notice, urgent=urgent))
+            send = partial(self._send_ephemeral, notice, urgent=urgent)
+            await retry_briefly(send, tries=NOTE_TRIES if urgent else TRIES)
         self.on_told()
 
     async def show_form(self, draft: PendingForm) -> bool:

@@ -254,6 +254,7 @@ async def test_when_no_edit_can_be_reserved_the_asker_is_told_and_it_is_posted_w
     await asyncio.gather(*(person.command("/ask", "hi") for person in people))
     notices = [await chat.notice("will be posted whole") for _ in range(2)]
     assert all(notice.only_for for notice in notices)
+    await until(lambda: sum(not message.only_for for message in chat.said) == 50)
     script.hold.set()
     answers = [await chat.answer() for _ in people]
     assert {answer.text for answer in answers} == {"all of it"}

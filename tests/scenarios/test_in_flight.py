@@ -16,7 +16,10 @@ from bot.pacing.budget import now
 from bot.pacing.load import STRETCH, Load
 from bot.records.button import Action, Button
 from tests.scenarios.test_downtime import caught_up
+from tests.scenarios.test_notices import OPEN_DM, RESPONSE
 from tests.world import become, discord_only, finished_calls, held, rating, slack_only, with_button
+
+TELLING = {"slack": ("chat.postEphemeral", "response_url"), "discord": (OPEN_DM, RESPONSE)}
 
 
 async def test_a_vote_that_dies_with_the_bot_is_found_at_the_next_start(bot, chat, dify):
@@ -126,6 +129,17 @@ async def test_a_refusal_comes_by_dm_while_slack_takes_no_more_private_notes(bot
     await chat.ada.mention("hi")
     refusal = await chat.next(lambda m: m.channel == chat.dm_of(chat.ada))
     assert chat.said == [refusal]
+
+
+@pytest.mark.parametrize("how", ["mention", "command"])
+async def test_a_refusal_outlasts_six_calls_that_go_wrong(bot, chat, dify, monkeypatch, how):
+    monkeypatch.setattr("bot.tasks.backoff", lambda *_: 0)
+    await bot.start("limits.input_characters = 3")
+    for call in (chat.post, *TELLING[chat.name]):
+        chat.stand_in.fail(call, *["drop"] * 6)
+    await (chat.ada.mention("long") if how == "mention" else chat.command(chat.ada, "long"))
+    await chat.private_notice("up to 3 characters")
+    assert len(chat.said) == 1
 
 
 @slack_only
