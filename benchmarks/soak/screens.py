@@ -1,7 +1,7 @@
 """Reading the bot's messages as a person would: whose they are, and what they say."""
 
 from collections import defaultdict
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 from askrelay.sandbox.chat import Message
 from benchmarks.soak.history import NOTICE_SECONDS, Asked, History
@@ -108,18 +108,21 @@ def repeated_blindly(history: History, replies: list[Message]) -> list[Message]:
     ]
 
 
-def refused_blindly(history: History, number: int, replies: list[Message]) -> Message | None:
+def refused_blindly(history: History, number: int, replies: list[Message]) -> list[Message]:
     """A refusal as too busy, if a kill came before the bot could store that it had arrived.
 
     The next process cannot look for it, and answers the message so as not to leave it in silence.
+    If the reply to the refusal was lost, it is its repeat that counts.
     """
-    if len(replies) < 2 or number not in history.stored.values():
-        return None
-    first, told_at = replies[0], replies[0].versions[0].at
+    notes = list(takewhile(is_busy_refusal, replies))
+    if len(notes) in (0, len(replies)) or number not in history.stored.values():
+        return []
+    told_at, answered_at = (it.versions[0].at for it in (notes[-1], replies[len(notes)]))
     sent_at = told_at - NOTICE_SECONDS  # A call that was on its way arrives after the kill.
     killed = history.killed_before_storing(sent_at, told_at)
-    answered_after = any(sent_at <= kill < replies[1].versions[0].at for kill in history.kills)
-    return first if is_busy_refusal(first) and killed and answered_after else None
+    answered_after = any(sent_at <= kill < answered_at for kill in history.kills)
+    rightly_repeated = repeated_blindly(history, notes) == notes[:-1]
+    return notes if killed and answered_after and rightly_repeated else []
 
 
 def _is_private_note(message: Message) -> bool:

@@ -118,9 +118,9 @@ def count(history: History) -> Tally:
     for asked in history.asked:
         number = asked.number
         generations = history.generations.get(number, [])
-        if asked.delivery.message and (note := refused_blindly(history, number, replies[number])):
+        if asked.delivery.message and (told := refused_blindly(history, number, replies[number])):
             tally.answered_after_refusal.append(number)
-            replies[number].remove(note)
+            del replies[number][: len(told)]
         if not (asked.delivery.acked_at or number in stored or replies[number] or generations):
             _count_unaccepted(tally, asked, history)
         elif asked.watched:

@@ -24,6 +24,14 @@ def test_an_answer_after_a_refusal_that_a_kill_kept_from_the_store_is_counted_ap
     assert count(run) == Tally(whole=[7], answered_after_refusal=[7])
 
 
+@pytest.mark.parametrize(("unconfirmed", "doubled"), [({"C1/m8"}, []), (set(), [7])])
+def test_such_a_refusal_may_repeat_only_one_whose_reply_was_lost(unconfirmed, doubled):
+    run = refused_then_answered(kills=[5.4], unconfirmed=unconfirmed)
+    run.messages.insert(0, replace(run.messages[0], id="m8", versions=[Version(2.0, BUSY)]))
+    tally = count(run)
+    assert (tally.doubled, tally.answered_after_refusal) == (doubled, [] if doubled else [7])
+
+
 def test_a_second_refusal_is_doubled_even_after_such_a_kill():
     notes = [
         page(BUSY, f"m{at}", parent=None, only_for="U7", versions=[Version(at, BUSY)])
