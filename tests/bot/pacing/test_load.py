@@ -4,7 +4,7 @@ import pytest
 
 from bot.errors import Refusal
 from bot.pacing.budget import WIDER_BACKLOG, Budget
-from bot.pacing.load import SLOW, STRETCH, Load
+from bot.pacing.load import RELAPSE_SECONDS, SEVERE, SLOW, STRETCH, Load
 from bot.pacing.rates import Rate
 from tests.world import simulate
 
@@ -52,6 +52,26 @@ def test_overload_lasts_while_a_write_is_still_waiting():
 
     slow = [write(load, n / 4, 2 * SLOW) for n in range(int(8 * STRETCH))]
     assert simulate(*slow, write(load, 3, 30), look_later())[-1]
+
+
+@pytest.mark.parametrize(
+    ("worst", "after", "overloaded"),
+    [(SEVERE + 0.1, 5, True), (SEVERE - 0.1, 5, False), (SEVERE + 0.1, RELAPSE_SECONDS, False)],
+)
+def test_one_slow_write_is_overload_only_soon_after_a_severe_one(worst, after, overloaded):
+    load = Load()
+
+    async def scene():
+        await asyncio.gather(*(write(load, n / 4, worst) for n in range(int(8 * STRETCH))))
+        assert not await write(load, 0, 0.01)
+        await asyncio.sleep(after)
+        with load.timing():
+            assert not load.overloaded
+            await asyncio.sleep(SLOW + 0.1)
+            while_waiting = load.overloaded
+        return while_waiting, load.overloaded
+
+    assert simulate(scene()) == [(overloaded, overloaded)]
 
 
 def test_a_question_is_refused_if_the_platforms_limit_would_keep_its_post_waiting():
