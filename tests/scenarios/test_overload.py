@@ -226,6 +226,7 @@ async def test_an_accepted_command_that_comes_again_is_not_refused(bot, chat, di
     await bot.start()
     asked = await chat.command(chat.ada, "first")
     await chat.answer()
+    await until(lambda: not bot.service.relay.runner._live)  # Its last write would end an overload.
     bot.service.relay.runner.load._slow = now() - STRETCH, now() + 60
     kept = finished_calls(bot.service.answers, "keep_draft")
     await chat.stand_in.redeliver(asked)
