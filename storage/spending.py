@@ -14,7 +14,7 @@ from storage.tables import answers
 
 _AT = answers.c.asked_at
 _TODAY, _RECENT = bindparam("midnight") <= _AT, bindparam("minute_ago") < _AT
-# Leaves out a damaged row, or one from a clock that was wrong. SQLite sorts text after numbers.
+# Leaves out rows from a wrong clock, and those with text for a number, which SQLite sorts last.
 _COUNTS = IS_ASKED, bindparam("tomorrow") > _AT, answers.c.tokens <= MOST_TOKENS
 _TOTALS = (
     func.count(case((_TODAY, 1))),

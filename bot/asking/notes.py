@@ -14,7 +14,7 @@ log = logging.getLogger(__name__)
 # For a command that has to be acknowledged before it is stored. A crash would then lose it.
 SLOW = say("The bot is slow right now. If nothing follows within a minute, ask again.")
 
-# Of each call, which is about 20 s. A refusal that is given up on leaves someone in silence.
+# How often a private note is tried, in about 20 s. Giving up on it leaves someone in silence.
 NOTE_TRIES = 8
 HOUR = 3600.0
 MOST_CLAIMS_AN_HOUR = 500  # For one person, of events that are no accepted question.

@@ -20,7 +20,7 @@ SLOW = 0.4
 # A long queue hides work from the writes, so less delay is enough to show that it is too much.
 LONG_QUEUE, SLOW_BEHIND_A_QUEUE = 12, 0.12
 STRETCH = 1.5
-SEVERE = 2.0  # Commands are then acknowledged before they are stored.
+SEVERE = 2.0  # A write this slow means that commands are acknowledged before they are stored.
 RELAPSE_SECONDS = 30.0
 
 
